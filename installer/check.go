@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/account"
 	"twpc/cache/config"
 	"twpc/cache/edge"
 	"twpc/cache/layout"
@@ -75,12 +76,12 @@ func (c *checkup) checkFiles(s *cache.Store, site *inspect.Site) {
 }
 
 // can asks test(1), as the web server's user, since only the kernel knows every rule.
-func can(who inspect.Account, flag, path string) bool {
+func can(who account.Account, flag, path string) bool {
 	return who.Command("/bin/sh", "-c", `test "$0" "$1"`, flag, path).Run() == nil
 }
 
-func (c *checkup) checkPermissions(s *cache.Store, owner inspect.Account) {
-	if self := inspect.Self(); self.UID != 0 && self.UID != owner.UID && !s.GroupWrites {
+func (c *checkup) checkPermissions(s *cache.Store, owner account.Account) {
+	if self := account.Self(); self.UID != 0 && self.UID != owner.UID && !s.GroupWrites {
 		say(c.out, "skipped  permissions: run this as %s or as root to check them", owner.Name())
 		return
 	}

@@ -19,7 +19,7 @@ func tables(w *config.Wiki) []crontab.Table {
 	if os.Geteuid() != 0 || w.UID == 0 {
 		return []crontab.Table{own}
 	}
-	owners := crontab.Table{User: inspect.Account{UID: int(w.UID)}.Name()}
+	owners := crontab.Table{User: w.Owner().Name()}
 	if inspect.OnlyRootWrites(w.Bin) {
 		return []crontab.Table{own, owners}
 	}

@@ -2,29 +2,19 @@ package installer
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
-	"syscall"
 
 	"twpc/cache"
+	"twpc/cache/account"
 	"twpc/cache/config"
 	"twpc/cache/layout"
-	"twpc/cgi/access"
 	"twpc/installer/files"
 	"twpc/installer/inspect"
 	"twpc/installer/options"
-	pluginhooks "twpc/plugin-hooks"
 )
-
-// ourTopic is in a help topic until someone edits it.
-const ourTopic = `%META:TOPICINFO{author="twpc"`
-
-var helpTopics = []string{"PublicCacheAddOn.txt", "PublicCachePlugin.txt"}
 
 // installation is one run of install.
 type installation struct {
@@ -64,7 +54,7 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	adminNote := "The admin page is " + adminURL + ". Its token is unchanged; --new-token replaces it."
 	if c.TokenHash == "" {
 		token := cache.NewToken()
-		c.TokenHash = access.HashToken(token)
+		c.SetToken(token)
 		adminNote = "Sign in to the admin page with this link. Keep it: it is not shown again.\n  " + adminURL + "?token=" + token
 	}
 	in := &installation{out: out, options: o, site: site, store: cache.New(c), programs: programs}
@@ -127,7 +117,7 @@ func (in *installation) makePlan() {
 
 // checkOwner makes sure that both the web server and this process can write the cache.
 func (in *installation) checkOwner() {
-	working, owner, self := filepath.Dir(in.site.Root), in.site.Owner(), inspect.Self()
+	working, owner, self := filepath.Dir(in.site.Root), in.site.Owner(), account.Self()
 	if self.UID != 0 && self.UID != owner.UID && !in.site.GroupWrites {
 		in.fail(fmt.Errorf("the wiki's scripts run as %s, who could not share a cache with %s; run this as %[1]s or as root, "+
 			"or let a group of both write %[3]s (chgrp, chmod g+w)", owner.Name(), self.Name(), working))
@@ -139,19 +129,6 @@ func (in *installation) checkOwner() {
 	if owner.UID == 0 {
 		in.notes = append(in.notes, "Warning: root owns the wiki, and so the cache. If the web server runs as another user, install again with --web-user.")
 	}
-}
-
-// findScript returns the path of the wiki's own view script. A Perl view wins, since a wiki upgrade puts one there.
-func (p *plan) findScript(w *config.Wiki) string {
-	for _, name := range []string{layout.View, layout.Wiki, layout.Backup} {
-		f, err := files.ReadThrough(w.Program(name))
-		if p.fail(err); isWikiScript(f) {
-			return w.Program(name)
-		}
-	}
-	p.fail(fmt.Errorf("none of %s, %s and %s is the wiki's view script; copy it there from the wiki's distribution",
-		w.Program(layout.View), layout.Wiki, layout.Backup))
-	return ""
 }
 
 // like gives a program the owner and mode of the wiki's own script, which is what suexec insists on.
@@ -173,21 +150,6 @@ func (in *installation) setting(text string) *files.File {
 	return f
 }
 
-// pluginFiles maps each of the plugin's installed paths to its text. The adapter, which loads the rest, is last.
-func pluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
-	settings := filepath.Join(w.Lib, "PublicCache", "settings")
-	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n%d\n", w.Bin, w.Root, w.SomeIdle)}
-	for _, pattern := range []string{"lib/PublicCache/*", "lib/*.pm", "lib/" + w.Engine + "/Plugins/*"} {
-		names, _ := fs.Glob(pluginhooks.Files, pattern)
-		for _, name := range names {
-			path := filepath.Join(w.Lib, strings.TrimPrefix(name, "lib/"))
-			paths = append(paths, path)
-			texts[path], _ = pluginhooks.Files.ReadFile(name)
-		}
-	}
-	return paths, texts
-}
-
 // workFolders are those in which the installer writes files.
 func workFolders(w *config.Wiki) []string {
 	site, _ := files.Resolve(w.SiteConfig)
@@ -195,61 +157,4 @@ func workFolders(w *config.Wiki) []string {
 		w.Bin, w.Lib, filepath.Join(w.Lib, "PublicCache"), filepath.Join(w.Lib, w.Engine, "Plugins"),
 		filepath.Join(w.Data, w.SystemWeb), filepath.Dir(cmp.Or(site, w.SiteConfig)),
 	}
-}
-
-func (in *installation) planPlugin() {
-	paths, texts := pluginFiles(in.store.Config)
-	for _, path := range paths {
-		in.put(path, &files.File{Data: texts[path], Mode: 0o644})
-	}
-	in.edit(in.site.SiteConfig, func(text string) string {
-		if in.site.PluginEnabled && (in.site.Engine == "TWiki" || strings.Contains(text, "Plugins::PublicCachePlugin")) {
-			return text
-		}
-		return enablePlugin(text, in.site.Engine)
-	})
-}
-
-// planTopics leaves a help topic alone once someone has edited it.
-func (in *installation) planTopics(legacy bool) {
-	for _, name := range helpTopics {
-		path := filepath.Join(in.site.Data, in.site.SystemWeb, name)
-		if old := in.read(path); old == nil || strings.HasPrefix(string(old.Data), ourTopic) || legacy && in.read(path+",v") == nil {
-			text, _ := pluginhooks.Files.ReadFile("topics/" + name)
-			in.put(path, &files.File{Data: text, Mode: 0o666 &^ fs.FileMode(in.store.Umask())})
-		}
-	}
-}
-
-// asOwner does work in the cache with its owner's rights, so that no link planted there leads anywhere new.
-func asOwner(s *cache.Store, work func() error) error {
-	defer syscall.Umask(syscall.Umask(s.Umask()))
-	return inspect.Account{UID: int(s.UID), GID: int(s.GID)}.Do(work)
-}
-
-func (in *installation) planCache(legacy bool) {
-	s := in.store
-	_, err := os.Lstat(s.Root)
-	existed := err == nil
-	var link *files.File
-	if owner := in.site.Owner(); s.Direct {
-		link = &files.File{Link: s.Path(layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
-	}
-	in.put(s.Program(layout.DirectLink), link)
-	// The undo is a step of its own, so that it also follows a start that fails halfway.
-	in.add("use "+s.Root+" for the cache", func() error { return nil }, func() error {
-		if existed {
-			return asOwner(s, func() error { return s.Clear("an install was undone") })
-		}
-		return removeCache(s)
-	})
-	in.add("clear the cache", func() error {
-		return asOwner(s, func() error {
-			if legacy {
-				// Its folders were open to everyone. Whatever cannot be deleted is cleared next.
-				_ = os.RemoveAll(s.Root)
-			}
-			return errors.Join(s.StartAfresh("twpc was installed"), s.NoteCleaning())
-		})
-	}, nil)
 }

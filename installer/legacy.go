@@ -4,9 +4,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strings"
 
-	"twpc/cache/layout"
 	"twpc/installer/files"
 )
 
@@ -32,15 +30,4 @@ func (p *plan) removeLegacyPrograms(bin string) {
 	for _, name := range legacyPrograms {
 		p.put(filepath.Join(bin, name), nil)
 	}
-}
-
-// isWikiScript tells the wiki's own view from a reader, twpc's or the add-on's.
-func isWikiScript(f *files.File) bool {
-	if f == nil {
-		return false
-	}
-	text := string(f.Data)
-	first, _, _ := strings.Cut(text, "\n")
-	return strings.HasPrefix(text, "#!") && (strings.Contains(first, "perl") ||
-		!slices.ContainsFunc([]string{layout.Wiki, layout.Builder, layout.Config, "pccr"}, func(name string) bool { return strings.Contains(text, name) }))
 }

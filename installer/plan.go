@@ -13,8 +13,8 @@ import (
 	"strings"
 	"syscall"
 
+	"twpc/cache/account"
 	"twpc/installer/files"
-	"twpc/installer/inspect"
 )
 
 // step is one change. After any step the wiki works, and running again finishes the job.
@@ -69,7 +69,7 @@ func (p *plan) put(path string, f *files.File) {
 	}
 	const writeSearch = 3
 	if err := syscall.Access(filepath.Dir(path), writeSearch); err != nil && !errors.Is(err, os.ErrNotExist) {
-		p.fail(fmt.Errorf("user %s cannot write to %s (%w); run this as its owner or as root", inspect.Self().Name(), filepath.Dir(path), err))
+		p.fail(fmt.Errorf("user %s cannot write to %s (%w); run this as its owner or as root", account.Self().Name(), filepath.Dir(path), err))
 	}
 	if p.planned == nil {
 		p.planned = map[string]*files.File{}

@@ -1,27 +1,19 @@
 package installer
 
 import (
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
-	"twpc/cache/lock"
-	"twpc/installer/files"
 	"twpc/installer/inspect"
 	"twpc/installer/options"
 )
-
-// drainLimit is how long uninstall waits for requests that are under way.
-const drainLimit = 90 * time.Second
 
 // installedWiki prefers the wiki's own word, and falls back on pc-config: a
 // broken wiki is just when an admin wants twpc out of the way.
@@ -47,7 +39,7 @@ func uninstall(out io.Writer, o *options.Options, w *config.Wiki) error {
 		if !o.NoCron {
 			p.removeFromCron(w)
 		}
-		p.removeFiles(s, o.Purge)
+		p.removeFiles(s, o.Forget)
 	}
 	switch {
 	case p.err != nil:
@@ -99,38 +91,4 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 	if err == nil {
 		p.add("remove "+s.Root, func() error { return removeCache(s) }, nil)
 	}
-}
-
-// drain waits until no builder has been at work for a moment. One that is still queued needs vief.
-func drain(s *cache.Store) {
-	const look, quietLooks = 100 * time.Millisecond, 5
-	for deadline, quiet := time.Now().Add(drainLimit), 0; quiet < quietLooks && time.Now().Before(deadline); quiet++ {
-		time.Sleep(look)
-		_ = asOwner(s, func() error {
-			return filepath.WalkDir(s.LockPath(), func(path string, d fs.DirEntry, _ error) error {
-				if d != nil && d.Type().IsRegular() && filepath.Dir(path) != s.LockPath() && lock.Held(path) {
-					quiet = -1
-				}
-				return nil
-			})
-		})
-	}
-}
-
-func removeCache(s *cache.Store) error {
-	err := errors.Join(files.Put(string(s.Warnings), nil), files.Put(string(s.Debug), nil))
-	info, errRoot := os.Lstat(s.Root)
-	if errRoot != nil || filepath.Base(s.Root) != "public_cache" {
-		return err
-	}
-	return errors.Join(err, inspect.Owner(info).Do(func() (err error) {
-		// A last compression may still be adding a file.
-		for range 20 {
-			if err = os.RemoveAll(s.Root); err == nil {
-				break
-			}
-			time.Sleep(50 * time.Millisecond)
-		}
-		return err
-	}))
 }

@@ -8,68 +8,17 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"time"
 
 	"twpc/cache"
 	"twpc/cache/layout"
-	"twpc/cgi/builder"
-	"twpc/cgi/reader"
 	"twpc/cgi/render"
 	"twpc/installer/files"
 )
 
-// The two builds of the reader, as scripts/build names them.
-const (
-	fastReader  = "pccr"
-	plainReader = "pccr-plain"
-)
-
 // trialAddress is from a range kept for documentation. It gives the trial a spool file of its own, to delete.
 const trialAddress = "192.0.2.1"
-
-// planReader tries a reader under a temporary name, and only then lets visitors at it.
-func (in *installation) planReader() {
-	view := in.store.Program(layout.View)
-	old, fast, plain := in.read(view), in.program(fastReader), in.program(plainReader)
-	configuration, _ := in.store.Format() // it has been written already
-	fast.Data, plain.Data = reader.Stamp(fast.Data, configuration), reader.Stamp(plain.Data, configuration)
-	in.add("try a miss and a hit, and then make "+view+" the reader", func() error {
-		chosen := fast
-		err := in.try(fast)
-		if err != nil {
-			chosen = plain
-			if errPlain := in.try(plain); errPlain != nil {
-				return errPlain
-			}
-			in.notes = append(in.notes, fmt.Sprintf("The fast reader does not work here (%v). The plain one is installed; it is slower.", err))
-		}
-		// The clear must reach the edges and the hook now, not at cron's next run.
-		if len(in.store.Listeners()) > 0 {
-			deliver := in.site.Owner().Command(in.store.Program(layout.Cleaner), "--nudged")
-			deliver.Env = cache.BaseEnvironment()
-			_ = deliver.Run()
-		}
-		if err := in.bridge(view); err != nil {
-			return err
-		}
-		return files.Put(view, chosen)
-	}, func() error { return files.Put(view, old) })
-}
-
-// bridge stands between a Perl view and the reader. Perl opens its script by name
-// a moment after it has been started for it, and would choke on a binary. Given
-// this one line it runs vief, as does Linux, so the file is then free to change.
-func (in *installation) bridge(view string) error {
-	const perlStarts = 500 * time.Millisecond
-	if current, _ := files.ReadThrough(view); !isWikiScript(current) || runtime.GOOS != "linux" {
-		return nil
-	}
-	err := files.Put(view, in.like([]byte("#!./"+layout.Wiki+in.store.Suffix+"\n")))
-	time.Sleep(perlStarts)
-	return err
-}
 
 func (in *installation) try(program *files.File) error {
 	s := in.store
@@ -81,7 +30,7 @@ func (in *installation) try(program *files.File) error {
 		_ = files.Put(path, nil)
 		_ = asOwner(s, func() error { return os.Remove(s.Path(layout.Spool, "at-"+trialAddress)) })
 	}()
-	var refusal builder.Reason
+	var refusal render.Reason
 	for _, page := range []string{s.HomeWeb + "/" + s.HomeTopic, s.SystemWeb + "/PublicCachePlugin", "Sandbox/" + s.HomeTopic} {
 		if !s.Tree().HasTopic(page) {
 			continue
@@ -91,7 +40,7 @@ func (in *installation) try(program *files.File) error {
 			return err
 		}
 		_, detail, _ := strings.Cut(miss.Get("Cache-Status"), "detail=")
-		if refusal = builder.Reason(detail); refusal.IsFailure() || refusal == builder.NoPlugin || detail == "cache-unavailable" || detail == "no-configuration" {
+		if refusal = render.Reason(detail); refusal.IsFailure() || refusal == render.NoPlugin || detail == "cache-unavailable" || detail == "no-configuration" {
 			return fmt.Errorf("%s was not cached: %s\nThe reply began: %.300q%s", page, refusal.Explain(), miss.Body, in.complaints)
 		} else if refusal != "" {
 			continue

@@ -77,7 +77,7 @@ func purgeUntilDone(s *cache.Store, edge string) bool {
 			return err == nil
 		}
 		due := slices.DeleteFunc(notices, func(n cache.Notice) bool { return time.Now().Before(progresses[n.Name].next) })
-		if err := purge(edge, Tags(due)); err != nil {
+		if err := purge(edge, tagsOf(due)); err != nil {
 			if failingSince.IsZero() {
 				failingSince = time.Now()
 				s.Warn("an edge did not accept a purge, which will be tried again: %v", err)
@@ -100,8 +100,8 @@ func purgeUntilDone(s *cache.Store, edge string) bool {
 	}
 }
 
-// Tags returns the surrogate keys that the notices call for.
-func Tags(notices []cache.Notice) (tags []string) {
+// tagsOf returns the surrogate keys that the notices call for.
+func tagsOf(notices []cache.Notice) (tags []string) {
 	for _, n := range notices {
 		if n.Everything {
 			return []string{cache.SiteTag}

@@ -2,9 +2,6 @@
 package access
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
-	"encoding/hex"
 	"fmt"
 	"os"
 	"slices"
@@ -34,7 +31,7 @@ func Identify(s *cache.Store, r *request.Request) Who {
 	who.SignedIn, who.WikiAdmin = s.IsSignedIn(cache.Visitor{Address: who.Address, Token: r.Cookie(request.UserCookie)})
 	who.SignedIn = who.SignedIn || r.RemoteUser != ""
 	who.Admin = r.RemoteUser != "" && slices.Contains(s.AdminUsers, r.RemoteUser) ||
-		ValidToken(s, r.Cookie(request.AdminCookie)) || ValidToken(s, HeaderToken())
+		s.IsToken(r.Cookie(request.AdminCookie)) || s.IsToken(headerToken())
 	return who
 }
 
@@ -56,24 +53,13 @@ func Personal(s *cache.Store, r *request.Request) cache.Visitor {
 	return v
 }
 
-// HeaderToken returns the token in the request's headers. Apache hides
+// headerToken returns the token in the request's headers. Apache hides
 // Authorization from scripts unless told otherwise, hence the second header.
-func HeaderToken() string {
+func headerToken() string {
 	if scheme, token, _ := strings.Cut(os.Getenv("HTTP_AUTHORIZATION"), " "); strings.EqualFold(scheme, "Bearer") {
 		return strings.TrimSpace(token)
 	}
 	return os.Getenv("HTTP_X_TWPC_TOKEN")
-}
-
-// HashToken returns what pc-config keeps of the admin token.
-func HashToken(token string) string {
-	sum := sha256.Sum256([]byte(token))
-	return hex.EncodeToString(sum[:])
-}
-
-// ValidToken reports whether this is the admin token.
-func ValidToken(s *cache.Store, token string) bool {
-	return token != "" && subtle.ConstantTimeCompare([]byte(HashToken(token)), []byte(s.TokenHash)) == 1
 }
 
 // Unbidden reports whether a browser made the request at another site's
@@ -96,13 +82,13 @@ func Unbidden(r *request.Request) bool {
 	})
 }
 
-// CookieLife outlasts any wait for publication. A cookie that is no longer needed is removed sooner.
-const CookieLife = cache.KeepUsers
+// cookieLife outlasts any wait for publication. A cookie that is no longer needed is removed sooner.
+const cookieLife = cache.KeepUsers
 
 // Cookie returns the value of a Set-Cookie header. An empty value removes the cookie.
 // It is not marked Secure unless it is the admin's: an author must see their edit under either scheme.
 func Cookie(name, value string, secure bool) string {
-	life := CookieLife
+	life := cookieLife
 	if value == "" {
 		life = 0
 	}

@@ -13,8 +13,9 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/wiki"
 	"twpc/cgi/access"
+	"twpc/cgi/cleaner"
+	"twpc/cgi/prebuilder"
 	"twpc/cgi/request"
-	"twpc/cgi/tools"
 )
 
 // maxTopics bounds a topiclist.
@@ -68,12 +69,12 @@ func (c *call) findAction() (name string, act *action) {
 func (c *call) doneNotice() string { return actions[c.form.get("done")].notice }
 
 func (c *call) clear() error {
-	defer tools.Announce(c.Store)
+	defer cleaner.Announce(c.Store)
 	return c.Clear("an admin cleared the cache")
 }
 
 func (c *call) clean(publishNow bool) error {
-	err := tools.Clean(c.Store, publishNow)
+	err := cleaner.Clean(c.Store, publishNow)
 	if !c.wantsPage() { // a click does not show that cron is alive
 		err = errors.Join(err, c.NoteCleaning())
 	}
@@ -93,7 +94,7 @@ func (c *call) clearTopics() error {
 		}
 		pages = append(pages, page)
 	}
-	defer tools.Announce(c.Store)
+	defer cleaner.Announce(c.Store)
 	return c.ClearPages(pages, "cleared by hand")
 }
 
@@ -102,7 +103,7 @@ func (c *call) fire() error {
 	if len(names) == 0 {
 		return fail(badRequest, "Say what to fire, as in pcad?action=fire;name=rates.")
 	}
-	return tools.Fire(c.Store, names)
+	return cleaner.Fire(c.Store, names)
 }
 
 func bypass(hours time.Duration) action {
@@ -122,9 +123,9 @@ const (
 
 // build starts pcge in a process group of its own, so that it outlives the request.
 func (c *call) build(all bool) error {
-	before := tools.ReadProgress(c.Store)
+	before := prebuilder.ReadProgress(c.Store)
 	if before.Running {
-		return fail("409 Conflict", "Not started: %v.", tools.ErrBuilding)
+		return fail("409 Conflict", "Not started: %v.", prebuilder.ErrBuilding)
 	}
 	var args []string
 	if c.form.has("skip") {
@@ -134,7 +135,7 @@ func (c *call) build(all bool) error {
 	}
 	c.Spawn(layout.Prebuilder, args...)
 	for deadline := time.Now().Add(buildStartLimit); time.Now().Before(deadline); time.Sleep(buildPoll) {
-		if !tools.ReadProgress(c.Store).Started.Equal(before.Started) {
+		if !prebuilder.ReadProgress(c.Store).Started.Equal(before.Started) {
 			return nil
 		}
 	}
@@ -143,10 +144,10 @@ func (c *call) build(all bool) error {
 
 // followBuild lists the pages as they are built, as pcge -v does.
 func (c *call) followBuild() {
-	list, err := os.Open(c.Path(tools.BuildList))
+	list, err := os.Open(c.Path(prebuilder.BuildList))
 	c.reply("200 OK", "text/plain", "")
 	for running := err == nil; running; time.Sleep(buildPoll) {
-		running = tools.ReadProgress(c.Store).Running
+		running = prebuilder.ReadProgress(c.Store).Running
 		if _, err := io.Copy(os.Stdout, list); err != nil {
 			return
 		}
@@ -155,7 +156,7 @@ func (c *call) followBuild() {
 
 func (c *call) showStatus() error {
 	var text strings.Builder
-	tools.Status(&text, c.Store)
+	cleaner.Status(&text, c.Store)
 	c.reply("200 OK", "text/plain", text.String())
 	return nil
 }

@@ -24,7 +24,7 @@ const howToGetIn = `This is the admin page of the wiki's page cache. There are t
 // signIn swaps the token in the URL for a cookie, so that it does not stay in the address bar.
 func (c *call) signIn() error {
 	token := c.form.get("token")
-	if !access.ValidToken(c.Store, token) {
+	if !c.IsToken(token) {
 		return fail(forbidden, "That token is wrong, or has been replaced.\n\n%s", howToGetIn)
 	}
 	origin, _ := c.request.Origin(strings.Join(c.Hosts, " "), strings.Join(c.TrustedProxies, " "))

@@ -9,7 +9,7 @@ import (
 	"twpc/cache/entry"
 	"twpc/cache/journal"
 	"twpc/cache/layout"
-	"twpc/cgi/builder"
+	"twpc/cgi/render"
 )
 
 // lookup answers "why is this page not cached?".
@@ -58,7 +58,7 @@ func (c *call) describe(e *entry.Entry, ending string) (cached bool, answer stri
 	answer = "It is cached, and was built at " + clock(time.Unix(e.Built, 0)) + "."
 	switch {
 	case ending == cache.Uncacheable:
-		return false, "It is not cached. " + builder.Reason(e.Body).Explain()
+		return false, "It is not cached. " + render.Reason(e.Body).Explain()
 	case e.Expired(c.Now().Unix()):
 		return false, "Its timer has run out. It is built again on its next view."
 	case ending == cache.Dynamic:

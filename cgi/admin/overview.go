@@ -12,7 +12,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
-	"twpc/cgi/tools"
+	"twpc/cgi/prebuilder"
 )
 
 // How much of each list is shown.
@@ -40,16 +40,16 @@ type overview struct {
 	MaxBytes     int64 `json:"max_bytes"`
 
 	cache.Schedule
-	Bypassers   []cache.Presence `json:"bypassers"`
-	Uncacheable []cache.Timer    `json:"uncacheable"`
-	Expiring    []cache.Timer    `json:"expiring"`
-	Edges       []edgeState      `json:"edges"`
-	Build       tools.Progress   `json:"build"`
-	CleanerRan  time.Time        `json:"cleaner_ran,omitzero"`
-	CleanerLate bool             `json:"cleaner_late"`
-	Warnings    []journal.Line   `json:"warnings"`
-	Debug       []journal.Line   `json:"debug"`
-	Lookup      *lookup          `json:"lookup,omitempty"`
+	Bypassers   []cache.Presence    `json:"bypassers"`
+	Uncacheable []cache.Timer       `json:"uncacheable"`
+	Expiring    []cache.Timer       `json:"expiring"`
+	Edges       []edgeState         `json:"edges"`
+	Build       prebuilder.Progress `json:"build"`
+	CleanerRan  time.Time           `json:"cleaner_ran,omitzero"`
+	CleanerLate bool                `json:"cleaner_late"`
+	Warnings    []journal.Line      `json:"warnings"`
+	Debug       []journal.Line      `json:"debug"`
+	Lookup      *lookup             `json:"lookup,omitempty"`
 }
 
 type hour struct {
@@ -81,7 +81,7 @@ func (c *call) gather() *overview {
 	r := &overview{
 		Version: layout.Version, Wiki: c.Release, Options: strings.TrimSpace(string(options)), Requests: traffic.Counts{},
 		Bytes: usage.Total, RetiredBytes: usage.Retired, MaxBytes: c.MaxSize,
-		Schedule: c.Schedule(), Bypassers: c.Bypassers(), Build: tools.ReadProgress(c.Store),
+		Schedule: c.Schedule(), Bypassers: c.Bypassers(), Build: prebuilder.ReadProgress(c.Store),
 		Warnings: c.Warnings.Newest(shownLines), Debug: c.Debug.Newest(shownLines),
 	}
 	r.CleanerRan, r.CleanerLate = c.LastCleaning()

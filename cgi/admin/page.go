@@ -10,7 +10,7 @@ import (
 	"twpc/cache"
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
-	"twpc/cgi/builder"
+	"twpc/cgi/render"
 )
 
 //go:embed page.html page.css countdown.js
@@ -111,7 +111,7 @@ func (c *call) showPage(r *overview, notice string) error {
 		"until":   func(t time.Time) string { return span(t.Sub(p.Now)) },
 		"seconds": func(t time.Time) int { return int(t.Sub(p.Now).Seconds()) },
 		"percent": func(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) },
-		"explain": func(reason string) string { return builder.Reason(reason).Explain() },
+		"explain": func(reason string) string { return render.Reason(reason).Explain() },
 		"first":   func(timers []cache.Timer) []cache.Timer { return timers[:min(len(timers), shownTimed)] },
 		"visitor": visitor,
 		"text":    func(s string) string { return strings.ToValidUTF8(s, "?") },

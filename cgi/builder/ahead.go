@@ -11,6 +11,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cgi/gate"
+	"twpc/cgi/render"
 )
 
 func background(s *cache.Store) renderer { return renderer{Store: s, nice: niceBackground} }
@@ -26,7 +27,7 @@ func LowerPriority() {
 }
 
 // Prebuild stores a page unless it is stored already. It returns the reason if the page cannot be cached.
-func Prebuild(s *cache.Store, page string) (built bool, reason Reason, err error) {
+func Prebuild(s *cache.Store, page string) (built bool, reason render.Reason, err error) {
 	t, r := usualTarget(s, page), background(s)
 	if t.Missing {
 		return false, "", nil
@@ -34,7 +35,7 @@ func Prebuild(s *cache.Store, page string) (built bool, reason Reason, err error
 	stored := func() bool {
 		e, ending, found := fresh(s, t, []string{layout.Gzip})
 		if found && ending == cache.Uncacheable {
-			reason = Reason(e.Body)
+			reason = render.Reason(e.Body)
 		}
 		return found
 	}

@@ -54,13 +54,13 @@ func (r renderer) render(t target) (*cache.Build, error) {
 	switch {
 	case result.refusal != "":
 	case int64(len(result.Body)) > r.MaxPage:
-		result.refusal = TooLarge
+		result.refusal = render.TooLarge
 	case seconds == 0:
-		result.refusal = Preference
+		result.refusal = render.Preference
 	}
 	b := &cache.Build{Key: t.Key, Dependencies: result.dependencies(t)}
 	if result.refusal != "" {
-		if result.refusal.IsFailure() || result.refusal == NoPlugin {
+		if result.refusal.IsFailure() || result.refusal == render.NoPlugin {
 			r.Warn("%s was not cached: %s", wiki.Dotted(t.Page), result.refusal.Explain())
 		}
 		return r.refuse(b, t, result.refusal), nil
@@ -81,16 +81,16 @@ func (r renderer) render(t target) (*cache.Build, error) {
 	return b, nil
 }
 
-func (r renderer) refuse(b *cache.Build, t target, reason Reason) *cache.Build {
+func (r renderer) refuse(b *cache.Build, t target, reason render.Reason) *cache.Build {
 	now := r.Now()
-	b.Entries = map[string]*entry.Entry{cache.Uncacheable: noteEntry(t, now, now.Add(reason.holds()).Unix(), string(reason))}
+	b.Entries = map[string]*entry.Entry{cache.Uncacheable: noteEntry(t, now, now.Add(reason.Holds()).Unix(), string(reason))}
 	return b
 }
 
 // refusal returns why the build holds no page, or "".
-func refusal(b *cache.Build) Reason {
+func refusal(b *cache.Build) render.Reason {
 	if mark := b.Entries[cache.Uncacheable]; mark != nil {
-		return Reason(mark.Body)
+		return render.Reason(mark.Body)
 	}
 	return ""
 }

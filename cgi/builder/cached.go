@@ -11,6 +11,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cgi/gate"
+	"twpc/cgi/render"
 	"twpc/cgi/reply"
 )
 
@@ -79,7 +80,7 @@ func (v *visit) deliver(e *entry.Entry, ending, status string, stored bool) {
 	openDoor()
 	switch ending {
 	case cache.Uncacheable:
-		if reason := Reason(e.Body); !reason.IsFailure() || !v.sendLastGood(string(reason)) {
+		if reason := render.Reason(e.Body); !reason.IsFailure() || !v.sendLastGood(string(reason)) {
 			v.pass(string(reason))
 		}
 	case cache.Dynamic:
@@ -140,7 +141,7 @@ func (v *visit) build(held *lock.Lock) {
 }
 
 func (v *visit) sendBuild(b *cache.Build, commitErr error) {
-	if refusal(b) == TimedOut {
+	if refusal(b) == render.TimedOut {
 		v.refuseTimeout()
 		return
 	}
@@ -175,10 +176,10 @@ func (v *visit) sendDynamic(stored *entry.Entry, status string) {
 	page, reason, err := v.fillAreas(*v.target, stored)
 	switch {
 	case err != nil:
-	case reason == TimedOut:
+	case reason == render.TimedOut:
 		v.refuseTimeout()
 	case reason != "":
-		if reason == FormToken || reason == Session {
+		if reason == render.FormToken || reason == render.Session {
 			v.refuseDynamic(*v.target, mark, reason)
 		}
 		v.pass(string(reason))

@@ -22,12 +22,12 @@ func encodeDynamic(r rendering) string {
 
 // fillAreas renders the stored page's dirty areas, as a guest, in one call to
 // the wiki. The markup comes from the stored page, never from the request.
-func (r renderer) fillAreas(t target, stored *entry.Entry) (*entry.Entry, Reason, error) {
+func (r renderer) fillAreas(t target, stored *entry.Entry) (*entry.Entry, render.Reason, error) {
 	line, reply, _ := strings.Cut(stored.Body, "\n")
 	areas, err := url.ParseQuery(line)
 	page, errPage := render.Parse(reply)
 	if err != nil || errPage != nil {
-		return nil, Failing, nil
+		return nil, render.Failing, nil
 	}
 	job := r.job(t.environment(r.Store, "areas"))
 	job.Stdin = strings.NewReader(strings.Join(areas["area"], "\n"))
@@ -41,13 +41,13 @@ func (r renderer) fillAreas(t target, stored *entry.Entry) (*entry.Entry, Reason
 	}
 	parts := strings.Split(strings.TrimSpace(result.Body), "\n")
 	if len(parts) != len(areas["area"]) {
-		return nil, Failing, nil
+		return nil, render.Failing, nil
 	}
 	var replacements []string
 	for i, part := range parts {
 		html, err := url.QueryUnescape(strings.TrimPrefix(part, "="))
 		if err != nil {
-			return nil, Failing, nil
+			return nil, render.Failing, nil
 		}
 		replacements = append(replacements, areas.Get("marker")+strconv.Itoa(i)+"x", html)
 	}
@@ -59,6 +59,6 @@ func (r renderer) fillAreas(t target, stored *entry.Entry) (*entry.Entry, Reason
 }
 
 // refuseDynamic stops trying areas that turned out to need a visitor's own session.
-func (r renderer) refuseDynamic(t target, mark cache.Mark, reason Reason) {
+func (r renderer) refuseDynamic(t target, mark cache.Mark, reason render.Reason) {
 	_ = r.commit(mark, r.refuse(&cache.Build{Key: t.Key, Dependencies: r.Dependencies(t.Page)}, t, reason))
 }

@@ -15,6 +15,7 @@ import (
 	"twpc/cache/entry"
 	"twpc/cache/layout"
 	"twpc/cgi/render"
+	"twpc/cgi/reply"
 )
 
 // zstdWindow is well within the 8 MB that RFC 9659 lets a browser insist on.
@@ -88,13 +89,10 @@ func quickEntries(plain *entry.Entry, forGood bool) map[string]*entry.Entry {
 	return map[string]*entry.Entry{layout.Identity: plain, layout.Gzip: gzipped(plain, level)}
 }
 
-// OrdinaryType is the Content-Type of the pages that the web server may send by itself.
-func OrdinaryType(charset string) string { return "text/html; charset=" + charset }
-
 // isOrdinary reports whether the web server's rules would give the page the very headers that it has.
 func isOrdinary(s *cache.Store, plain *entry.Entry) bool {
 	return plain.Expires == 0 && len(s.Languages) == 0 && len(s.Edges) == 0 &&
-		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+OrdinaryType(s.Charset)+"\r\n"+lengthLine(plain.Body))
+		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.OrdinaryType(s.Charset)+"\r\n"+lengthLine(plain.Body))
 }
 
 // Compress replaces a stored page's quick gzip with the best, and adds zstd.

@@ -20,22 +20,22 @@ var topic = target{Key: cache.Key{Page: "Web/Topic"}}
 func TestOnlyPositiveEvidenceCounts(t *testing.T) {
 	for _, c := range []struct {
 		old, new string
-		want     Reason
+		want     render.Reason
 	}{
 		{"", "", ""}, {"\r\n", "\n", ""}, {"Content-Length", "\rContent-Length", ""},
-		{"X-Twpc-Plugin: 1\r\n", "", NoPlugin}, {"type=view", "type=login", NotAView}, {"X-Twpc-Page", "X-Other", NotAView},
-		{"guest=1", "guest=0", NotAGuest}, {"exists=1", "exists=0", OtherTopic}, {"Web/Topic", "Web/Other", OtherTopic},
-		{"posts=viewauth", "posts=save", FormToken}, {"posts=viewauth", "session=1", Session},
-		{"Set-Cookie: id=1", "Status: 401 No", NotAView}, {"Set-Cookie: id=1", "Status: 500 Oh", Failing}, {"Set-Cookie: id=1", "Location: /x", Redirect},
-		{"Set-Cookie: id=1", "Cache-Control: max-age=0, Private", OwnHeaders}, {"Set-Cookie: id=1", "Vary: User-Agent", OwnHeaders},
-		{"Set-Cookie: id=1", "Content-Encoding: gzip", OwnHeaders}, {"\r\n\r\npage", "\r\n\r\npa", Failing}, {"\r\n\r\npage", "", Failing},
-		{good, "Content-Type: text/plain\n\nTWiki detected an internal error", Failing},
+		{"X-Twpc-Plugin: 1\r\n", "", render.NoPlugin}, {"type=view", "type=login", render.NotAView}, {"X-Twpc-Page", "X-Other", render.NotAView},
+		{"guest=1", "guest=0", render.NotAGuest}, {"exists=1", "exists=0", render.OtherTopic}, {"Web/Topic", "Web/Other", render.OtherTopic},
+		{"posts=viewauth", "posts=save", render.FormToken}, {"posts=viewauth", "session=1", render.Session},
+		{"Set-Cookie: id=1", "Status: 401 No", render.NotAView}, {"Set-Cookie: id=1", "Status: 500 Oh", render.Failing}, {"Set-Cookie: id=1", "Location: /x", render.Redirect},
+		{"Set-Cookie: id=1", "Cache-Control: max-age=0, Private", render.OwnHeaders}, {"Set-Cookie: id=1", "Vary: User-Agent", render.OwnHeaders},
+		{"Set-Cookie: id=1", "Content-Encoding: gzip", render.OwnHeaders}, {"\r\n\r\npage", "\r\n\r\npa", render.Failing}, {"\r\n\r\npage", "", render.Failing},
+		{good, "Content-Type: text/plain\n\nTWiki detected an internal error", render.Failing},
 	} {
 		if got := judge(topic, []byte(strings.ReplaceAll(good, c.old, c.new)), nil).refusal; got != c.want {
 			t.Errorf("with %q for %q: %q, want %q", c.new, c.old, got, c.want)
 		}
 	}
-	for err, want := range map[error]Reason{errors.New("exit status 1"): Failing, render.ErrTimeout: TimedOut, render.ErrTooLarge: TooLarge} {
+	for err, want := range map[error]render.Reason{errors.New("exit status 1"): render.Failing, render.ErrTimeout: render.TimedOut, render.ErrTooLarge: render.TooLarge} {
 		if got := judge(topic, []byte(good), err).refusal; got != want {
 			t.Errorf("after %v: %q", err, got)
 		}

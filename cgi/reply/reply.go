@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"twpc/cache/entry"
-	"twpc/cache/layout"
 	"twpc/cgi/request"
 )
 
@@ -77,20 +76,8 @@ func AddVariant(name *Text, origin request.Origin, language string) {
 	}
 }
 
-// AddSpoolPath names this host's spool file below the cache's root. Each
-// server address has its own, because appends over NFS are not atomic.
-func AddSpoolPath(path *Text, r *request.Request) {
-	server := request.Request{RemoteAddr: r.ServerAddr}
-	path.Add("/", layout.Spool, "/at-", server.Client(""))
-}
-
-// AddSpoolLine records one request for the cleaner. A time of 0 means that it
-// is counted, but left out of the wiki's log.
-func AddSpoolLine(line *Text, outcome string, now int64, page, ending, client string) {
-	line.Add(outcome, "\t")
-	line.AddNumber(now)
-	line.Add("\t", page, "\t", ending, "\t", client, "\n")
-}
-
 // NotAScript answers a browser that asks for one of the programs which only sit in the CGI folder.
 const NotAScript = "Status: 404 Not Found\r\nContent-Type: text/plain\r\n\r\nThis program is not a web page.\n"
+
+// OrdinaryType is the Content-Type of the pages that the web server may send by itself.
+func OrdinaryType(charset string) string { return "text/html; charset=" + charset }

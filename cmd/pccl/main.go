@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"twpc/cgi/tools"
+	"twpc/cgi/cleaner"
 )
 
-func main() { os.Exit(tools.Cleaner(os.Args[1:])) }
+func main() { os.Exit(cleaner.Main(os.Args[1:])) }

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"twpc/cgi/tools"
+	"twpc/cgi/prebuilder"
 )
 
-func main() { os.Exit(tools.Prebuilder(os.Args[1:])) }
+func main() { os.Exit(prebuilder.Main(os.Args[1:])) }

@@ -14,11 +14,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"time"
 
-	"twpc/installer/inspect"
+	"twpc/cache/account"
 )
 
 // TempPrefix begins the name of a file that is not yet in place.
@@ -26,60 +25,6 @@ const TempPrefix = ".twpc-"
 
 // maxFile is far above any program or configuration that the installer handles.
 const maxFile = 64 << 20
-
-// maxLinks ends a cycle.
-const maxLinks = 40
-
-// resolve follows the links in an absolute path, and describes what it leads to.
-func resolve(path string, followed int) (string, fs.FileInfo, error) {
-	current := "/"
-	info, err := os.Lstat(current)
-	for _, name := range strings.Split(path, "/") {
-		if err != nil {
-			break
-		}
-		parent := current
-		current = filepath.Join(parent, name)
-		if info, err = os.Lstat(current); err != nil || info.Mode()&fs.ModeSymlink == 0 {
-			continue
-		}
-		link, maker := current, inspect.Owner(info).UID
-		target, errLink := os.Readlink(link)
-		if errLink != nil || followed > maxLinks {
-			return "", nil, fmt.Errorf("%s is a link that cannot be followed; remove it", link)
-		}
-		if !filepath.IsAbs(target) {
-			target = parent + "/" + target
-		}
-		current, info, err = resolve(target, followed+1)
-		if err == nil && maker != 0 && maker != os.Geteuid() && maker != inspect.Owner(info).UID {
-			return "", nil, fmt.Errorf("%s is a link that user %s made to %s, which is not theirs; remove it, or if it is meant, run chown -h root %[1]s",
-				link, inspect.Account{UID: maker}.Name(), current)
-		}
-	}
-	return current, info, err
-}
-
-// Resolve returns the file that a path leads to, if its links can be trusted.
-func Resolve(path string) (string, error) {
-	resolved, _, err := resolve(path, 0)
-	return resolved, err
-}
-
-func openFolder(path string) (*os.Root, fs.FileInfo, error) {
-	resolved, checked, err := resolve(path, 0)
-	if err != nil {
-		return nil, nil, err
-	}
-	folder, err := os.OpenRoot(resolved)
-	if err != nil {
-		return nil, nil, err
-	}
-	if opened, err := folder.Stat("."); err != nil || !os.SameFile(opened, checked) {
-		return nil, nil, errors.Join(fmt.Errorf("%s changed while it was being opened; try again", path), folder.Close())
-	}
-	return folder, checked, nil
-}
 
 // File is what one name holds: a file, a link or a folder.
 type File struct {
@@ -89,7 +34,7 @@ type File struct {
 	// Modified is zero for now.
 	Modified time.Time
 	// Owner is nil to take the folder's.
-	Owner *inspect.Account
+	Owner *account.Account
 }
 
 // Read returns nil if there is no such name. It does not follow a link at the end of the path.
@@ -108,7 +53,7 @@ func Read(path string) (*File, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	owner := inspect.Owner(info)
+	owner := account.Owner(info)
 	f := &File{Mode: info.Mode(), Modified: info.ModTime(), Owner: &owner}
 	switch {
 	case info.Mode()&fs.ModeSymlink != 0:
@@ -158,7 +103,7 @@ func Put(path string, f *File) error {
 			return nil
 		}
 	} else {
-		owner := inspect.Owner(info)
+		owner := account.Owner(info)
 		if f.Owner != nil {
 			owner = *f.Owner
 		}
@@ -174,7 +119,7 @@ func Put(path string, f *File) error {
 	return nil
 }
 
-func create(folder *os.Root, name string, f *File, owner inspect.Account) (err error) {
+func create(folder *os.Root, name string, f *File, owner account.Account) (err error) {
 	var file *os.File
 	switch {
 	case f.Link != "":

@@ -2,39 +2,13 @@
 package options
 
 import (
-	"errors"
 	"fmt"
 	"io"
-	"net/netip"
-	"net/url"
-	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/spf13/pflag"
 
 	"twpc/cache/config"
-	"twpc/cache/wiki"
-	"twpc/installer/inspect"
-)
-
-// tracking are parameters that say where a visitor came from, and never change a page.
-var tracking = []string{
-	"utm_*", "fbclid", "gclid", "gclsrc", "gbraid", "wbraid", "gad_source", "gad_campaignid", "dclid", "msclkid", "twclid", "ttclid", "yclid",
-	"igshid", "li_fat_id", "mc_cid", "mc_eid", "mkt_tok", "_ga", "_gl", "_hsenc", "_hsmi", "mtm_*", "pk_campaign", "pk_kwd", "srsltid",
-}
-
-// Limits on values.
-const (
-	maxSeconds     = 365 * 24 * 3600
-	maxRenders     = 1024
-	maxPageLimit   = 64 << 20
-	minCacheSize   = 1 << 20
-	maxCacheSize   = 1 << 50
-	minPageLimit   = 1 << 10
-	maxRenderLimit = 3600
 )
 
 // Options is one run of the installer.
@@ -48,9 +22,9 @@ type Options struct {
 	SkipWebsGiven bool
 
 	// These apply to one run.
-	Reuse, DryRun, Check, NewToken, Purge, Help, Version bool
-	PrintRules                                           string
-	Dir                                                  string
+	Reuse, DryRun, Check, NewToken, Forget, Help, Version bool
+	PrintRules                                            string
+	Dir                                                   string
 
 	// Remembered are the words to keep in pc-options.
 	Remembered []string
@@ -99,7 +73,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVar(&o.DryRun, "dry-run", false, "say what would be done, and change nothing")
 	f.BoolVar(&o.Check, "check", false, "diagnose the installation, and change nothing")
 	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, htaccess, nginx, varnish or accelerator")
-	f.BoolVarP(&o.Purge, "forget", "p", false, "")
+	f.BoolVarP(&o.Forget, "forget", "p", false, "")
 	_ = f.MarkHidden("forget") // uninstall's
 	f.BoolVarP(&o.Help, "help", "h", false, "show this")
 	f.BoolVar(&o.Version, "version", false, "show twpc's version")
@@ -173,101 +147,4 @@ func spell(flag *pflag.Flag, value string) string {
 		return "-" + flag.Shorthand + value
 	}
 	return "--" + flag.Name + "=" + value
-}
-
-var (
-	parameterName  = regexp.MustCompile(`^[\w.-]+\*?$`)
-	parameterValue = regexp.MustCompile(`^[\w.-]+(=[\w.:/-]+)?$`)
-	login          = regexp.MustCompile(`^[^\s]+$`)
-)
-
-func (o *Options) interpret(t *text) (err error) {
-	complain := func(failed bool, format string, args ...any) {
-		if failed {
-			err = errors.Join(err, fmt.Errorf(format, args...))
-		}
-	}
-	inRange := func(flag string, value, least, most int64) {
-		complain(value < least || value > most, "%s is %d; give a number from %d to %d", flag, value, least, most)
-	}
-	inRange("-t", o.SomeIdle, 0, maxSeconds)
-	inRange("-T", o.AllIdle, 0, maxSeconds)
-	inRange("-e", o.Lifetime, 1, maxSeconds)
-	inRange("--edge-lifetime", o.EdgeSeconds, 1, maxSeconds)
-	inRange("--max-renders", o.MaxRenders, 0, maxRenders)
-	inRange("--render-timeout", o.RenderSeconds, 1, maxRenderLimit)
-	o.AllIdle = min(o.AllIdle, o.SomeIdle)
-	o.MaxPage, o.MaxSize = parseSize(t.maxPage), parseSize(t.maxSize)
-	complain(o.MaxPage < minPageLimit || o.MaxPage > maxPageLimit, "--max-page is %q; give a size from 1K to 64M", t.maxPage)
-	complain(o.MaxSize < minCacheSize || o.MaxSize > maxCacheSize, "--max-size is %q; give a size of at least 1M, such as 500M or 2G", t.maxSize)
-	complain(t.signedIn != "live" && t.signedIn != "cached", "--signed-in is %q; give live or cached", t.signedIn)
-	complain(t.invalidate != "exact" && t.invalidate != "all", "--invalidate is %q; give exact or all", t.invalidate)
-	o.SignedInCached, o.InvalidateAll, o.SkipWebs = t.signedIn == "cached", t.invalidate == "all", wiki.SplitList(t.skipWebs)
-
-	matching := func(flag string, list []string, pattern *regexp.Regexp, example string) []string {
-		list = trimmed(list)
-		for _, item := range list {
-			complain(!pattern.MatchString(item), "%s has %q; give something like %s", flag, item, example)
-		}
-		return list
-	}
-	o.IgnoreParams = slices.Concat(tracking, matching("--ignore-params", t.ignoreParams, parameterName, "ref or from_*"))
-	o.CacheParams = matching("--cache-params", o.CacheParams, parameterValue, "skin=print or page")
-	o.AdminUsers = matching("--admin-user", o.AdminUsers, login, "a login without spaces")
-
-	networks := func(flag string, list []string) (all []string) {
-		for _, item := range trimmed(list) {
-			network, ok := parseNetwork(item)
-			complain(!ok, "%s has %q; give an address or a network, such as 10.0.0.0/8", flag, item)
-			all = append(all, network)
-		}
-		return all
-	}
-	o.AdminLocal = !slices.Contains(t.adminAllow, "none")
-	o.AdminAllow = networks("--admin-allow", slices.DeleteFunc(t.adminAllow, func(item string) bool { return item == "none" }))
-	o.TrustedProxies = networks("--trusted-proxy", t.proxies)
-	o.Hosts = trimmed(o.Hosts)
-	for _, host := range o.Hosts {
-		_, _, ok := inspect.ParseHost(host)
-		complain(!ok, "--host has %q; give a name such as www.example.org", host)
-	}
-	for _, edge := range o.Edges {
-		parsed, bad := url.Parse(edge)
-		complain(bad != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" || !login.MatchString(edge),
-			"--purge is %q; give a URL such as http://10.0.0.5:6081/", edge)
-	}
-	o.Edges = slices.Compact(slices.Sorted(slices.Values(o.Edges)))
-	complain(o.AccessLog != "" && !filepath.IsAbs(o.AccessLog), "--access-log is %q; give the file's full path", o.AccessLog)
-	return err
-}
-
-func trimmed(list []string) (items []string) {
-	for _, item := range list {
-		if item = strings.TrimSpace(item); item != "" {
-			items = append(items, item)
-		}
-	}
-	return items
-}
-
-func parseNetwork(text string) (string, bool) {
-	if address, err := netip.ParseAddr(text); err == nil {
-		address = address.Unmap()
-		return netip.PrefixFrom(address, address.BitLen()).String(), address.Zone() == ""
-	}
-	network, err := netip.ParsePrefix(text)
-	return network.Masked().String(), err == nil
-}
-
-var size = regexp.MustCompile(`^(\d{1,15}(?:\.\d+)?) ?([KMGT]?)(?:I?B)?$`)
-
-// parseSize returns 0 for what is no size.
-func parseSize(text string) int64 {
-	match := size.FindStringSubmatch(strings.ToUpper(strings.TrimSpace(text)))
-	if match == nil {
-		return 0
-	}
-	n, _ := strconv.ParseFloat(match[1], 64)
-	unit := map[string]float64{"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}[match[2]]
-	return int64(min(n*unit, maxCacheSize+1))
 }

@@ -18,7 +18,6 @@ import (
 
 	"twpc/cache/config"
 	"twpc/cache/layout"
-	"twpc/cgi/builder"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
@@ -132,7 +131,7 @@ func (site) Coding() string {
 	return `^(?|(?:[^;]*[, ])?(zst)d(?:[, ][^;]*)?;tx|(?:[^;]*[, ])?(gz)ip(?:[, ][^;]*)?;tx|[^;]*;(tx))$`
 }
 
-func (s site) Type() string        { return builder.OrdinaryType(s.Charset) }
+func (s site) Type() string        { return reply.OrdinaryType(s.Charset) }
 func (site) CacheControl() string  { return reply.Revalidate }
 func (s site) DirectDir() string   { return filepath.Join(s.Root, layout.Direct) }
 func (s site) PagesDir() string    { return filepath.Join(s.Root, layout.Pages) }

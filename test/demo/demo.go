@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"twpc/installer/inspect"
+	"twpc/cache/account"
 	"twpc/test/site"
 )
 
@@ -39,7 +39,7 @@ func Run(ctx context.Context, out io.Writer) error {
 	defer s.Close()
 	say("The sample wiki is a stand-in for TWiki. It spends 0.4 s on each page, about as a real one does.\n")
 	// This process runs the scripts, so the wiki must be its own user's.
-	if err := s.Chown(s.Root, inspect.Self()); err != nil {
+	if err := s.Chown(s.Root, account.Self()); err != nil {
 		return err
 	}
 	installed, err := s.Install()

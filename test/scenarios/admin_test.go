@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"twpc/cache"
-	"twpc/installer/inspect"
+	"twpc/cache/account"
 	"twpc/test/site"
 )
 
@@ -194,7 +194,7 @@ func TestPrebuilding(t *testing.T) {
 
 	w.admin("clear")
 	w.hold()
-	interrupted := w.tool(inspect.Self(), "pcge")
+	interrupted := w.tool(account.Self(), "pcge")
 	w.must(interrupted.Start())
 	w.awaitHeld(1)
 	if w.must(interrupted.Process.Signal(os.Interrupt)); interrupted.Wait() == nil {
@@ -222,7 +222,7 @@ func TestAThirdUsersCronCallsTheAdminPage(t *testing.T) {
 	w := start(t, setup{})
 	third := func(name string, args ...string) string {
 		t.Helper()
-		output, err := site.Run(w.tool(inspect.Account{UID: 54321, GID: 54321}, name, args...))
+		output, err := site.Run(w.tool(account.Account{UID: 54321, GID: 54321}, name, args...))
 		w.must(err)
 		return output
 	}
@@ -242,7 +242,7 @@ func TestOverlappingCleanersAreHarmless(t *testing.T) {
 	w.save(page, "second text")
 	var cleaners []*exec.Cmd
 	for i := range 8 {
-		cleaners = append(cleaners, w.tool(inspect.Self(), "pccl", []string{"-s"}[:i%2]...))
+		cleaners = append(cleaners, w.tool(account.Self(), "pccl", []string{"-s"}[:i%2]...))
 		w.must(cleaners[i].Start())
 	}
 	for _, cleaner := range cleaners {

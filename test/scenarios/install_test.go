@@ -1,10 +1,8 @@
 package scenarios
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,61 +11,14 @@ import (
 	"strings"
 	"testing"
 
-	"twpc/installer/inspect"
+	"twpc/cache/account"
 	"twpc/test/site"
 )
-
-// tree maps each path to its mode, owner and contents.
-type tree map[string]string
-
-// theWikisOwn are files that the wiki writes whenever it renders a page.
-var theWikisOwn = regexp.MustCompile(`/working/(probe/|work_areas/|logs/|htpasswd.lock)|/data/(warn|log)\d+\.txt`)
-
-func snapshot(t *testing.T, dir string) tree {
-	t.Helper()
-	all := tree{}
-	err := filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
-		if err == nil && (!theWikisOwn.MatchString(path) || strings.Contains(path, "/twpc-w")) {
-			data, _ := os.Readlink(path)
-			if info.Mode().IsRegular() {
-				contents, _ := os.ReadFile(path)
-				data = fmt.Sprintf("%x", sha256.Sum256(contents))
-			}
-			all[path] = fmt.Sprint(info.Mode(), inspect.Owner(info), data)
-		}
-		return err
-	})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return all
-}
-
-func (before tree) differences(after tree) (list string) {
-	for path, was := range before {
-		if after[path] != was {
-			list += fmt.Sprintf("\n%s was %.30s, is %.30q", path, was, after[path])
-		}
-	}
-	for path := range after {
-		if before[path] == "" {
-			list += "\n" + path + " is new"
-		}
-	}
-	return list
-}
-
-func (w *wiki) wantUnchanged(before tree) {
-	w.t.Helper()
-	if list := before.differences(snapshot(w.t, w.Root)); list != "" {
-		w.t.Fatalf("the tree differs:%s", list)
-	}
-}
 
 // fakeCrontab puts a crontab command on the installer's path. Its tables are files in the returned folder.
 func (w *wiki) fakeCrontab() string {
 	tables := filepath.Join(w.Dir, "crontabs")
-	w.Installer(inspect.Self())
+	w.Installer(account.Self())
 	w.must(errors.Join(os.Mkdir(tables, 0o777), os.Chmod(tables, 0o777), os.WriteFile(filepath.Join(w.Dir, "path/crontab"), []byte(`#!/bin/sh
 PATH=/usr/bin:/bin
 user=$(id -un)
@@ -81,7 +32,7 @@ esac
 	return tables
 }
 
-func (w *wiki) installer(as inspect.Account, args ...string) string {
+func (w *wiki) installer(as account.Account, args ...string) string {
 	w.t.Helper()
 	output, err := site.Run(w.Installer(as, args...))
 	w.must(err)
@@ -108,11 +59,11 @@ func TestUninstallGivesEverythingBack(t *testing.T) {
 			table, lines := filepath.Join(w.fakeCrontab(), w.Owner.Name()), resave("MAILTO=\"\"\n# mine\n1 2 * * * echo 100\\%\n")
 			w.must(os.WriteFile(table, []byte(lines), 0o666))
 			before := snapshot(t, w.Root)
-			contains(t, w.installer(inspect.Self(), "--dry-run"), "would write "+w.Path("bin/vief"), "crontab")
+			contains(t, w.installer(account.Self(), "--dry-run"), "would write "+w.Path("bin/vief"), "crontab")
 			w.wantUnchanged(before)
 
-			contains(t, w.installer(inspect.Self(), "-t600", "-O", "--direct", "-v"), "Verified with", "?token=")
-			contains(t, w.installer(inspect.Self(), "-u", "-e", "60"), "token is unchanged")
+			contains(t, w.installer(account.Self(), "-t600", "-O", "--direct", "-v"), "Verified with", "?token=")
+			contains(t, w.installer(account.Self(), "-u", "-e", "60"), "token is unchanged")
 			contains(t, w.Read("bin/pc-options"), "-t600 --direct -v -e60\n")
 			got, _ := os.ReadFile(table)
 			if line := fmt.Sprintf("*/3 * * * * test -x %s/pccl && %[1]s/pccl\n", w.Bin); strings.Count(string(got), line) != 1 {
@@ -123,16 +74,16 @@ func TestUninstallGivesEverythingBack(t *testing.T) {
 					t.Errorf("%s is %s", path, description)
 				}
 			}
-			w.installer(inspect.Self(), "uninstall", "-t5")
+			w.installer(account.Self(), "uninstall", "-t5")
 			if !site.Exists(w.Path("bin/pc-options")) {
 				t.Error("pc-options was not kept")
 			}
-			w.installer(inspect.Self(), "uninstall", "-p")
+			w.installer(account.Self(), "uninstall", "-p")
 			w.wantUnchanged(before)
 			if got, _ := os.ReadFile(table); string(got) != lines {
 				t.Errorf("the crontab is %q", got)
 			}
-			contains(t, w.installer(inspect.Self(), "uninstall"), "not installed")
+			contains(t, w.installer(account.Self(), "uninstall"), "not installed")
 		})
 	}
 }
@@ -140,7 +91,7 @@ func TestUninstallGivesEverythingBack(t *testing.T) {
 func TestInstallAsOtherUsers(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
-	stranger := inspect.Account{UID: 54321, GID: 54321}
+	stranger := account.Account{UID: 54321, GID: 54321}
 	t.Run("the web server's, without crontab", func(t *testing.T) {
 		w := start(t, setup{notInstalled: true})
 		before := snapshot(t, w.Root)
@@ -156,22 +107,22 @@ func TestInstallAsOtherUsers(t *testing.T) {
 	})
 	t.Run("an account that shares a group with it", func(t *testing.T) {
 		w := start(t, setup{notInstalled: true})
-		account := inspect.Account{UID: stranger.UID, GID: w.Owner.GID}
-		w.must(errors.Join(w.Chown(w.Root, account), exec.Command("chmod", "-R", "g+w", w.Path("working"), w.Path("data"), w.Path("pub")).Run()))
-		w.installer(account, "--no-cron")
+		member := account.Account{UID: stranger.UID, GID: w.Owner.GID}
+		w.must(errors.Join(w.Chown(w.Root, member), exec.Command("chmod", "-R", "g+w", w.Path("working"), w.Path("data"), w.Path("pub")).Run()))
+		w.installer(member, "--no-cron")
 		w.warm(page)
 		w.must(w.Visitor("127.0.0.3").Save(page, "second text"))
-		_, err := site.Run(w.tool(account, "pccl", "-s"))
+		_, err := site.Run(w.tool(member, "pccl", "-s"))
 		w.must(err)
 		w.get(page).stored().has("second text")
-		w.installer(account, "uninstall")
+		w.installer(member, "uninstall")
 	})
 	t.Run("root, on code that root owns", func(t *testing.T) {
 		w := start(t, setup{notInstalled: true})
-		w.must(errors.Join(w.Chown(w.Bin, inspect.Self()), w.Chown(w.Path("lib"), inspect.Self()), os.Chown(w.Root, 0, 0)))
+		w.must(errors.Join(w.Chown(w.Bin, account.Self()), w.Chown(w.Path("lib"), account.Self()), os.Chown(w.Root, 0, 0)))
 		w.must(os.WriteFile(w.Path("lib/LocalSite.cfg"), []byte(w.Read("lib/LocalSite.cfg")+"die 'evaluated as root' if !$>;\n1;\n"), 0o644))
 		tables := w.fakeCrontab()
-		w.installer(inspect.Self())
+		w.installer(account.Self())
 		if !site.Exists(filepath.Join(tables, "root")) {
 			t.Errorf("the crontabs are %q", files(tables))
 		}
@@ -192,7 +143,7 @@ func TestAFailedInstallChangesNothing(t *testing.T) {
 	refused := func(want string, args ...string) {
 		t.Helper()
 		before := snapshot(t, w.Root)
-		output, err := site.Run(w.Installer(inspect.Self(), args...))
+		output, err := site.Run(w.Installer(account.Self(), args...))
 		if err == nil {
 			t.Fatalf("%q succeeded: %s", args, output)
 		}
@@ -236,13 +187,13 @@ func TestUnusualPaths(t *testing.T) {
 		tables := w.fakeCrontab()
 		link := filepath.Join(w.Dir, "cgi-bin")
 		w.must(os.Symlink(w.Bin, link))
-		command := w.Installer(inspect.Self(), "--direct", "-t0")
+		command := w.Installer(account.Self(), "--direct", "-t0")
 		command.Args[len(command.Args)-1] = link
 		if rules == "nginx" {
 			_, err := site.Run(command)
 			w.must(err)
 		}
-		w.installer(inspect.Self(), "--direct", "-t0")
+		w.installer(account.Self(), "--direct", "-t0")
 		w.serve(server, site.Serving{Rules: rules})
 		w.get(page).stored()
 		w.get(page).is("hit; detail=direct")
@@ -257,7 +208,7 @@ func TestUnusualPaths(t *testing.T) {
 		}
 		w.must(errors.Join(os.Remove(w.cache("cleaned")), exec.Command("sh", "-c", strings.ReplaceAll(line, `\%`, "%")).Run()))
 		w.awaitFile(w.cache("cleaned"))
-		w.installer(inspect.Self(), "uninstall")
+		w.installer(account.Self(), "uninstall")
 		if left := files(tables); left != nil {
 			t.Errorf("%q still have crontabs", left)
 		}
@@ -299,7 +250,7 @@ func TestCheckAndAWikiUpgrade(t *testing.T) {
 func TestUpgradeFromThe2008AddOn(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{notInstalled: true})
-	table := filepath.Join(w.fakeCrontab(), inspect.Self().Name())
+	table := filepath.Join(w.fakeCrontab(), account.Self().Name())
 	before := snapshot(t, w.Root)
 	// A likeness of its tree, from its manual.
 	line := fmt.Sprintf("*/3 * * * * test -x %s/pccl && %[1]s/pccl\n", w.Bin)
@@ -316,7 +267,7 @@ func TestUpgradeFromThe2008AddOn(t *testing.T) {
 				"sub patched { TWiki::Plugins::PublicCachePlugin::old() }\n#TWikiPublicCacheAddOn_Patch_1_END\n", 1)))
 		}
 	}
-	w.installer(inspect.Self(), "-u")
+	w.installer(account.Self(), "-u")
 	if s := w.store(); !s.Quiet || s.SomeIdle != 300 || s.AllIdle != 60 || fmt.Sprint(s.SkipWebs) != "[Main Lab]" {
 		t.Errorf("the options are %+v", s.Options)
 	}
@@ -327,7 +278,7 @@ func TestUpgradeFromThe2008AddOn(t *testing.T) {
 		t.Error("leftovers remain")
 	}
 	w.get(page, gzipOK).stored().has("first text")
-	w.installer(inspect.Self(), "uninstall", "-p")
+	w.installer(account.Self(), "uninstall", "-p")
 	w.wantUnchanged(before)
 }
 
@@ -341,35 +292,6 @@ func TestInstallUpgradeAndUninstallUnderLoad(t *testing.T) {
 	stop()
 	if site.Exists(w.cache()) {
 		t.Errorf("left behind: %q", files(w.cache()))
-	}
-}
-
-func TestKillTheInstallerAtEachStep(t *testing.T) {
-	t.Parallel()
-	sampleOnly(t)
-	for _, killed := range []string{"install", "uninstall"} {
-		t.Run(killed, func(t *testing.T) {
-			t.Parallel()
-			w := start(t, setup{notInstalled: true})
-			before, round := snapshot(t, w.Root), 0
-			w.killAtEachStep(func() *exec.Cmd {
-				if killed == "uninstall" {
-					w.install()
-				}
-				return w.Installer(inspect.Self(), killed, "--no-cron")
-			}, func() {
-				w.get(page).code(200).has("first text")
-				if round++; round%2 == 0 {
-					w.install()
-					w.get(page).stored()
-				}
-				w.install("uninstall", "-p")
-				for _, name := range files(w.Path("working/tmp")) {
-					w.must(os.Remove(w.Path("working/tmp", name)))
-				}
-				w.wantUnchanged(before)
-			})
-		})
 	}
 }
 

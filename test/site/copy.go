@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"twpc/cache/account"
 	"twpc/installer/inspect"
 )
 
@@ -69,7 +70,7 @@ func (s *Site) copyWiki(original string) error {
 }
 
 func (s *Site) uninstallCopy() error {
-	_, err := Run(s.Installer(inspect.Self(), "uninstall", "--no-cron"))
+	_, err := Run(s.Installer(account.Self(), "uninstall", "--no-cron"))
 	return err
 }
 

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"twpc/installer/inspect"
+	"twpc/cache/account"
 )
 
 // Serving describes a web server for the site.
@@ -36,7 +36,7 @@ func (s *Site) Rules(server string) (string, error) {
 	if server == "" {
 		return "", nil
 	}
-	text, err := s.Installer(inspect.Self(), "--print-rules="+server).Output()
+	text, err := s.Installer(account.Self(), "--print-rules="+server).Output()
 	return string(text), err
 }
 

@@ -7,7 +7,6 @@ import (
 	"cmp"
 	_ "embed"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -16,8 +15,8 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/account"
 	"twpc/cache/config"
-	"twpc/installer/inspect"
 	"twpc/test/samplewiki"
 )
 
@@ -60,47 +59,13 @@ type Site struct {
 	// Host is "127.0.0.1:port".
 	Host, Suffix string
 	// Owner runs the web server.
-	Owner   inspect.Account
+	Owner   account.Account
 	servers []*Server
-}
-
-// Checkout returns the root of the source tree.
-func Checkout() string {
-	dir, _ := os.Getwd()
-	for ; dir != "/"; dir = filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, "scripts/build")); err == nil {
-			break
-		}
-	}
-	return dir
-}
-
-// TempDir makes a folder that the web server's user can enter.
-func TempDir() (string, error) {
-	dir, err := os.MkdirTemp("", "twpc-")
-	return dir, errors.Join(err, os.Chmod(dir, 0o755))
-}
-
-// Build compiles the programs into dir.
-func Build(dir string, environ ...string) error {
-	command := exec.Command(filepath.Join(Checkout(), "scripts/build"), dir)
-	command.Env = append(os.Environ(), environ...)
-	_, err := Run(command)
-	return err
-}
-
-// Run returns a command's output, which an error holds too.
-func Run(command *exec.Cmd) (string, error) {
-	output, err := command.CombinedOutput()
-	if err != nil {
-		err = fmt.Errorf("%.200s: %w\n%s", strings.Join(command.Args, " "), err, output)
-	}
-	return string(output), err
 }
 
 // New lays out a wiki, without twpc.
 func New(programs string, o Options) (s *Site, err error) {
-	s = &Site{Programs: programs, Engine: "TWiki", Suffix: o.Suffix, Owner: inspect.Self()}
+	s = &Site{Programs: programs, Engine: "TWiki", Suffix: o.Suffix, Owner: account.Self()}
 	defer func() {
 		if err != nil {
 			s.Close()
@@ -110,8 +75,8 @@ func New(programs string, o Options) (s *Site, err error) {
 		return s, err
 	}
 	if s.Owner.UID == 0 {
-		if s.Owner, err = inspect.Lookup("www-data"); err != nil {
-			s.Owner = inspect.Account{UID: 65534, GID: 65534}
+		if s.Owner, err = account.Lookup("www-data"); err != nil {
+			s.Owner = account.Account{UID: 65534, GID: 65534}
 		}
 	}
 	s.Root = filepath.Join(s.Dir, cmp.Or(o.Folder, "wiki"))
@@ -186,7 +151,7 @@ func Exists(path string) bool {
 }
 
 // Chown gives a tree away, if root is running.
-func (s *Site) Chown(dir string, to inspect.Account) error {
+func (s *Site) Chown(dir string, to account.Account) error {
 	if os.Geteuid() != 0 {
 		return nil
 	}
@@ -233,26 +198,6 @@ func (s *Site) addAccounts() error {
 	return errors.Join(err, s.Put("data/.htpasswd", passwords), s.PutTopic(users, list), s.PutTopic(admins, "   * Set GROUP = "+Admin))
 }
 
-// Installer prepares a run of the real installer. It has no crontab command
-// on its path unless the caller puts one there, in Dir/path.
-func (s *Site) Installer(as inspect.Account, args ...string) *exec.Cmd {
-	command := as.Command(filepath.Join(s.Programs, "install"), append(args, s.Bin)...)
-	tools := filepath.Join(s.Dir, "path")
-	_ = os.Mkdir(tools, 0o755)
-	for _, name := range []string{"perl", "grep", "env"} {
-		if path, err := exec.LookPath(name); err == nil {
-			_ = os.Symlink(path, filepath.Join(tools, name))
-		}
-	}
-	command.Env, command.Dir = []string{"PATH=" + tools}, "/"
-	return command
-}
-
-// Install runs the installer, and leaves cron alone.
-func (s *Site) Install(args ...string) (string, error) {
-	return Run(s.Installer(inspect.Self(), append(args, "--no-cron")...))
-}
-
 // Store opens the installed cache. It is for looking: root must not write there.
 func (s *Site) Store() (*cache.Store, error) {
 	c, err := config.Load(s.Bin)
@@ -260,14 +205,6 @@ func (s *Site) Store() (*cache.Store, error) {
 		return nil, err
 	}
 	return cache.New(c), nil
-}
-
-// Write uses the wiki's own Perl interface from the command line; see write.pl.
-func (s *Site) Write(operation string, args ...string) error {
-	command := s.Owner.Command("perl", append([]string{filepath.Join(s.Dir, "write.pl"), s.Engine, operation}, args...)...)
-	command.Dir, command.Env = s.Bin, cache.BaseEnvironment()
-	_, err := Run(command)
-	return err
 }
 
 // Renders counts the runs of the wiki's view for a page, or with "" for any.
@@ -278,14 +215,4 @@ func (s *Site) Renders(page string) (count int) {
 		}
 	}
 	return count
-}
-
-// CGI prepares a GET of a script with no web server between.
-func (s *Site) CGI(script, path string, environ ...string) *exec.Cmd {
-	command := s.Owner.Command(filepath.Join(s.Bin, script))
-	command.Dir = s.Bin
-	command.Env = append(cache.BaseEnvironment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
-		"HTTP_HOST="+s.Host, "REMOTE_ADDR=127.0.0.2", "SERVER_ADDR=127.0.0.1", "SCRIPT_NAME=/bin/view"+s.Suffix, "PATH_INFO="+path)
-	command.Env = append(command.Env, environ...)
-	return command
 }

@@ -1,11 +1,10 @@
-package tools
+package prebuilder
 
 import (
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"net/url"
 	"os"
 	"os/signal"
 	"runtime"
@@ -15,51 +14,19 @@ import (
 	"syscall"
 
 	"github.com/schollz/progressbar/v3"
-	"github.com/spf13/pflag"
-	"golang.org/x/term"
 
 	"twpc/cache"
-	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/builder"
+	"twpc/cgi/cleaner"
 	"twpc/cgi/gate"
 	"twpc/cgi/render"
 )
 
-const prebuilderUsage = `pcge publishes pending edits, then builds every page that is not yet cached,
-the most read first. It is safe to interrupt.
-
-  pcge            all webs but those that ./install -w left out
-  pcge -a -v      every web, listing the pages
-  pcge -wSandbox  every web but Sandbox
-`
-
 // ErrBuilding means that a second build was asked for.
 var ErrBuilding = errors.New("a build is running already; wait for it to end")
-
-// Prebuilder is pcge.
-func Prebuilder(args []string) int {
-	flags := pflag.NewFlagSet(layout.Prebuilder, pflag.ContinueOnError)
-	verbose := flags.BoolP("verbose", "v", false, "list the pages")
-	all := flags.BoolP("all", "a", false, "take all webs")
-	skip := flags.StringP("skip-webs", "w", "", "leave out these `WEBS`, split by commas")
-	return run(flags, prebuilderUsage, args, func(s *cache.Store) error {
-		skipped := s.SkipWebs
-		if flags.Changed("skip-webs") || *all {
-			skipped = wiki.SplitList(*skip)
-		}
-		list := io.Discard
-		if *verbose {
-			list = os.Stdout
-		}
-		if err := s.Writable(); err != nil {
-			return viaAdmin(s, err, url.Values{"action": {"build"}, "skip": {strings.Join(skipped, ",")}}, list)
-		}
-		return prebuild(s, skipped, list, !*verbose && term.IsTerminal(int(os.Stderr.Fd())))
-	})
-}
 
 func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) error {
 	// Looking at the lock, as pcad does, holds it for an instant.
@@ -72,7 +39,7 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 	defer held.Release()
 	progress := startProgress(s)
 	defer progress.finish()
-	if err := Clean(s, true); err != nil {
+	if err := cleaner.Clean(s, true); err != nil {
 		return err
 	}
 	pages, err := pagesToBuild(s, skipped)
@@ -131,7 +98,7 @@ func buildOne(s *cache.Store, page string) (line string, failed bool, err error)
 	switch {
 	case errors.Is(err, render.ErrInterrupted), errors.Is(err, cache.ErrFull):
 		return "", true, err
-	case reason == builder.NoPlugin:
+	case reason == render.NoPlugin:
 		return "", true, errors.New(reason.Explain())
 	case err != nil:
 		outcome = "failed: " + err.Error()

@@ -1,4 +1,4 @@
-package tools
+package cleaner
 
 import (
 	"errors"
@@ -13,10 +13,11 @@ import (
 	"twpc/cache/edge"
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
+	"twpc/cgi/command"
 	"twpc/cgi/report"
 )
 
-const cleanerUsage = `pccl is twpc's cleaner. cron runs it every three minutes.
+const usage = `pccl is twpc's cleaner. cron runs it every three minutes.
 
   pccl               publish edits if editing has gone quiet, and tidy up
   pccl -s            publish now
@@ -24,8 +25,8 @@ const cleanerUsage = `pccl is twpc's cleaner. cron runs it every three minutes.
   pccl --fire=rates  drop the pages that a plugin tied to "rates"
 `
 
-// Cleaner is pccl.
-func Cleaner(args []string) int {
+// Main is pccl.
+func Main(args []string) int {
 	flags := pflag.NewFlagSet(layout.Cleaner, pflag.ContinueOnError)
 	publish := flags.BoolP("publish", "s", false, "publish now, if anything is pending")
 	status := flags.BoolP("status", "n", false, "change nothing; list changers, bypassers and pending edits")
@@ -36,13 +37,13 @@ func Cleaner(args []string) int {
 		return value
 	}
 	notify, deliver, nudged := internal("notify"), internal("deliver"), internal("nudged")
-	return run(flags, cleanerUsage, args, func(s *cache.Store) error {
+	return command.Run(flags, usage, args, func(s *cache.Store) error {
 		if *notify {
 			return takeReport(s)
 		}
 		if *status {
 			if _, err := os.ReadDir(s.Root); errors.Is(err, os.ErrPermission) {
-				return callAdmin(s, url.Values{"action": {"status"}}, os.Stdout)
+				return command.CallAdmin(s, url.Values{"action": {"status"}}, os.Stdout)
 			}
 			report.Drain(s)
 			Status(os.Stdout, s)
@@ -52,7 +53,7 @@ func Cleaner(args []string) int {
 			if *deliver || *nudged {
 				return err
 			}
-			return viaAdmin(s, err, remoteAction(*publish, *fire), nil)
+			return command.ViaAdmin(s, err, remoteAction(*publish, *fire), nil)
 		}
 		switch {
 		case *deliver:
@@ -64,7 +65,7 @@ func Cleaner(args []string) int {
 			return Clean(s, false)
 		}
 		// An account that shares the cache with the web server may still be unable to write the wiki's log.
-		if !traffic.CanLog(s) && callAdmin(s, remoteAction(*publish, nil), nil) == nil {
+		if !traffic.CanLog(s) && command.CallAdmin(s, remoteAction(*publish, nil), nil) == nil {
 			return nil
 		}
 		return errors.Join(Clean(s, *publish), s.NoteCleaning())
@@ -79,7 +80,7 @@ func takeReport(s *cache.Store) error {
 		err = m.Take(s, os.Stdout)
 	} else if m.FromCommandLine() {
 		// A script that another user runs can only have the web server clear the cache.
-		err = viaAdmin(s, err, url.Values{"action": {"clear"}}, nil)
+		err = command.ViaAdmin(s, err, url.Values{"action": {"clear"}}, nil)
 	}
 	if err == nil {
 		fmt.Println("done")

@@ -1,4 +1,4 @@
-package tools
+package command
 
 import (
 	"fmt"
@@ -13,15 +13,19 @@ import (
 	"twpc/cache/layout"
 )
 
-// viaAdmin has the web server do what this user may not, for the reason given.
-func viaAdmin(s *cache.Store, reason error, form url.Values, out io.Writer) error {
-	if err := callAdmin(s, form, out); err != nil {
+// answerWait outlasts pcad's own wait for a cleaner that is under way.
+const answerWait = 6 * time.Minute
+
+// ViaAdmin has the web server do what this user may not, for the reason given.
+func ViaAdmin(s *cache.Store, reason error, form url.Values, out io.Writer) error {
+	if err := CallAdmin(s, form, out); err != nil {
 		return fmt.Errorf("%w, and asking pcad instead failed: %w; run this as user %d or as root, or set TWPC_TOKEN", reason, err, s.UID)
 	}
 	return nil
 }
 
-func callAdmin(s *cache.Store, form url.Values, out io.Writer) error {
+// CallAdmin posts a form to pcad at the wiki's own URL, and copies the answer to out, which may be nil.
+func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
 	request, err := http.NewRequest(http.MethodPost, s.Site()+s.Script(layout.Admin), strings.NewReader(form.Encode()))
 	if err != nil {
 		return err
@@ -31,7 +35,7 @@ func callAdmin(s *cache.Store, form url.Values, out io.Writer) error {
 		request.Header.Set("X-Twpc-Token", token)
 	}
 	client := &http.Client{
-		Transport:     &http.Transport{ResponseHeaderTimeout: cleanerWait + time.Minute},
+		Transport:     &http.Transport{ResponseHeaderTimeout: answerWait},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	response, err := client.Do(request)

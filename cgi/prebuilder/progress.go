@@ -1,4 +1,4 @@
-package tools
+package prebuilder
 
 import (
 	"encoding/json"

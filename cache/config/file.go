@@ -1,0 +1,142 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strconv"
+	"strings"
+
+	"twpc/cache/layout"
+)
+
+// OwnFolder returns the folder of the running program.
+func OwnFolder() string {
+	path, err := os.Executable()
+	if err != nil {
+		path = os.Args[0]
+	}
+	return filepath.Dir(path)
+}
+
+// Load reads the configuration in a script folder.
+func Load(bin string) (*Config, error) {
+	c, err := Read(bin)
+	if err != nil {
+		return nil, fmt.Errorf("%w; run twpc's ./install -u %s", err, bin)
+	}
+	here, errHere := os.Stat(bin)
+	there, errThere := os.Stat(c.Bin)
+	if errHere != nil || errThere != nil || !os.SameFile(here, there) {
+		return nil, fmt.Errorf("this wiki was copied or moved from %s; run twpc's ./install -u %s", c.Bin, bin)
+	}
+	return c, nil
+}
+
+// Read is Load without the check that the file was written for this folder.
+func Read(bin string) (*Config, error) {
+	file, err := os.Open(filepath.Join(bin, layout.Config))
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(file, layout.MaxConfig))
+	if err != nil {
+		return nil, err
+	}
+	c, err := Parse(string(text))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Name(), err)
+	}
+	return c, nil
+}
+
+// Parse reads the text of pc-config. It skips keys that it does not know.
+func Parse(text string) (*Config, error) {
+	values := map[string]string{}
+	for text != "" {
+		var key, value string
+		key, value, text = layout.NextSetting(text)
+		values[key] = value
+	}
+	if _, whole := values[layout.EndKey]; !whole || values[layout.FormatKey] != layout.FormatVersion {
+		return nil, errors.New("damaged, or written by another program")
+	}
+	c := new(Config)
+	for _, s := range c.settings() {
+		value, present := values[s.key]
+		if !present {
+			continue
+		}
+		var err error
+		switch field := s.field.(type) {
+		case *string:
+			*field = value
+		case *[]string:
+			if value != "" {
+				*field = strings.FieldsFunc(value, func(r rune) bool { return r == ' ' })
+			}
+		case *bool:
+			*field, err = strconv.ParseBool(value)
+		case *int64:
+			*field, err = strconv.ParseInt(value, 10, 64)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s cannot be %q", s.key, value)
+		}
+	}
+	if !filepath.IsAbs(c.Root) || !filepath.IsAbs(c.Data) || len(c.Hosts) == 0 || c.RenderSeconds <= 0 || c.MaxPage <= 0 {
+		return nil, errors.New("a setting that is needed is missing")
+	}
+	return c, nil
+}
+
+// Format returns the text of pc-config.
+func (c *Config) Format() (string, error) {
+	var text strings.Builder
+	fmt.Fprintf(&text, "# Written by twpc's installer. To change it, run ./install again.\n%s=%s\n", layout.FormatKey, layout.FormatVersion)
+	for _, s := range c.settings() {
+		value := fmt.Sprint(reflect.ValueOf(s.field).Elem())
+		if list, ok := s.field.(*[]string); ok {
+			value = strings.Join(*list, " ")
+		}
+		if strings.ContainsAny(value, "\n\x00") || value != layout.Trim(value) {
+			return "", fmt.Errorf("the setting %s is %q; remove its line break or outer spaces", s.key, value)
+		}
+		fmt.Fprintf(&text, "%s=%s\n", s.key, value)
+	}
+	text.WriteString(layout.EndKey + "=\n")
+	if text.Len() >= layout.MaxConfig {
+		return "", fmt.Errorf("the settings take more than %d bytes; shorten the lists in the options", layout.MaxConfig)
+	}
+	return text.String(), nil
+}
+
+// Differences lists the keys whose values differ.
+func (c *Config) Differences(other *Config) (keys []string) {
+	theirs := other.settings()
+	for i, s := range c.settings() {
+		if fmt.Sprint(reflect.ValueOf(s.field).Elem()) != fmt.Sprint(reflect.ValueOf(theirs[i].field).Elem()) {
+			keys = append(keys, s.key)
+		}
+	}
+	return keys
+}
+
+type setting struct {
+	key   string
+	field any // a pointer
+}
+
+func (c *Config) settings() (all []setting) {
+	value := reflect.ValueOf(c).Elem()
+	for _, field := range reflect.VisibleFields(value.Type()) {
+		if key := field.Tag.Get("key"); key != "" {
+			all = append(all, setting{key, value.FieldByIndex(field.Index).Addr().Interface()})
+		}
+	}
+	return all
+}

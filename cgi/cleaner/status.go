@@ -1,0 +1,39 @@
+package cleaner
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/edge"
+)
+
+// Status writes what pccl -n shows.
+func Status(out io.Writer, s *cache.Store) {
+	var text strings.Builder
+	now, schedule := s.Now(), s.Schedule()
+	fmt.Fprintf(&text, "Changers: %d\n", len(schedule.Changers))
+	for _, p := range schedule.Changers {
+		fmt.Fprintf(&text, "  %s, idle for %s\n", p.Name, now.Sub(p.Time).Round(time.Second))
+	}
+	bypassers := s.Bypassers()
+	fmt.Fprintf(&text, "Bypassers: %d\n", len(bypassers))
+	for _, p := range bypassers {
+		fmt.Fprintf(&text, "  %s, until %s\n", p.Name, p.Time.Format(time.DateTime))
+	}
+	switch {
+	case schedule.Edits == 0:
+		text.WriteString("No edits are pending.\n")
+	case schedule.Due.After(now):
+		fmt.Fprintf(&text, "Pending edits: %d, to be published by the first cleaner run after %s (in %s).\n",
+			schedule.Edits, schedule.Due.Format(time.DateTime), schedule.Due.Sub(now).Round(time.Second))
+	default:
+		fmt.Fprintf(&text, "Pending edits: %d, to be published by the next cleaner run.\n", schedule.Edits)
+	}
+	for _, url := range s.Edges {
+		fmt.Fprintf(&text, "Purges waiting for %s: %d\n", edge.Name(url), len(s.Backlog(url)))
+	}
+	_, _ = io.WriteString(out, text.String())
+}

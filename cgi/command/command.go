@@ -1,0 +1,54 @@
+// Package command is what pccl and pcge share. They sit in the CGI folder, but
+// are run from a shell, by cron or by the plugin.
+package command
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"twpc/cache"
+	"twpc/cache/layout"
+	"twpc/cgi/reply"
+)
+
+// Run is the frame of a command: it refuses to act as CGI, reads the flags and opens the cache.
+func Run(flags *pflag.FlagSet, usage string, args []string, work func(*cache.Store) error) int {
+	// A web server passes the words of a query as arguments.
+	if os.Getenv("GATEWAY_INTERFACE") != "" || os.Getenv("REQUEST_METHOD") != "" {
+		fmt.Print(reply.NotAScript)
+		return 0
+	}
+	help := flags.BoolP("help", "h", false, "show this")
+	version := flags.Bool("version", false, "show twpc's version")
+	flags.SortFlags = false
+	err := flags.Parse(args)
+	if err == nil && flags.NArg() > 0 {
+		err = fmt.Errorf("unexpected argument %q", flags.Arg(0))
+	}
+	switch {
+	case err != nil:
+		fmt.Fprintf(os.Stderr, "%s: %v; see %[1]s --help\n", flags.Name(), err)
+		return 2
+	case *help:
+		fmt.Print(usage, "\n", flags.FlagUsages())
+		return 0
+	case *version:
+		fmt.Println("twpc", layout.Version)
+		return 0
+	}
+	s, err := cache.Open()
+	if err == nil {
+		err = s.Owner().Become()
+	}
+	if err == nil {
+		err = work(s)
+	}
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "%s: %s\n", flags.Name(), strings.ReplaceAll(err.Error(), "\n", "; "))
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,61 @@
+package render
+
+import "time"
+
+// Reason says why a page is not stored. It is the detail in Cache-Status.
+type Reason string
+
+// The reasons that a render can give.
+const (
+	Failing     Reason = "wiki-failing"
+	TimedOut    Reason = "wiki-timeout"
+	NoPlugin    Reason = "plugin-disabled"
+	Redirect    Reason = "redirect-or-protected"
+	NotAView    Reason = "protected-or-error"
+	NotAGuest   Reason = "not-a-guest"
+	OtherTopic  Reason = "other-topic"
+	TooLarge    Reason = "too-large"
+	FormToken   Reason = "form-token"
+	Session     Reason = "session"
+	OwnHeaders  Reason = "headers-forbid"
+	Preference  Reason = "preference"
+	DirtyParams Reason = "dirty-area-with-parameters"
+)
+
+var explanations = map[Reason]string{
+	Failing:     "The wiki crashed or answered with an error. See the web server's error log.",
+	TimedOut:    "The render took longer than --render-timeout.",
+	NoPlugin:    "PublicCachePlugin did not run. Enable it in configure, or run ./install -u.",
+	Redirect:    "The wiki redirects guests, as it does for a protected topic.",
+	NotAView:    "Guests get a login or error page, not the topic.",
+	NotAGuest:   "The wiki took an anonymous request for a signed-in user's.",
+	OtherTopic:  "The wiki showed another topic than the URL names.",
+	TooLarge:    "The page is larger than --max-page.",
+	FormToken:   "It has a form, such as a comment box, that needs each visitor's own token.",
+	Session:     "It shows something that belongs to one visitor's session.",
+	OwnHeaders:  "The wiki's own headers forbid shared caching.",
+	Preference:  "PUBLIC_CACHE_EXPIRE, CACHEABLE or CACHEEXPIRE says not to cache it.",
+	DirtyParams: "A page with a dirty area is cached only without parameters.",
+}
+
+// Explain returns a sentence for the admin.
+func (r Reason) Explain() string {
+	if explanation, known := explanations[r]; known {
+		return explanation
+	}
+	return string(r)
+}
+
+// IsFailure reports whether the wiki, not the page, is at fault.
+func (r Reason) IsFailure() bool { return r == Failing || r == TimedOut }
+
+// Holds is how long the reason is believed without a new try. A change to the page ends it sooner.
+func (r Reason) Holds() time.Duration {
+	switch r {
+	case Failing, TimedOut, NoPlugin:
+		return 10 * time.Second
+	case Redirect, NotAView, NotAGuest, OtherTopic:
+		return 5 * time.Minute
+	}
+	return 24 * time.Hour
+}

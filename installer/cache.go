@@ -1,0 +1,86 @@
+package installer
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/account"
+	"twpc/cache/layout"
+	"twpc/cache/lock"
+	"twpc/installer/files"
+)
+
+// asOwner does work in the cache with its owner's rights, so that no link planted there leads anywhere new.
+func asOwner(s *cache.Store, work func() error) error {
+	defer syscall.Umask(syscall.Umask(s.Umask()))
+	return s.Owner().Do(work)
+}
+
+func (in *installation) planCache(legacy bool) {
+	s := in.store
+	_, err := os.Lstat(s.Root)
+	existed := err == nil
+	var link *files.File
+	if owner := in.site.Owner(); s.Direct {
+		link = &files.File{Link: s.Path(layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
+	}
+	in.put(s.Program(layout.DirectLink), link)
+	// The undo is a step of its own, so that it also follows a start that fails halfway.
+	in.add("use "+s.Root+" for the cache", func() error { return nil }, func() error {
+		if existed {
+			return asOwner(s, func() error { return s.Clear("an install was undone") })
+		}
+		return removeCache(s)
+	})
+	in.add("clear the cache", func() error {
+		return asOwner(s, func() error {
+			if legacy {
+				// Its folders were open to everyone. Whatever cannot be deleted is cleared next.
+				_ = os.RemoveAll(s.Root)
+			}
+			return errors.Join(s.StartAfresh("twpc was installed"), s.NoteCleaning())
+		})
+	}, nil)
+}
+
+// drainLimit is how long uninstall waits for requests that are under way.
+const drainLimit = 90 * time.Second
+
+// drain waits until no builder has been at work for a moment. One that is still queued needs vief.
+func drain(s *cache.Store) {
+	const look, quietLooks = 100 * time.Millisecond, 5
+	for deadline, quiet := time.Now().Add(drainLimit), 0; quiet < quietLooks && time.Now().Before(deadline); quiet++ {
+		time.Sleep(look)
+		_ = asOwner(s, func() error {
+			return filepath.WalkDir(s.LockPath(), func(path string, d fs.DirEntry, _ error) error {
+				if d != nil && d.Type().IsRegular() && filepath.Dir(path) != s.LockPath() && lock.Held(path) {
+					quiet = -1
+				}
+				return nil
+			})
+		})
+	}
+}
+
+func removeCache(s *cache.Store) error {
+	err := errors.Join(files.Put(string(s.Warnings), nil), files.Put(string(s.Debug), nil))
+	info, errRoot := os.Lstat(s.Root)
+	if errRoot != nil || filepath.Base(s.Root) != "public_cache" {
+		return err
+	}
+	return errors.Join(err, account.Owner(info).Do(func() (err error) {
+		// A last compression may still be adding a file.
+		for range 20 {
+			if err = os.RemoveAll(s.Root); err == nil {
+				break
+			}
+			time.Sleep(50 * time.Millisecond)
+		}
+		return err
+	}))
+}

@@ -1,0 +1,84 @@
+package inspect
+
+import (
+	"io/fs"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"twpc/cache/account"
+)
+
+// nobody reads what no ordinary user owns.
+var nobody = account.Account{UID: 65534, GID: 65534}
+
+// withOwnGroup swaps a file's group, which may be root's, for the user's own.
+func withOwnGroup(a account.Account) account.Account {
+	if own, err := account.Lookup(strconv.Itoa(a.UID)); err == nil {
+		return own
+	}
+	if a.GID == 0 {
+		a.GID = nobody.GID
+	}
+	return a
+}
+
+// prober chooses who evaluates the wiki's configuration, which is Perl code.
+// Root never does, unless nobody else can read it or write it.
+func prober(bin string) account.Account {
+	root := filepath.Dir(bin)
+	for _, path := range []string{root + "/lib/LocalSite.cfg", root + "/working", root + "/data", bin + "/LocalLib.cfg", bin} {
+		if info, err := os.Stat(path); err == nil && account.Owner(info).UID != 0 {
+			return withOwnGroup(account.Owner(info))
+		}
+	}
+	if info, err := os.Stat(root + "/lib/LocalSite.cfg"); err == nil && account.Owner(info).GID != 0 {
+		return account.Account{UID: nobody.UID, GID: account.Owner(info).GID}
+	}
+	return nobody
+}
+
+// OnlyRootWrites reports whether no other user could have put code in the script folder or the library beside it.
+func OnlyRootWrites(bin string) bool {
+	safe := true
+	check := func(path string) {
+		info, err := os.Lstat(path)
+		safe = safe && err == nil && account.Owner(info).UID == 0 && info.Mode()&fs.ModeSymlink == 0 &&
+			(info.Mode().Perm()&0o022 == 0 || info.Mode()&fs.ModeSticky != 0)
+	}
+	for dir := bin; dir != "/"; dir = filepath.Dir(dir) {
+		check(dir)
+	}
+	for _, dir := range []string{bin, filepath.Join(filepath.Dir(bin), "lib")} {
+		_ = filepath.WalkDir(dir, func(path string, d fs.DirEntry, _ error) error {
+			if d == nil || d.Type()&fs.ModeSymlink == 0 || filepath.Dir(path) != bin || strings.HasSuffix(path, ".cfg") {
+				check(path)
+			}
+			return nil
+		})
+	}
+	return safe
+}
+
+// webUser guesses who runs the wiki's scripts: the owner of a session file, or
+// of a folder that only the web server has reason to own.
+func webUser(working, data string) account.Account {
+	sessions, _ := filepath.Glob(filepath.Join(globEscaper.Replace(working), "tmp", "cgisess_*"))
+	for _, path := range append(sessions[:min(len(sessions), 20)], working+"/tmp", working, data) {
+		if info, err := os.Lstat(path); err == nil && account.Owner(info).UID != 0 {
+			return withOwnGroup(account.Owner(info))
+		}
+	}
+	if info, err := os.Stat(working); err == nil && account.Owner(info).GID != 0 && info.Mode()&0o020 != 0 {
+		if group, err := user.LookupGroupId(strconv.Itoa(account.Owner(info).GID)); err == nil {
+			if namesake, err := account.Lookup(group.Name); err == nil {
+				return namesake
+			}
+		}
+	}
+	return account.Self()
+}
+
+var globEscaper = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`)

@@ -1,0 +1,137 @@
+package scenarios
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"twpc/test/site"
+)
+
+// await polls for something that another process will bring about. The limit only ends a failing test.
+func (w *wiki) await(what string, happened func() bool) {
+	w.t.Helper()
+	for deadline := time.Now().Add(70 * time.Second); !happened(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			w.t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+func (w *wiki) awaitFile(path string) {
+	w.t.Helper()
+	w.await(path+" exists", func() bool { return site.Exists(path) })
+}
+
+// hold raises the barrier at which %PROBE{"hold"}% waits.
+func (w *wiki) hold() {
+	w.t.Helper()
+	w.must(errors.Join(w.Put("working/probe/held", ""), w.Put("working/probe/hold", "")))
+}
+
+func (w *wiki) release() { w.t.Helper(); w.must(os.Remove(w.Path("working/probe/hold"))) }
+
+func (w *wiki) held() (pids []int) {
+	for _, field := range strings.Fields(w.Read("working/probe/held")) {
+		pid, _ := strconv.Atoi(field)
+		pids = append(pids, pid)
+	}
+	return pids
+}
+
+func (w *wiki) awaitHeld(count int) []int {
+	w.t.Helper()
+	w.await(fmt.Sprintf("%d renders are at the barrier", count), func() bool { return len(w.held()) >= count })
+	return w.held()
+}
+
+func (w *wiki) fault(name string) { w.t.Helper(); w.must(w.Put("working/probe/fault", name)) }
+
+// crowd is requests in flight.
+type crowd struct {
+	w       *wiki
+	all     sync.WaitGroup
+	mutex   sync.Mutex
+	replies []reply
+	err     error
+}
+
+func (w *wiki) send(count int, page func(int) string, headers ...string) *crowd {
+	return w.sendAs(w.guest, count, page, headers...)
+}
+
+func (w *wiki) sendAs(v *site.Visitor, count int, page func(int) string, headers ...string) *crowd {
+	c := &crowd{w: w}
+	for i := range count {
+		c.all.Go(func() {
+			r, err := v.Do("GET", w.View(page(i)), "", headers...)
+			c.mutex.Lock()
+			defer c.mutex.Unlock()
+			c.replies, c.err = append(c.replies, reply{r, w.t, page(i)}), errors.Join(c.err, err)
+		})
+	}
+	return c
+}
+
+func same(page string) func(int) string { return func(int) string { return page } }
+
+func (c *crowd) answered() int {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	return len(c.replies)
+}
+
+func (c *crowd) wait() []reply {
+	c.w.t.Helper()
+	c.all.Wait()
+	c.w.must(c.err)
+	return c.replies
+}
+
+// keepReading asks for the page until stop is called, which reports any reply that was not good.
+func (w *wiki) keepReading(readers int, good func(*site.Reply) bool) (stop func()) {
+	const mostRequests = 20000
+	done := make(chan struct{})
+	var all sync.WaitGroup
+	for range readers {
+		all.Go(func() {
+			for range mostRequests {
+				if r, err := w.guest.Do("GET", w.View(page), ""); err != nil || !good(r) {
+					w.t.Errorf("a request under load failed: %v %.900s", err, fmt.Sprint(r))
+					return
+				}
+				select {
+				case <-done:
+					return
+				default:
+				}
+			}
+		})
+	}
+	stop = sync.OnceFunc(func() { close(done); all.Wait() })
+	w.t.Cleanup(stop)
+	return stop
+}
+
+// processes lists those that run one of the wiki's programs.
+func (w *wiki) processes(program string) (pids []int) {
+	links, _ := filepath.Glob("/proc/[0-9]*/exe")
+	for _, link := range links {
+		// Only a privileged root may read another user's link, but anyone may read the command line.
+		pid, _ := strconv.Atoi(filepath.Base(filepath.Dir(link)))
+		name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
+		line, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
+		if strings.TrimSpace(string(name)) == program && strings.Contains(string(line), w.Bin+"/") {
+			pids = append(pids, pid)
+		}
+	}
+	return pids
+}
+
+// requests counts the views in progress.
+func (w *wiki) requests() int { return len(w.processes("view")) + len(w.processes("pcbd")) }

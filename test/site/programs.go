@@ -1,0 +1,85 @@
+package site
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+
+	"twpc/cache"
+	"twpc/cache/account"
+)
+
+// Checkout returns the root of the source tree.
+func Checkout() string {
+	dir, _ := os.Getwd()
+	for ; dir != "/"; dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "scripts/build")); err == nil {
+			break
+		}
+	}
+	return dir
+}
+
+// TempDir makes a folder that the web server's user can enter.
+func TempDir() (string, error) {
+	dir, err := os.MkdirTemp("", "twpc-")
+	return dir, errors.Join(err, os.Chmod(dir, 0o755))
+}
+
+// Build compiles the programs into dir.
+func Build(dir string, environ ...string) error {
+	command := exec.Command(filepath.Join(Checkout(), "scripts/build"), dir)
+	command.Env = append(os.Environ(), environ...)
+	_, err := Run(command)
+	return err
+}
+
+// Run returns a command's output, which an error holds too.
+func Run(command *exec.Cmd) (string, error) {
+	output, err := command.CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("%.200s: %w\n%s", strings.Join(command.Args, " "), err, output)
+	}
+	return string(output), err
+}
+
+// Installer prepares a run of the real installer. It has no crontab command
+// on its path unless the caller puts one there, in Dir/path.
+func (s *Site) Installer(as account.Account, args ...string) *exec.Cmd {
+	command := as.Command(filepath.Join(s.Programs, "install"), append(args, s.Bin)...)
+	tools := filepath.Join(s.Dir, "path")
+	_ = os.Mkdir(tools, 0o755)
+	for _, name := range []string{"perl", "grep", "env"} {
+		if path, err := exec.LookPath(name); err == nil {
+			_ = os.Symlink(path, filepath.Join(tools, name))
+		}
+	}
+	command.Env, command.Dir = []string{"PATH=" + tools}, "/"
+	return command
+}
+
+// Install runs the installer, and leaves cron alone.
+func (s *Site) Install(args ...string) (string, error) {
+	return Run(s.Installer(account.Self(), append(args, "--no-cron")...))
+}
+
+// Write uses the wiki's own Perl interface from the command line; see write.pl.
+func (s *Site) Write(operation string, args ...string) error {
+	command := s.Owner.Command("perl", append([]string{filepath.Join(s.Dir, "write.pl"), s.Engine, operation}, args...)...)
+	command.Dir, command.Env = s.Bin, cache.BaseEnvironment()
+	_, err := Run(command)
+	return err
+}
+
+// CGI prepares a GET of a script with no web server between.
+func (s *Site) CGI(script, path string, environ ...string) *exec.Cmd {
+	command := s.Owner.Command(filepath.Join(s.Bin, script))
+	command.Dir = s.Bin
+	command.Env = append(cache.BaseEnvironment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
+		"HTTP_HOST="+s.Host, "REMOTE_ADDR=127.0.0.2", "SERVER_ADDR=127.0.0.1", "SCRIPT_NAME=/bin/view"+s.Suffix, "PATH_INFO="+path)
+	command.Env = append(command.Env, environ...)
+	return command
+}
