@@ -90,3 +90,8 @@ func unlessAbsent(err error) error {
 	}
 	return err
 }
+
+func canWrite(dir string) error {
+	const readWriteSearch = 7
+	return syscall.Access(dir, readWriteSearch)
+}

@@ -43,21 +43,6 @@ func (s *Store) swapGeneration(destination string) error {
 	return os.Rename(fresh, current)
 }
 
-// orAbandon is the last resort when pages that must go could not be dropped.
-// Renaming needs no lock and no free space, and leaves no index, so whoever
-// comes next starts afresh and purges the edges.
-func (s *Store) orAbandon(err error) error {
-	if err == nil {
-		return nil
-	}
-	if failed := errors.Join(s.trash(layout.Pages), s.discardRetired()); failed != nil {
-		s.Warn("old pages could not be dropped: %v; make %s writable, then clear the cache", err, s.Root)
-		return errors.Join(err, failed)
-	}
-	s.Warn("the whole cache was dropped, because a change could not be recorded: %v", err)
-	return nil
-}
-
 // trash moves a folder out of use, for the cleaner to delete.
 func (s *Store) trash(name string) error {
 	return unlessAbsent(os.Rename(s.Path(name), s.Path(trashPrefix+rand.Text())))

@@ -103,25 +103,28 @@ func (s *Store) dependents(ix *index.Index, change wiki.Change) (map[string]stri
 }
 
 // drop removes every file of a page, or retires its replies if given a folder.
-// The record goes last, so that an interrupted drop leaves the page listed.
+// It looks for each, since any may have been deleted by hand. The record goes
+// last, so that an interrupted drop leaves the page listed.
 func (s *Store) drop(page, retireTo string) (had bool, err error) {
-	if !s.Has(page) {
-		return false, nil
+	if had = s.Has(page); !had {
+		retireTo = ""
+	}
+	if s.Direct && layout.Plain(page) {
+		for _, origin := range s.names(layout.Direct) {
+			err = errors.Join(err, s.removeDirect(origin, page))
+		}
 	}
 	for _, key := range s.Variants(page) {
 		err = errors.Join(err, s.dropVariant(key, retireTo))
 	}
 	_ = os.Remove(s.Path(pageStem(page) + layout.Variants))
 	if err != nil {
-		return true, err
+		return had, err
 	}
-	return true, unlessAbsent(os.Remove(s.Path(pageStem(page) + record)))
+	return had, unlessAbsent(os.Remove(s.Path(pageStem(page) + record)))
 }
 
 func (s *Store) dropVariant(key Key, retireTo string) (err error) {
-	if origin := s.directOrigin(key); origin != "" {
-		err = s.removeDirect(origin, key.Page)
-	}
 	for _, ending := range replyEndings {
 		name := key.stem() + ending
 		if retireTo != "" && (ending == layout.Identity || ending == layout.Gzip) && s.place(s.Path(name), retiredName(retireTo, name)) == nil {

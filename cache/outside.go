@@ -13,7 +13,7 @@ import (
 
 const (
 	snapshotFile = "snapshot"
-	// seenDir holds the signatures of topics whose writes the plugin reported.
+	// seenDir holds notes of the writes that the plugin reported.
 	seenDir = "seen"
 	// sightedDir names recent topics that pages were built from.
 	sightedDir = "sighted"
@@ -28,9 +28,12 @@ func (s *Store) Tree() wiki.Tree { return wiki.Tree{Wiki: &s.Wiki} }
 // RecordWrites is Record for writes that the plugin saw. Extra holds what is known beyond them.
 func (s *Store) RecordWrites(writes []wiki.Write, extra wiki.Change, author Visitor) error {
 	var seen []byte
+	noted := map[string]bool{}
 	for _, w := range writes {
 		// Taken before the text is read: a later write then counts as an outside change.
-		seen = wiki.AppendSignature(seen, w.Page, s.Tree().SignatureOf(w.Page))
+		if !noted[w.Page] {
+			seen, noted[w.Page] = append(seen, s.Tree().Note(w)...), true
+		}
 		change := s.Tree().Classify(w)
 		if extra.Add(change); extra.Cause == "" {
 			extra.Cause = change.Cause
@@ -90,13 +93,11 @@ func (s *Store) NoticeOutsideChanges() error {
 	return nil
 }
 
-func (s *Store) readReports(names []string) wiki.Snapshot {
-	reported := wiki.Snapshot{}
-	for _, name := range names {
+func (s *Store) follow(known wiki.Snapshot, notes []string) {
+	for _, name := range notes {
 		text, _ := os.ReadFile(s.Path(seenDir, name))
-		maps.Copy(reported, wiki.ParseSignatures(text))
+		known.Follow(string(text))
 	}
-	return reported
 }
 
 // outsideChange alters known. The reports and sightings are those made before current was taken.
@@ -107,19 +108,22 @@ func (s *Store) outsideChange(known, current wiki.Snapshot, reports, sightings [
 	if known[wiki.Software] != current[wiki.Software] {
 		return wiki.Change{Everything: true, Cause: "templates, plugins or the wiki's configuration changed"}
 	}
-	for _, name := range sightings {
-		if page, err := os.ReadFile(s.Path(sightedDir, name)); err == nil && known[string(page)] == 0 && current[string(page)] == 0 {
-			known[string(page)] = 1
-		}
-	}
-	maps.Copy(known, s.readReports(reports))
-	latest := s.readReports(s.names(seenDir))
+	s.follow(known, reports)
 	changed := map[string]bool{} // to whether the topic existed
 	for _, pages := range []wiki.Snapshot{known, current} {
 		for page := range pages {
-			if reported, isReported := latest[page]; current[page] != known[page] && (!isReported || reported != current[page]) {
+			if current[page] != known[page] {
 				changed[page] = known[page] != 0
 			}
+		}
+	}
+	// Writes that were reported while current was being taken may be in it.
+	s.follow(known, slices.DeleteFunc(s.names(seenDir), func(name string) bool { return slices.Contains(reports, name) }))
+	maps.DeleteFunc(changed, func(page string, _ bool) bool { return known[page] == current[page] })
+	for _, name := range sightings {
+		text, err := os.ReadFile(s.Path(sightedDir, name))
+		if _, heardOf := known[string(text)]; err == nil && !heardOf && current[string(text)] == 0 {
+			changed[string(text)] = true
 		}
 	}
 	change.Cause = fmt.Sprintf("%d topics changed outside the wiki", len(changed))

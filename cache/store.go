@@ -106,9 +106,8 @@ func (s *Store) Trace(format string, args ...any) {
 
 // Writable returns nil if this process can withdraw pages. If it cannot, it must not serve them.
 func (s *Store) Writable() error {
-	const readWriteSearch = 7
 	for _, dir := range []string{s.Root, s.LockPath()} {
-		if err := syscall.Access(dir, readWriteSearch); errors.Is(err, fs.ErrNotExist) {
+		if err := canWrite(dir); errors.Is(err, fs.ErrNotExist) {
 			return s.Prepare()
 		} else if err != nil {
 			return &fs.PathError{Op: "write to", Path: dir, Err: err}

@@ -26,13 +26,13 @@ const (
 	nudgedStamp  = "nudged"
 )
 
-// Stamp records that something happened now.
-func (s *Store) Stamp(name string) error {
+// stamp records that something happened now.
+func (s *Store) stamp(name string) error {
 	return s.WriteFile(name, []byte(strconv.FormatInt(s.Now().Unix(), 10)+"\n"))
 }
 
-// Stamped returns when it last happened, or the zero time.
-func (s *Store) Stamped(name string) time.Time {
+// stamped returns when it last happened, or the zero time.
+func (s *Store) stamped(name string) time.Time {
 	if when, _, found := s.presence(".", name); found {
 		return when
 	}
@@ -40,23 +40,26 @@ func (s *Store) Stamped(name string) time.Time {
 }
 
 // NoteCleaning records a run of the cleaner that cron, or a person, started.
-func (s *Store) NoteCleaning() error { return s.Stamp(cleanedStamp) }
+func (s *Store) NoteCleaning() error { return s.stamp(cleanedStamp) }
 
 // LastCleaning returns the time of the last such run, and whether that is too long ago.
 func (s *Store) LastCleaning() (when time.Time, late bool) {
-	when = s.Stamped(cleanedStamp)
+	when = s.stamped(cleanedStamp)
 	return when, s.Now().Sub(when).Abs() > lateAfter
 }
 
-// Nudge starts the cleaner if cron has stopped doing so, or if the cache is short of room.
-func (s *Store) Nudge(shortOfRoom bool) {
-	pause := 3 * time.Minute
-	if shortOfRoom {
-		pause = 2 * time.Second
-	} else if _, late := s.LastCleaning(); !late {
-		return
+// NudgeIfLate starts the cleaner, as often as cron would, if cron has stopped doing so.
+func (s *Store) NudgeIfLate() {
+	if _, late := s.LastCleaning(); late {
+		s.nudge(3 * time.Minute)
 	}
-	if s.Now().Sub(s.Stamped(nudgedStamp)).Abs() >= pause && s.Stamp(nudgedStamp) == nil {
+}
+
+// NudgeForRoom starts the cleaner, to trim the cache.
+func (s *Store) NudgeForRoom() { s.nudge(2 * time.Second) }
+
+func (s *Store) nudge(pause time.Duration) {
+	if s.Now().Sub(s.stamped(nudgedStamp)).Abs() >= pause && s.stamp(nudgedStamp) == nil {
 		s.Spawn(layout.Cleaner, "--nudged")
 	}
 }

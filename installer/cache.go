@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"twpc/cache"
-	"twpc/cache/account"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/installer/files"
@@ -67,20 +66,21 @@ func drain(s *cache.Store) {
 	}
 }
 
+// removeCache takes the pages out of use first, so that any rules left in the
+// web server do nothing even if some files cannot be deleted.
 func removeCache(s *cache.Store) error {
 	err := errors.Join(files.Put(string(s.Warnings), nil), files.Put(string(s.Debug), nil))
-	info, errRoot := os.Lstat(s.Root)
-	if errRoot != nil || filepath.Base(s.Root) != "public_cache" {
-		return err
+	_ = asOwner(s, s.Abandon)
+	if info, errRoot := os.Lstat(s.Root); errRoot == nil && !info.IsDir() {
+		_ = asOwner(s, s.DeleteRetired)
+		return errors.Join(err, errors.New("it is a link, and what it leads to may hold other files"))
 	}
-	return errors.Join(err, account.Owner(info).Do(func() (err error) {
-		// A last compression may still be adding a file.
-		for range 20 {
-			if err = os.RemoveAll(s.Root); err == nil {
-				break
-			}
-			time.Sleep(50 * time.Millisecond)
-		}
-		return err
-	}))
+	// A last compression may still be adding a file.
+	const tries, pause = 20, 50 * time.Millisecond
+	failed := files.RemoveTree(s.Root)
+	for try := 1; try < tries && errors.Is(failed, syscall.ENOTEMPTY); try++ {
+		time.Sleep(pause)
+		failed = files.RemoveTree(s.Root)
+	}
+	return errors.Join(err, failed)
 }

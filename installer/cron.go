@@ -2,7 +2,6 @@ package installer
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"slices"
 
@@ -40,8 +39,8 @@ func (in *installation) planCron() {
 	}
 	table, cleaner := tables(w)[0], w.Program(layout.Cleaner)
 	if _, err := table.Read(); err != nil {
-		in.notes = append(in.notes, fmt.Sprintf("The cleaner is not scheduled: %v. Have cron run this line as user %s:\n  %s",
-			err, in.site.Owner().Name(), crontab.Line(cleaner)))
+		in.note("The cleaner is not scheduled: %v. Have cron run this line as user %s:\n  %s",
+			err, in.site.Owner().Name(), crontab.Line(cleaner))
 		return
 	}
 	in.editCrontab(table, "add the cleaner to", func(text string) string { return crontab.Add(text, cleaner) })

@@ -29,8 +29,6 @@ type installation struct {
 	script *files.File
 	// complaints is the end of what the wiki wrote to standard error during the trial.
 	complaints string
-	// notes are said at the end, if all goes well.
-	notes []string
 }
 
 // configure joins the wiki's facts and the options. It keeps the admin token, if there is one.
@@ -73,11 +71,10 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	}
 	say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, site.Bin, site.Release, site.Root, site.Owner().Name())
 	if o.Direct {
-		in.notes = append(in.notes, "For direct serving, give your web server the output of: ./install --print-rules=apache|htaccess|nginx "+options.Quote(site.Bin))
+		in.note("For direct serving, give your web server the output of: ./install --print-rules=apache|htaccess|nginx %s", options.Quote(site.Bin))
 	}
-	for _, note := range append(in.notes, adminNote) {
-		say(out, "%s", note)
-	}
+	in.note("%s", adminNote)
+	in.sayNotes(out)
 	return nil
 }
 
@@ -127,7 +124,7 @@ func (in *installation) checkOwner() {
 			owner.Name(), in.site.Root, options.Quote(working)))
 	}
 	if owner.UID == 0 {
-		in.notes = append(in.notes, "Warning: root owns the wiki, and so the cache. If the web server runs as another user, install again with --web-user.")
+		in.note("Warning: root owns the wiki, and so the cache. If the web server runs as another user, install again with --web-user.")
 	}
 }
 

@@ -29,11 +29,23 @@ type plan struct {
 	err   error
 	// planned holds what earlier steps leave at each path.
 	planned map[string]*files.File
+	// notes are said at the end, if all goes well.
+	notes []string
 }
 
 func (p *plan) fail(err error) {
 	if p.err == nil {
 		p.err = err
+	}
+}
+
+func (p *plan) note(format string, args ...any) {
+	p.notes = append(p.notes, fmt.Sprintf(format, args...))
+}
+
+func (p *plan) sayNotes(out io.Writer) {
+	for _, note := range p.notes {
+		say(out, "%s", note)
 	}
 }
 

@@ -1,7 +1,6 @@
 package installer
 
 import (
-	"fmt"
 	"runtime"
 	"time"
 
@@ -21,9 +20,11 @@ const (
 func (in *installation) planReader() {
 	view := in.store.Program(layout.View)
 	old, fast, plain := in.read(view), in.program(fastReader), in.program(plainReader)
-	configuration, _ := in.store.Format() // it has been written already
-	fast.Data, plain.Data = reader.Stamp(fast.Data, configuration), reader.Stamp(plain.Data, configuration)
 	in.add("try a miss and a hit, and then make "+view+" the reader", func() error {
+		configuration, _ := in.store.Format() // it has been written already
+		for _, program := range []*files.File{fast, plain} {
+			program.Data = reader.Stamp(program.Data, in.store.Program(layout.Config), configuration)
+		}
 		chosen := fast
 		err := in.try(fast)
 		if err != nil {
@@ -31,7 +32,7 @@ func (in *installation) planReader() {
 			if errPlain := in.try(plain); errPlain != nil {
 				return errPlain
 			}
-			in.notes = append(in.notes, fmt.Sprintf("The fast reader does not work here (%v). The plain one is installed; it is slower.", err))
+			in.note("The fast reader does not work here (%v). The plain one is installed; it is slower.", err)
 		}
 		// The clear must reach the edges and the hook now, not at cron's next run.
 		if len(in.store.Listeners()) > 0 {

@@ -11,6 +11,7 @@ import (
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
+	"twpc/installer/files"
 	"twpc/installer/inspect"
 	"twpc/installer/options"
 )
@@ -22,7 +23,7 @@ func installedWiki(bin, webUser string) (*config.Wiki, error) {
 	if err == nil {
 		return &site.Wiki, nil
 	}
-	if c, errConfig := config.Load(bin); errConfig == nil {
+	if c, errConfig := config.Load(bin); errConfig == nil && inspect.CheckNames(&c.Wiki) == nil {
 		return &c.Wiki, nil
 	}
 	return nil, err
@@ -57,8 +58,9 @@ func uninstall(out io.Writer, o *options.Options, w *config.Wiki) error {
 	}
 	say(out, "twpc is removed from %s. If the wiki runs under FastCGI or mod_perl, restart it.", w.Bin)
 	if old != nil && len(old.Edges) > 0 {
-		say(out, "Edge caches may keep pages for up to %d seconds more; empty them.", old.EdgeSeconds)
+		p.note("Edge caches may keep pages for up to %d seconds more; empty them.", old.EdgeSeconds)
 	}
+	p.sayNotes(out)
 	return nil
 }
 
@@ -73,7 +75,12 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 	for _, path := range slices.Backward(paths) {
 		p.put(path, nil)
 	}
-	p.put(filepath.Dir(paths[0]), nil)
+	modules := filepath.Dir(paths[0])
+	if slices.ContainsFunc(files.Names(modules), func(name string) bool { return p.read(filepath.Join(modules, name)) != nil }) {
+		p.note("%s is kept, since it holds files that are not twpc's.", modules)
+	} else {
+		p.put(modules, nil)
+	}
 	for _, name := range helpTopics {
 		path := filepath.Join(w.Data, w.SystemWeb, name)
 		if f := p.read(path); f != nil && strings.HasPrefix(string(f.Data), ourTopic) {
@@ -89,6 +96,12 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 		p.put(w.Program(name), nil)
 	}
 	if err == nil {
-		p.add("remove "+s.Root, func() error { return removeCache(s) }, nil)
+		// A broken cache is just when an admin wants twpc gone, so this undoes nothing.
+		p.add("remove "+s.Root, func() error {
+			if err := removeCache(s); err != nil {
+				p.note("%s is no longer used, but was not deleted: %v. Delete it yourself.", s.Root, err)
+			}
+			return nil
+		}, nil)
 	}
 }

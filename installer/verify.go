@@ -52,11 +52,11 @@ func (in *installation) try(program *files.File) error {
 		if hit.Get("Cache-Status") != "twpc; hit" || hit.Body != miss.Body || hit.Body == "" {
 			return fmt.Errorf("%s was built, and then not served from the cache (%s)", page, hit.Get("Cache-Status"))
 		}
-		in.notes = append(in.notes, fmt.Sprintf("Verified with %s: a miss took %s, and a hit %s.", page,
-			missTime.Round(time.Millisecond), hitTime.Round(10*time.Microsecond)))
+		in.note("Verified with %s: a miss took %s, and a hit %s.", page,
+			missTime.Round(time.Millisecond), hitTime.Round(10*time.Microsecond))
 		return nil
 	}
-	in.notes = append(in.notes, "Warning: the wiki answers through twpc, but no page that was tried can be cached. "+refusal.Explain())
+	in.note("Warning: the wiki answers through twpc, but no page that was tried can be cached. %s", refusal.Explain())
 	return nil
 }
 

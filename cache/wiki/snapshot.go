@@ -20,18 +20,25 @@ type Snapshot map[string]uint64
 const Software = "*"
 
 // Signature changes whenever a file does. It covers the inode's change time,
-// which rsync, git and touch cannot set back.
+// which rsync, git and touch cannot set back. Its low bits are the file's size.
 func Signature(info fs.FileInfo) uint64 {
 	var text [80]byte
 	signed := text[:0]
 	for _, n := range [...]int64{info.Size(), info.ModTime().UnixNano(), ChangedAt(info).UnixNano()} {
 		signed = append(strconv.AppendInt(signed, n, 36), ' ')
 	}
-	return entry.Sum(string(signed)) | 1 // 0 means that there is no file
+	return entry.Sum(string(signed))<<sizeBits | exists | uint64(info.Size())&sizeMask
 }
 
-// SignatureOf returns a topic's signature, or 0 if it does not exist.
-func (t Tree) SignatureOf(page string) uint64 {
+const (
+	sizeBits = 16
+	sizeMask = 1<<sizeBits - 1
+	// exists keeps a file's signature from being 0, which means that there is none.
+	exists = 1 << 63
+)
+
+// signatureOf returns a topic's signature, or 0 if it does not exist.
+func (t Tree) signatureOf(page string) uint64 {
 	info, err := os.Stat(t.File(page))
 	if err != nil {
 		return 0
@@ -74,30 +81,13 @@ func (t Tree) softwareSignature() (sum uint64) {
 	return sum
 }
 
-// AppendSignature adds one line of a snapshot.
-func AppendSignature(text []byte, page string, signature uint64) []byte {
-	return append(append(append(strconv.AppendUint(text, signature, 16), ' '), page...), '\n')
-}
-
-// ParseSignatures reads such lines. Later ones replace earlier ones.
-func ParseSignatures(text []byte) Snapshot {
-	snapshot := make(Snapshot, bytes.Count(text, []byte("\n")))
-	for line := range strings.Lines(string(text)) {
-		digits, page, _ := strings.Cut(strings.TrimSuffix(line, "\n"), " ")
-		if signature, err := strconv.ParseUint(digits, 16, 64); err == nil {
-			snapshot[page] = signature
-		}
-	}
-	return snapshot
-}
-
-const snapshotFormat = "twpc-snapshot 1 %08x"
+const snapshotFormat = "twpc-snapshot 2 %08x"
 
 // Encode returns the snapshot's file.
 func (s Snapshot) Encode() []byte {
 	var lines []byte
 	for page, signature := range s {
-		lines = AppendSignature(lines, page, signature)
+		lines = append(append(append(strconv.AppendUint(lines, signature, 16), ' '), page...), '\n')
 	}
 	return append(fmt.Appendf(nil, snapshotFormat+"\n", crc32.ChecksumIEEE(lines)), lines...)
 }
@@ -108,5 +98,10 @@ func DecodeSnapshot(file []byte) Snapshot {
 	if string(head) != fmt.Sprintf(snapshotFormat, crc32.ChecksumIEEE(lines)) {
 		return nil
 	}
-	return ParseSignatures(lines)
+	snapshot := make(Snapshot, bytes.Count(lines, []byte("\n")))
+	for line := range strings.Lines(string(lines)) {
+		digits, page, _ := strings.Cut(strings.TrimSuffix(line, "\n"), " ")
+		snapshot[page], _ = strconv.ParseUint(digits, 16, 64)
+	}
+	return snapshot
 }

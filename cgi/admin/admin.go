@@ -102,7 +102,7 @@ func (c *call) perform(name string, act *action) error {
 	if destination != "" && !safe {
 		return fail(badRequest, "redirectto must be a path below the script folder, such as view/Main/WebHome. Nothing was done.")
 	}
-	if err := c.Writable(); err != nil {
+	if err := c.WritableOrAbandoned(); err != nil {
 		return fmt.Errorf("%w; run twpc's ./install --check", err)
 	}
 	switch err := act.do(c); {

@@ -107,7 +107,9 @@ func (r renderer) commit(mark cache.Mark, b *cache.Build) error {
 	if err != nil && !errors.Is(err, cache.ErrOvertaken) && !errors.Is(err, cache.ErrTooManyVariants) {
 		r.Warn("%s was not stored: %v", wiki.Dotted(b.Key.Page), err)
 	}
-	r.Nudge(errors.Is(err, cache.ErrFull) || r.Crowded())
+	if errors.Is(err, cache.ErrFull) || r.Crowded() {
+		r.NudgeForRoom()
+	}
 	return err
 }
 

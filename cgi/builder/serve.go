@@ -37,6 +37,7 @@ type visit struct {
 // serve answers the request, unless it replaces the process with the wiki.
 func serve(s *cache.Store, r *request.Request) {
 	report.Drain(s)
+	s.NudgeIfLate()
 	v := &visit{renderer: renderer{s, niceBuild, os.Stderr}, request: r, who: access.Identify(s, r), gate: gate.New(s), queue: gate.Plain}
 	defer func() { v.slot.Release() }()
 	v.page, _ = s.Tree().Resolve(r.Path)

@@ -49,7 +49,7 @@ func Main(args []string) int {
 			Status(os.Stdout, s)
 			return nil
 		}
-		if err := s.Writable(); err != nil {
+		if err := s.WritableOrAbandoned(); err != nil {
 			if *deliver || *nudged {
 				return err
 			}
@@ -74,7 +74,7 @@ func Main(args []string) int {
 
 // takeReport ends with "done", since a persistent Perl process may never see the exit code.
 func takeReport(s *cache.Store) error {
-	m, err := report.Read(os.Stdin), s.Writable()
+	m, err := report.Read(os.Stdin), s.WritableOrAbandoned()
 	if err == nil {
 		report.Drain(s)
 		err = m.Take(s, os.Stdout)

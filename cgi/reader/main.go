@@ -23,19 +23,18 @@ func Main(argv, envp **byte) {
 	}
 	m := &static
 	folder, name := split(goString(*argv))
-	text, _, isStamped := strings.Cut(stamped(), "\x00")
-	if !isStamped {
-		text, _ = readFile(m.join(folder, layout.Config), m.config[:])
-	}
 	var s settings
+	loaded := s.load(m, folder)
+	if !loaded {
+		// It may have been started through a link, or from another folder by its bare name.
+		s = settings{}
+		loaded = s.load(m, ownFolder(folder))
+	}
 	// Under another name, such as a viewauth that links here, the wiki must answer.
-	if s.parse(text) && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View && serve(m, &s, &r, 1) {
+	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View && serve(m, &s, &r, 1) {
 		exit(0)
 	}
-	// It may have been started through a link, or from another folder by its bare name.
-	if path := executable(ownPath[:]); path != "" {
-		folder, _ = split(path)
-	}
+	folder = ownFolder(folder)
 	// Each of these returns only if the program is missing or damaged.
 	execute(m.join(folder, layout.Builder), argv, envp)
 	closeFile(layout.Door)
@@ -47,6 +46,13 @@ func Main(argv, envp **byte) {
 	writeAll(1, &[5]string{"Status: 500 Internal Server Error\r\nContent-Type: text/plain\r\n\r\n",
 		"twpc cannot start the wiki's view script. Run twpc's ./install --check.\n"})
 	exit(1)
+}
+
+func ownFolder(otherwise string) string {
+	if folder, _ := split(executable(ownPath[:])); folder != "" {
+		return folder
+	}
+	return otherwise
 }
 
 // Run is Main for a program whose runtime has started.

@@ -151,23 +151,6 @@ func find(m *memory, s *settings, r *request.Request, page string, origin reques
 	return e, found
 }
 
-// spool counts the hit. It returns false if the cache is read-only: nothing
-// could then withdraw a page, so none may be sent.
-func spool(m *memory, s *settings, r *request.Request, line string) bool {
-	path := reply.Text{Buffer: m.path[:]}
-	path.Add(s.root)
-	reply.AddSpoolPath(&path, r)
-	fd, err := open(terminate(&path), syscall.O_WRONLY|syscall.O_APPEND|syscall.O_CREAT|syscall.O_NOFOLLOW)
-	if err != 0 {
-		return err == syscall.ENOSPC || err == syscall.EDQUOT
-	}
-	if size(fd) < layout.SpoolLimit {
-		writeAll(fd, &[5]string{line})
-	}
-	release(fd)
-	return true
-}
-
 // readFile reads into buffer, or into fresh memory if the file is larger. It
 // leaves the file open; the descriptor is negative if there is none.
 func readFile(path *byte, buffer []byte) (contents string, fd int) {

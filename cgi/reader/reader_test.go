@@ -29,7 +29,7 @@ var environments = []string{
 func installation(t testing.TB) (bin, page string) {
 	inTests, bin = true, t.TempDir()
 	c := config.Config{
-		Wiki:    config.Wiki{Root: bin, Scheme: "http", Hosts: []string{"wiki.example"}, HomeTopic: "WebHome"},
+		Wiki:    config.Wiki{Root: bin, Bin: bin, Scheme: "http", Hosts: []string{"wiki.example"}, HomeTopic: "WebHome"},
 		Options: config.Options{TrustedProxies: []string{"10.0.0.0/8"}, IgnoreParams: []string{"utm_*"}, Edges: []string{"x"}, EdgeSeconds: 60},
 	}
 	text, err := c.Format()
@@ -41,13 +41,13 @@ func installation(t testing.TB) (bin, page string) {
 	return bin, page
 }
 
-func serveTo(out *os.File, configuration string, environ []string) bool {
+func serveTo(out *os.File, folder string, environ []string) bool {
 	var r request.Request
 	var s settings
 	for _, variable := range environ {
 		r.Set(variable)
 	}
-	return s.parse(configuration) && serve(&static, &s, &r, int(out.Fd()))
+	return s.load(&static, folder) && serve(&static, &s, &r, int(out.Fd()))
 }
 
 func TestAHitAllocatesNothing(t *testing.T) {
@@ -57,13 +57,12 @@ func TestAHitAllocatesNothing(t *testing.T) {
 	if err := os.WriteFile(page, large.Encode(), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	configuration, _ := os.ReadFile(bin + "/pc-config")
 	out, _ := os.Create(bin + "/out")
 	defer out.Close()
 	for _, environment := range environments {
-		environ, text := strings.Split(environment, "\n"), string(configuration)
+		environ, folder := strings.Split(environment, "\n"), bin+"/"
 		if n := testing.AllocsPerRun(5, func() {
-			if !serveTo(out, text, environ) {
+			if !serveTo(out, folder, environ) {
 				t.Fatalf("%q is no hit", environ)
 			}
 		}); n != 0 {
@@ -109,13 +108,13 @@ func FuzzReader(f *testing.F) {
 			t.Skip()
 		}
 		out, err := os.Create(bin + "/out")
-		if err = errors.Join(err, os.WriteFile(page, file, 0o644), os.WriteFile(bin+"/pc-config", []byte(text), 0o644)); err != nil {
+		if err = errors.Join(err, os.RemoveAll(bin+"/spool"), os.Mkdir(bin+"/spool", 0o755), os.WriteFile(page, file, 0o644), os.WriteFile(bin+"/pc-config", []byte(text), 0o644)); err != nil {
 			t.Fatal(err)
 		}
 		defer out.Close()
 		// A server names no variable twice; this keeps the last of each.
 		environ := (&exec.Cmd{Env: strings.Split(environment, "\n")}).Environ()
-		served := serveTo(out, text, environ)
+		served := serveTo(out, bin+"/", environ)
 		want, _ := os.ReadFile(out.Name())
 		if reply, err := render.Parse(string(want)); served != (err == nil) || served && reply.Body != "" && reply.Body != stored.Body {
 			t.Fatalf("served is %v, and the output %q", served, want)

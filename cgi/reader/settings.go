@@ -6,7 +6,7 @@ import "twpc/cache/layout"
 type settings struct {
 	root, suffix, scheme, hosts, homePage, homeTopic string
 	languages, trustedProxies, ignoredParameters     string
-	data, homeWeb                                    string
+	bin, data, homeWeb                               string
 	pathsByDisk                                      bool
 	quiet, verbose, signedInCached                   bool
 	edgeSeconds                                      int64
@@ -34,6 +34,8 @@ func (s *settings) parse(text string) bool {
 			s.homePage = value
 		case "home-topic":
 			s.homeTopic = value
+		case "bin":
+			s.bin = value
 		case "data":
 			s.data = value
 		case "home-web":

@@ -1,10 +1,14 @@
 package reader
 
-import "strings"
+import (
+	"strings"
+
+	"twpc/cache/layout"
+	"twpc/cgi/reply"
+)
 
 // The installer writes a copy of pc-config over this blank in the program's
-// file, which saves each hit from opening and reading it. A reader whose blank
-// is untouched reads pc-config.
+// file, so that a hit need only see that pc-config is still the same file.
 const (
 	blank64 = "................................................................"
 	blank1K = blank64 + blank64 + blank64 + blank64 + blank64 + blank64 + blank64 + blank64 +
@@ -17,11 +21,34 @@ const (
 //go:noinline
 func stamped() string { return blank }
 
-// Stamp returns a reader's file with the text of pc-config in it, or unchanged if that does not fit.
-func Stamp(program []byte, configuration string) []byte {
+// Stamp returns a reader's file with the text of the pc-config at path in it, or unchanged if that does not fit.
+func Stamp(program []byte, path, configuration string) []byte {
+	m := new(memory)
+	stamp := m.stampHead(identify(m.join(path))) + configuration
 	before, after, found := strings.Cut(string(program), blank)
-	if !found || len(configuration) >= len(blank) {
+	if !found || len(stamp) >= len(blank) {
 		return program
 	}
-	return []byte(before + configuration + strings.Repeat("\x00", len(blank)-len(configuration)) + after)
+	return []byte(before + stamp + strings.Repeat("\x00", len(blank)-len(stamp)) + after)
+}
+
+func (m *memory) stampHead(identity uint64) string {
+	head := reply.Text{Buffer: m.variant[:]}
+	head.AddNumber(int64(identity >> 1))
+	head.Add("\n")
+	return head.String()
+}
+
+// load reads the settings of the script folder, which ends with a slash. It
+// fails if the builder and the cleaner would, since they alone drop pages.
+func (s *settings) load(m *memory, folder string) bool {
+	identity := identify(m.join(folder, layout.Config))
+	if text, current := strings.CutPrefix(stamped(), m.stampHead(identity)); current {
+		text, _, _ = strings.Cut(text, "\x00")
+		return s.parse(text)
+	}
+	text, fd := readFile(m.join(folder, layout.Config), m.config[:])
+	release(fd)
+	// In a copy of the wiki, the settings describe the original.
+	return s.parse(text) && identify(m.join(s.bin, "/", layout.Config)) == identity
 }

@@ -35,3 +35,8 @@ func writeAll(fd int, pieces *[5]string) {
 		}
 	}
 }
+
+func identity(inode uint64, size, changed int64) uint64 {
+	const odd = 0x9e3779b97f4a7c15
+	return ((inode*odd^uint64(size))*odd ^ uint64(changed)) * odd
+}

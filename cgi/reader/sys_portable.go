@@ -34,6 +34,14 @@ func bequeath(fd, number int) {
 
 func exists(path *byte) bool { return errno(syscall.Access(goString(path), 0)) != syscall.ENOENT }
 
+func identify(path *byte) uint64 {
+	info, err := os.Stat(goString(path))
+	if err != nil {
+		return 0
+	}
+	return identity(info.Sys().(*syscall.Stat_t).Ino, info.Size(), info.ModTime().UnixNano())
+}
+
 func size(fd int) int {
 	offset, _ := syscall.Seek(fd, 0, io.SeekEnd)
 	return int(min(max(offset, 0), largestFile+1))

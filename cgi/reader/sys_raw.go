@@ -3,6 +3,7 @@
 package reader
 
 import (
+	"runtime"
 	"syscall"
 	"unsafe"
 )
@@ -34,6 +35,19 @@ func bequeath(fd, number int) {
 func exists(path *byte) bool {
 	_, _, err := syscall.RawSyscall(syscall.SYS_FACCESSAT, workingDirectory, uintptr(unsafe.Pointer(path)), 0)
 	return err != syscall.ENOENT
+}
+
+// identify returns a number that changes with the file and that no copy shares, or 0 if there is no file.
+func identify(path *byte) uint64 {
+	var stat syscall.Stat_t
+	fstatat := uintptr(262)
+	if runtime.GOARCH == "arm64" {
+		fstatat = 79
+	}
+	if _, _, err := syscall.RawSyscall6(fstatat, workingDirectory, uintptr(unsafe.Pointer(path)), uintptr(unsafe.Pointer(&stat)), 0, 0, 0); err != 0 {
+		return 0
+	}
+	return identity(stat.Ino, stat.Size, stat.Ctim.Nano())
 }
 
 func size(fd int) int {

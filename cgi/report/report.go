@@ -32,7 +32,7 @@ func (m *Message) Take(s *cache.Store, out io.Writer) error {
 			cookies = append(cookies, access.Cookie(request.LiveCookie, author.Token, false))
 		}
 		err = s.RecordWrites(m.writes, m.change, author)
-		s.Nudge(false)
+		s.NudgeIfLate()
 	}
 	if len(m.fired) > 0 {
 		err = errors.Join(err, s.Invalidate(wiki.Change{Fires: m.fired, Cause: "a plugin fired a dependency"}))

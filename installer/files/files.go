@@ -150,6 +150,26 @@ func create(folder *os.Root, name string, f *File, owner account.Account) (err e
 	return errors.Join(err, file.Chmod(f.Mode&(fs.ModePerm|fs.ModeSetgid|fs.ModeSetuid)), file.Sync(), file.Close())
 }
 
+// RemoveTree deletes a folder, read-only parts included. It follows no link inside it.
+func RemoveTree(path string) error {
+	parent, _, err := openFolder(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer parent.Close()
+	name := filepath.Base(path)
+	if err = parent.RemoveAll(name); !errors.Is(err, fs.ErrPermission) || os.Geteuid() == 0 {
+		return err
+	}
+	_ = fs.WalkDir(parent.FS(), name, func(inside string, d fs.DirEntry, err error) error {
+		if err == nil && d.IsDir() {
+			_ = parent.Chmod(inside, 0o700) // before the walk lists it
+		}
+		return nil
+	})
+	return parent.RemoveAll(name)
+}
+
 // Names lists a folder. One that cannot be read is empty.
 func Names(dir string) (names []string) {
 	entries, _ := os.ReadDir(dir)

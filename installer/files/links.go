@@ -50,6 +50,16 @@ func Resolve(path string) (string, error) {
 	return resolved, err
 }
 
+// CheckLinks refuses paths that pass through a link which cannot be trusted. A path may be missing.
+func CheckLinks(paths ...string) error {
+	for _, path := range paths {
+		if _, err := Resolve(path); err != nil && !errors.As(err, new(*fs.PathError)) {
+			return err
+		}
+	}
+	return nil
+}
+
 func openFolder(path string) (*os.Root, fs.FileInfo, error) {
 	resolved, checked, err := resolve(path, 0)
 	if err != nil {

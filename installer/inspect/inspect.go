@@ -2,6 +2,7 @@
 package inspect
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -41,6 +42,9 @@ func FindBin(dir string) (string, error) {
 
 // Inspect reads the wiki's configuration. webUserName and extraHosts may be empty.
 func Inspect(bin, webUserName string, extraHosts []string) (*Site, error) {
+	if err := errors.Join(checkLinks(bin, "setlib.cfg", "LocalLib.cfg"), checkLinks(filepath.Dir(bin), "lib/LocalSite.cfg", "data", "working/tmp")); err != nil {
+		return nil, err
+	}
 	var owner account.Account
 	reader := prober(bin)
 	if webUserName != "" {
@@ -64,12 +68,17 @@ func Inspect(bin, webUserName string, extraHosts []string) (*Site, error) {
 		return nil, err
 	}
 	working := filepath.Dir(site.Root)
+	if err := errors.Join(CheckNames(&site.Wiki), checkLinks(working, "tmp"), checkLinks(site.Data, ".")); err != nil {
+		return nil, err
+	}
 	if webUserName == "" {
 		owner = webUser(working, site.Data)
 	}
-	// Where the wiki shares its files through a group, so does the cache.
-	if info, err := os.Stat(working); err == nil && info.Mode()&0o020 != 0 && account.Owner(info).GID != 0 {
-		site.GroupWrites, owner.GID = true, account.Owner(info).GID
+	// Where the wiki shares its files through a group, so does the cache. Root lends no group unasked.
+	if info, err := os.Stat(working); err == nil && info.Mode()&0o020 != 0 {
+		if shared := account.Owner(info); shared.GID != 0 && (os.Geteuid() != 0 || webUserName != "" || shared.UID == owner.UID || owner.In(shared.GID)) {
+			site.GroupWrites, owner.GID = true, shared.GID
+		}
 	}
 	site.UID, site.GID = int64(owner.UID), int64(owner.GID)
 	return site, nil

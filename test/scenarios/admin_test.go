@@ -313,7 +313,7 @@ func TestDirectHitsAreCountedAcrossRotation(t *testing.T) {
 		w.do(w.guest, "GET", mark, "")
 		w.await("the server has logged it all", func() bool {
 			text, _ := os.ReadFile(log)
-			return strings.Contains(string(text), mark) && strings.Count(string(text), "Page") >= 4
+			return strings.Contains(string(text), mark) && strings.Count(string(text), "Page") >= 4+min(total, 1) // one is from after the last rotation
 		})
 		w.must(exec.Command("sh", "-c", rotate, log).Run())
 		w.get(page).is("hit; detail=direct")

@@ -7,9 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
-	"twpc/cache/layout"
 	"twpc/test/site"
 )
 
@@ -126,26 +124,5 @@ func TestAFullDisk(t *testing.T) {
 			w.get(page).has("second text")
 			w.warmAny(page)
 		})
-	}
-}
-
-func TestWithoutCronEditsAreStillPublished(t *testing.T) {
-	t.Parallel()
-	w := start(t, setup{})
-	w.warm(page)
-	w.save(page, "second text")
-	w.idle(time.Hour)
-	w.must(w.Put("working/public_cache/cleaned", "1000000000\n"))
-	w.admin("stats").has("The cleaner is not being run")
-	w.get("Lab/Other").stored()
-	w.await("the edit is published", func() bool { return strings.Contains(w.get(page).Body, "second text") })
-
-	spool := w.cache("spool/at-127.0.0.1")
-	w.await("the cleaner has ended", func() bool { return len(w.processes("pccl")) == 0 })
-	w.warm(page)
-	w.must(os.Truncate(spool, layout.SpoolLimit))
-	w.get(page).hit()
-	if info, err := os.Stat(spool); err != nil || info.Size() != layout.SpoolLimit {
-		t.Errorf("the spool grew past its limit: %v %v", info, err)
 	}
 }

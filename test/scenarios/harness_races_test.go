@@ -135,3 +135,9 @@ func (w *wiki) processes(program string) (pids []int) {
 
 // requests counts the views in progress.
 func (w *wiki) requests() int { return len(w.processes("view")) + len(w.processes("pcbd")) }
+
+// awaitIdle waits for the work that twpc does in the background.
+func (w *wiki) awaitIdle() {
+	w.t.Helper()
+	w.await("twpc is idle", func() bool { return len(w.processes("pcbd"))+len(w.processes("pccl")) == 0 })
+}

@@ -320,3 +320,33 @@ func TestPackagesAndClones(t *testing.T) {
 		w.get(page).stored()
 	}
 }
+
+// A broken cache is just when an admin wants twpc out of the way.
+func TestUninstallIsNotStoppedByWhatItFinds(t *testing.T) {
+	t.Parallel()
+	for name, script := range map[string]string{
+		"a read-only cache":     `chmod -R a-w working/public_cache`,
+		"a mounted cache":       `mount --bind working/public_cache working/public_cache`,
+		"root's files":          `mkdir working/public_cache/cache/Root && touch working/public_cache/cache/Root/file`,
+		"an editor's backup":    `cp -p lib/PublicCache/Link.pm lib/PublicCache/Link.pm~`,
+		"a link to a fast disk": `mv working/public_cache working/fast && ln -s fast working/public_cache`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
+			w.warm(page)
+			w.awaitIdle()
+			command := exec.Command("sh", "-c", script)
+			command.Dir = w.Root
+			if output, err := site.Run(command); err != nil && strings.HasPrefix(script, "mount") {
+				t.Skipf("cannot mount here: %s", output)
+			} else if w.must(err); strings.HasPrefix(script, "mount") {
+				t.Cleanup(func() { _ = exec.Command("umount", "-l", w.cache()).Run() })
+			}
+			said := w.installer(w.Owner, "uninstall", "--no-cron")
+			w.get(page).code(200).is("").has("first text")
+			if stays := site.Exists(w.cache()); stays != strings.Contains(said, w.cache()) || stays && name == "a read-only cache" {
+				t.Errorf("the cache's folder stays: %v, and uninstall said: %s", stays, said)
+			}
+		})
+	}
+}

@@ -2,11 +2,13 @@ package scenarios
 
 import (
 	"fmt"
+	"os"
 	"os/exec"
 	"strings"
 	"testing"
 
 	"twpc/cache"
+	"twpc/cache/layout"
 )
 
 // capped runs a CGI program with 256 MB for data and 20 s of processor time.
@@ -60,5 +62,18 @@ func TestJustPastEachLimit(t *testing.T) {
 	}
 	if err := w.store().SetValue("large", strings.Repeat("x", cache.MaxValue+1), "", nil); err == nil || !strings.Contains(err.Error(), "the limit is") {
 		t.Errorf("a value past the limit gave %v", err)
+	}
+}
+
+func TestTheSpoolStopsGrowing(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{})
+	spool := w.cache("spool/at-127.0.0.1")
+	w.warm(page)
+	w.must(os.Truncate(spool, layout.SpoolLimit))
+	w.get(page).hit()
+	w.get("Lab/Other").stored()
+	if info, err := os.Stat(spool); err != nil || info.Size() != layout.SpoolLimit {
+		t.Errorf("the spool grew past its limit: %v %v", info, err)
 	}
 }

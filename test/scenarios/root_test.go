@@ -42,3 +42,42 @@ func TestPlantedLinksLeadRootNowhere(t *testing.T) {
 		}
 	}
 }
+
+// The wiki resolves these links itself, and the installer hears only where they lead.
+func TestLinksToAnotherWikiAreRefused(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	sampleOnly(t)
+	for _, name := range []string{"lib", "data", "working", "working/tmp", "lib/LocalSite.cfg"} {
+		w, victim := start(t, setup{notInstalled: true, server: "none"}), start(t, setup{notInstalled: true, server: "none"})
+		w.must(errors.Join(victim.Put("working/tmp/cgisess_x", ""), victim.Chown(victim.Root, account.Account{UID: 54321, GID: 54321}),
+			os.RemoveAll(w.Path(name)), os.Symlink(victim.Path(name), w.Path(name)), os.Lchown(w.Path(name), w.Owner.UID, w.Owner.GID)))
+		before := snapshot(t, victim.Root)
+		output, _ := w.Install()
+		victim.wantUnchanged(before)
+		contains(t, output, w.Path(name)+" is a link that user "+w.Owner.Name()+" made")
+	}
+}
+
+// configure lets the web server's user write LocalSite.cfg.
+func TestSettingsLeadRootNowhere(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	sampleOnly(t)
+	for setting, want := range map[string]string{
+		"$cfg{ScriptSuffix} = '/../../../victim/file';":       "{ScriptSuffix}",
+		"$cfg{SystemWebName} = '../../victim';":               "{SystemWebName}",
+		"$cfg{WorkingDir} = $cfg{DataDir} . '/../../victim';": "cannot write",
+	} {
+		w := start(t, setup{notInstalled: true, server: "none"})
+		victim := filepath.Join(w.Dir, "victim")
+		w.must(errors.Join(os.Mkdir(victim, 0o755), os.Chown(victim, 0, 54321), os.Chmod(victim, 0o775),
+			os.WriteFile(victim+"/file", []byte("#!/usr/bin/perl\n"), 0o755), w.Configure(setting)))
+		before := snapshot(t, victim)
+		output, _ := w.Install()
+		if difference := before.differences(snapshot(t, victim)); difference != "" {
+			t.Errorf("%s%s", setting, difference)
+		}
+		contains(t, output, want)
+	}
+}

@@ -54,6 +54,9 @@ func (s *Site) copyWiki(original string) error {
 	}
 	// The proxy is the site's own web server, so nothing that a page fetches leaves the machine.
 	if host, port, _ := strings.Cut(s.Host, ":"); s.Engine == "TWiki" {
+		if strings.HasPrefix(w.Release, "TWiki-4") {
+			host = "http://" + host
+		}
 		lines = append(lines, "$cfg{PROXY}{HOST} = '"+host+"'; $cfg{PROXY}{PORT} = "+port+"; $cfg{PROXY}{SkipProxyForDomains} = '';")
 		folders["{LogFileName}"], folders["{WarningFileName}"], folders["{DebugFileName}"] = "data/log%DATE%.txt", "data/warn%DATE%.txt", "data/debug.txt"
 	} else {

@@ -79,7 +79,8 @@ func (s *Site) CGI(script, path string, environ ...string) *exec.Cmd {
 	command := s.Owner.Command(filepath.Join(s.Bin, script))
 	command.Dir = s.Bin
 	command.Env = append(cache.BaseEnvironment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
-		"HTTP_HOST="+s.Host, "REMOTE_ADDR=127.0.0.2", "SERVER_ADDR=127.0.0.1", "SCRIPT_NAME=/bin/view"+s.Suffix, "PATH_INFO="+path)
+		"HTTP_HOST="+s.Host, "REMOTE_ADDR=127.0.0.2", "SERVER_ADDR=127.0.0.1", "SCRIPT_NAME=/bin/view"+s.Suffix, "PATH_INFO="+path,
+		"SCRIPT_FILENAME="+filepath.Join(s.Bin, "view"+s.Suffix))
 	command.Env = append(command.Env, environ...)
 	return command
 }

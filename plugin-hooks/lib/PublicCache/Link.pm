@@ -37,9 +37,10 @@ sub path {
     return ( $root || '/nonexistent' ) . "/$name";
 }
 
+# True if a report may wait: publication is delayed, and whoever will take it is in working order.
 sub publishes_later {
     _settings();
-    return $delay && -x "$bin/pccl" && -x "$bin/pcbd";
+    return $delay && -x "$bin/pccl" && -x "$bin/pcbd" && ( slurp("$bin/pc-config") || q{} ) =~ /^end=/m;
 }
 
 sub is_proxied {
