@@ -27,7 +27,7 @@ const httpTime = "Mon, 02 Jan 2006 15:04:05 GMT"
 var unshared = []string{
 	"status", "set-cookie", "content-length", "content-type", "cache-control", "expires", "pragma", "vary", "etag", "last-modified",
 	"date", "age", "connection", "transfer-encoding", "cache-status", "surrogate-key", "surrogate-control",
-	"x-foswiki-validation", "x-foswiki-monitor-rendertime", "x-foswiki-pagecache", "x-twpc-plugin", "x-twpc-page",
+	"x-foswiki-validation", "x-foswiki-monitor-rendertime", "x-foswiki-pagecache", "x-foswikiaction", "x-foswikiuri", "x-twpc-plugin", "x-twpc-page",
 }
 
 // ownHeaders returns the lines that the wiki added to this page.

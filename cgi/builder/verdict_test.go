@@ -42,6 +42,14 @@ func TestOnlyPositiveEvidenceCounts(t *testing.T) {
 	}
 }
 
+// Foswiki 1 puts these on every page, which would keep them all from being served directly.
+func TestHeadersThatDescribeTheRequestAreLeftOut(t *testing.T) {
+	r := judge(topic, []byte("X-Foswikiaction: view\nX-Foswikiuri: /bin/view\nX-Frame-Options: DENY\n"+good), nil)
+	if got := ownHeaders(r.Reply); got != "X-Frame-Options: DENY\r\n" {
+		t.Errorf("got %q", got)
+	}
+}
+
 // Whatever is accepted must be stored as one well-formed reply, with nothing private in it.
 func FuzzTheWikisReply(f *testing.F) {
 	f.Add(good)
