@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/url"
 	"os"
 	"regexp"
 	"strings"
@@ -11,6 +12,8 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cgi/access"
+	"twpc/cgi/request"
 	"twpc/test/site"
 )
 
@@ -163,6 +166,22 @@ func TestTimedPublicationSwapsInTheMostReadPages(t *testing.T) {
 		w.get("Lab/Other").hit()
 		w.wantRenders("Lab/Other", map[string]int{"exact": 1, "all": 2}[mode])
 		contains(t, w.run("pccl", "-n"), "Changers: 0", "No edits are pending")
+	}
+}
+
+// The plugin makes the cookie for an ordinary save, and Go for any other.
+func TestEverySaveGivesTheSameKindOfCookie(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{})
+	if strings.HasPrefix(w.store().Release, "TWiki-4") {
+		t.Skip("TWiki 4 writes cookies in its own form")
+	}
+	for i, text := range []string{"second text", "third text" + protection} {
+		editor := w.Visitor(fmt.Sprint("127.0.0.", 3+i))
+		form := w.do(editor, "GET", "/bin/edit/"+page+"?nowysiwyg=1;breaklock=on", "")
+		saved, err := editor.Submit(form.Reply, "text", url.Values{"text": {text}, "action_save": {"Save"}})
+		w.must(err)
+		contains(t, strings.Join(saved.Header.Values("Set-Cookie"), "\n"), access.Cookie(request.LiveCookie, editor.Cookie(request.LiveCookie), false))
 	}
 }
 

@@ -76,6 +76,37 @@ func TestNothingPartialIsStored(t *testing.T) {
 	}
 }
 
+// The wiki prints so much of its reply, and then dies or, as after a write error, exits.
+func TestKillTheWikiAtEachStep(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{})
+	script := w.Read("bin/vief")
+	output, err := w.CGI("vief", "/"+page, "TWPC_BUILD=page").Output()
+	w.must(errors.Join(err, w.Put("working/probe/reply", string(output))))
+	head, _, _ := strings.Cut(string(output), "\r\n\r\n")
+	cuts := []int{0, len(head) + 4, (len(head) + len(output)) / 2, len(output) - 1, len(output)}
+	for i, c := range []byte(head) {
+		if c == '\n' {
+			cuts = append(cuts, i/2, i+1)
+		}
+	}
+	for _, cut := range cuts {
+		for _, end := range []string{"kill -9 $$", "exit 0"} {
+			if cut == len(output) && end == "exit 0" {
+				continue
+			}
+			w.must(w.Put("bin/vief", fmt.Sprintf("#!/bin/sh\nhead -c %d ../working/probe/reply\n%s\n", cut, end)))
+			w.must(w.CGI("view", "/"+page).Run())
+			if site.Exists(w.cache("cache/Lab/Page.tx")) {
+				t.Fatalf("%d of %d bytes and %q were stored", cut, len(output), end)
+			}
+			w.admin("action=topics;topiclist=Lab.Page").code(200)
+		}
+	}
+	w.must(w.Put("bin/vief", script))
+	w.get(page).stored().has("first text", "</html>")
+}
+
 func TestKillTheBuilderAtEachStep(t *testing.T) {
 	t.Parallel()
 	sampleOnly(t)
@@ -99,11 +130,13 @@ func TestKillTheCleanerAtEachStep(t *testing.T) {
 	for _, mode := range []string{"exact", "all"} {
 		t.Run(mode, func(t *testing.T) {
 			w := start(t, setup{install: []string{"--invalidate=" + mode, "--direct"}, serving: site.Serving{Rules: "apache"}})
+			w.hook()
 			round := 0
 			w.killAtEachStep(func() *exec.Cmd {
 				round++
 				w.warm(page, "Lab/Other")
 				w.save(page, fmt.Sprint("edit ", round))
+				w.must(w.Put("working/probe/hooked", ""))
 				return w.tool(w.Owner, "pccl", "-s")
 			}, func() {
 				w.get("Lab/Other").code(200)
@@ -111,9 +144,70 @@ func TestKillTheCleanerAtEachStep(t *testing.T) {
 				w.run("pccl")
 				w.get(page).has(fmt.Sprint("edit ", round))
 				w.get(page, gzipOK).has(fmt.Sprint("edit ", round))
+				w.await("the hook has heard", func() bool {
+					heard := w.Read("working/probe/hooked")
+					return strings.Contains(heard, w.View(page)) || strings.Contains(heard, "clear all")
+				})
 			})
 		})
 	}
+}
+
+func TestKillTheCompressorAtEachStep(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{install: []string{"--direct", "-t0"}, serving: site.Serving{Rules: "apache"}})
+	text := "first text"
+	read := func() {
+		for _, coding := range []string{"zstd", "gzip", "identity"} {
+			w.get(page, "Accept-Encoding: "+coding).code(200).has(text, "</html>")
+		}
+	}
+	w.killAtEachStep(func() *exec.Cmd {
+		read()
+		w.awaitIdle()
+		return w.tool(w.Owner, "pcbd", "--compress", page, "")
+	}, func() {
+		read()
+		text += " and more"
+		w.save(page, text)
+	})
+}
+
+// The author's next view takes in the report of the save.
+func TestKillTheTakingOfAReportAtEachStep(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{})
+	editor, text := w.Visitor("127.0.0.3"), "first text"
+	w.killAtEachStep(func() *exec.Cmd {
+		w.publish()
+		w.get(page).has(text)
+		w.awaitIdle()
+		text += " and more"
+		w.must(editor.Save(page, text))
+		return w.CGI("view", "/"+page, "REMOTE_ADDR=127.0.0.3")
+	}, func() {
+		w.as(editor, page).live("changer").has(text)
+		w.get(page).hit().lacks(text)
+	})
+}
+
+func TestKillAClearAtEachStep(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{})
+	editor, text := w.Visitor("127.0.0.3"), "first text"
+	w.killAtEachStep(func() *exec.Cmd {
+		w.get(page).has(text)
+		text += " and more"
+		w.must(editor.Save(page, text))
+		w.as(editor, page).has(text)
+		return w.CGI("pcad", "", "QUERY_STRING=clear")
+	}, func() {
+		w.as(editor, page).has(text)
+		w.publish()
+	})
 }
 
 func TestKillAWithdrawalAtEachStep(t *testing.T) {
@@ -141,24 +235,51 @@ func TestKillTheInstallerAtEachStep(t *testing.T) {
 		t.Run(killed, func(t *testing.T) {
 			t.Parallel()
 			w := start(t, setup{notInstalled: true})
-			before, round := snapshot(t, w.Root), 0
+			before, tables, round := snapshot(t, w.Root), w.fakeCrontab(), 0
 			w.killAtEachStep(func() *exec.Cmd {
 				if killed == "uninstall" {
-					w.install()
+					w.installer(account.Self())
 				}
-				return w.Installer(account.Self(), killed, "--no-cron")
+				return w.Installer(account.Self(), killed)
 			}, func() {
 				w.get(page).code(200).has("first text")
 				if round++; round%2 == 0 {
-					w.install()
+					w.installer(account.Self())
 					w.get(page).stored()
+					if len(files(tables)) != 1 {
+						t.Fatalf("the crontabs are %q", files(tables))
+					}
 				}
-				w.install("uninstall", "-p")
+				w.installer(account.Self(), "uninstall", "-p")
 				for _, name := range files(w.Path("working/tmp")) {
 					w.must(os.Remove(w.Path("working/tmp", name)))
 				}
-				w.wantUnchanged(before)
+				if w.wantUnchanged(before); files(tables) != nil {
+					t.Fatalf("%q still have crontabs", files(tables))
+				}
 			})
 		})
 	}
+}
+
+func TestKillAnUpgradeAtEachStep(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{install: []string{"-q"}})
+	token, text, lifetime := w.store().TokenHash, "first text", 100
+	w.do(w.Visitor("127.0.0.5"), "GET", "/bin/pcad?1_hour", "").code(200)
+	w.killAtEachStep(func() *exec.Cmd {
+		w.get(page).has(text)
+		text, lifetime = text+" and more", lifetime+1
+		w.save(page, text)
+		return w.Installer(account.Self(), "-u", "--no-cron", fmt.Sprint("-e", lifetime))
+	}, func() {
+		w.get(page).code(200).has("first text")
+		w.publish()
+		w.get(page).has(text)
+		if s := w.store(); s.TokenHash != token || len(s.Bypassers()) == 0 || !strings.HasPrefix(w.Read("bin/pc-options"), "-q ") {
+			t.Fatalf("something stored was lost: %+v, %s", s.Bypassers(), w.Read("bin/pc-options"))
+		}
+		w.install("-u")
+	})
 }

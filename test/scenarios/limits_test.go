@@ -8,14 +8,20 @@ import (
 	"testing"
 
 	"twpc/cache"
+	"twpc/cache/account"
 	"twpc/cache/layout"
+	"twpc/installer/options"
 )
 
-// capped runs a CGI program with 256 MB for data and 20 s of processor time.
+// capped gives a program 256 MB for data and 20 s of processor time.
+func capped(command *exec.Cmd) *exec.Cmd {
+	command.Path, command.Args = "/bin/sh", append([]string{"sh", "-c", `ulimit -d 262144 && ulimit -t 20 && exec "$0" "$@"`}, command.Args...)
+	return command
+}
+
 func (w *wiki) capped(command *exec.Cmd) string {
 	w.t.Helper()
-	command.Path, command.Args = "/bin/sh", []string{"sh", "-c", `ulimit -d 262144 && ulimit -t 20 && exec "$0"`, command.Path}
-	output, err := command.Output()
+	output, err := capped(command).Output()
 	w.must(err)
 	return string(output)
 }
@@ -34,6 +40,11 @@ func TestJustPastEachLimit(t *testing.T) {
 	view("/Lab/"+strings.Repeat("A", 1997), "unusual-path")
 	view("/"+page, "stored", "QUERY_STRING=say="+strings.Repeat("a", 196))
 	view("/"+page, "parameters", "QUERY_STRING=say="+strings.Repeat("a", 197))
+
+	for i := 1; i < cache.MaxParameterVariants; i++ {
+		view("/"+page, "stored", fmt.Sprint("QUERY_STRING=say=", i))
+	}
+	view("/"+page, "too-many-variants", "QUERY_STRING=say=more")
 
 	// A feed has no skin around it, so its size is known.
 	w.must(w.PutTopic("Feeds/WebPreferences", "   * Set SKIN = rss"))
@@ -62,6 +73,21 @@ func TestJustPastEachLimit(t *testing.T) {
 	}
 	if err := w.store().SetValue("large", strings.Repeat("x", cache.MaxValue+1), "", nil); err == nil || !strings.Contains(err.Error(), "the limit is") {
 		t.Errorf("a value past the limit gave %v", err)
+	}
+}
+
+func TestJustPastTheLimitsOnSettings(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{server: "none"})
+	for saved, want := range map[string]string{
+		strings.Repeat(" ", options.MaxFile):                       "is installed",
+		strings.Repeat(" ", options.MaxFile+1):                     "pc-options is larger than 65536 bytes",
+		"--ignore-params=" + strings.Repeat("a", layout.MaxConfig): "shorten the lists",
+	} {
+		w.must(w.Put("bin/pc-options", saved))
+		output, _ := capped(w.Installer(account.Self(), "-u", "--no-cron")).CombinedOutput()
+		contains(t, string(output), want)
 	}
 }
 

@@ -80,10 +80,10 @@ func (w *wiki) revalidation() {
 
 	user := w.Visitor("127.0.0.4")
 	w.must(user.SignIn(site.User))
-	w.as(user, page, gzipOK, "If-None-Match: "+tag, "If-Modified-Since: "+date).code(200).live("signed-in").has(site.User)
+	own := w.as(user, page, gzipOK, "If-None-Match: "+tag, "If-Modified-Since: "+date).code(200).live("signed-in").has(site.User)
 	w.as(user, page+"?logout=1")
 	w.as(user, page)
-	w.as(user, page).hit().lacks(site.User)
+	w.as(user, page, "If-None-Match: "+own.Header.Get("ETag"), "If-Modified-Since: "+own.Header.Get("Last-Modified")).code(200).hit().lacks(site.User)
 }
 
 func (w *wiki) ownHeaders() {

@@ -87,6 +87,19 @@ func TestSoak(t *testing.T) {
 			}
 		})
 	}
+	author, draft := w.Visitor("127.0.0.3"), 0
+	repeat(length/50, func() {
+		draft++
+		text := fmt.Sprintf("draft-%d-", draft)
+		if err := author.Save(page, text); err != nil {
+			t.Error(err)
+		}
+		edits.Add(1)
+		_, _ = w.guest.Do("GET", w.View(page), "")
+		if r, err := author.Do("GET", w.View(page), ""); err == nil && r.Code == 200 && !strings.Contains(r.Body, text) {
+			t.Errorf("the author does not see %s (%s)", text, r.Cache)
+		}
+	})
 	repeat(1500*time.Millisecond, func() {
 		if pids := w.processes([]string{"pcbd", "vief", "pccl"}[rand.IntN(3)]); len(pids) > 0 && syscall.Kill(pids[0], syscall.SIGKILL) == nil {
 			kills.Add(1)
@@ -101,7 +114,8 @@ func TestSoak(t *testing.T) {
 	workers.Wait()
 	w.await("no process is left", func() bool { return len(w.processes("pcbd"))+len(w.processes("pccl"))+len(w.processes("vief")) == 0 })
 	t.Logf("%s: %d reads (%d cut short), %d edits, %d kills; at most %d processes; KB on disk: %v", length, reads.Load(), cut.Load(), edits.Load(), kills.Load(), mostProcesses, disk)
-	if slices.Max(disk) > 5<<10 || mostProcesses > 30 || cut.Load() > 4*kills.Load() {
+	early, late := slices.Max(disk[:len(disk)/2]), slices.Max(disk[len(disk)/2:])
+	if late > min(2*early+1<<10, 5<<10) || mostProcesses > 30 || cut.Load() > 4*kills.Load() {
 		t.Error("disk, processes or failures have grown")
 	}
 }
