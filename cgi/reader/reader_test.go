@@ -128,3 +128,25 @@ func FuzzReader(f *testing.F) {
 		}
 	})
 }
+
+// No process is started here, and the entry is given a right checksum, so this gets much further in the same time.
+func FuzzWhatIsInAnEntry(f *testing.F) {
+	for _, environment := range environments {
+		f.Add(environment, stored.Content, stored.Shared, stored.Body, int64(1), int64(0))
+	}
+	f.Add(hit+"HTTP_IF_NONE_MATCH=*", "Status: 200", "ETag: ", "", int64(-1), int64(1<<62))
+	bin, page := installation(f)
+	f.Fuzz(func(t *testing.T, environment, content, shared, body string, built, expires int64) {
+		e := entry.Entry{Built: built, Expires: expires, Content: content, Shared: shared, Body: body}
+		out, err := os.Create(bin + "/out")
+		if err = errors.Join(err, os.WriteFile(page, e.Encode(), 0o644)); err != nil {
+			t.Fatal(err)
+		}
+		defer out.Close()
+		served := serveTo(out, bin+"/", strings.Split(environment, "\n"))
+		sent, _ := os.ReadFile(out.Name())
+		if served != (len(sent) > 0) || served && !strings.HasSuffix(string(sent), "\r\n") && !strings.HasSuffix(string(sent), content+shared+"\r\n"+body) {
+			t.Fatalf("served is %v, and the output %q", served, sent)
+		}
+	})
+}
