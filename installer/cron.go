@@ -51,6 +51,8 @@ func (p *plan) removeFromCron(w *config.Wiki) {
 	for _, table := range tables(w) {
 		if text, err := table.Read(); err == nil && remove(text) != text {
 			p.editCrontab(table, "remove the cleaner from", remove)
+		} else if err != nil && !errors.Is(err, crontab.ErrNoProgram) {
+			p.note("A crontab was left alone: %v. A line there that runs pccl does no harm.", err)
 		}
 	}
 }

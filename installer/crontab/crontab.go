@@ -2,10 +2,7 @@
 package crontab
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
-	"os/exec"
 	"strings"
 
 	"twpc/installer/options"
@@ -52,46 +49,4 @@ func Remove(table, cleaner string) string {
 		}
 	}
 	return kept.String()
-}
-
-// ErrNoProgram means that the machine has no crontab command.
-var ErrNoProgram = errors.New("there is no crontab command")
-
-// Table is one user's crontab. An empty User means the caller's own.
-type Table struct{ User string }
-
-func (t Table) run(input string, args ...string) (output string, err error) {
-	if _, err := exec.LookPath("crontab"); err != nil {
-		return "", ErrNoProgram
-	}
-	if t.User != "" {
-		args = append([]string{"-u", t.User}, args...)
-	}
-	var complaint bytes.Buffer
-	command := exec.Command("crontab", args...)
-	command.Stdin, command.Stderr, command.Env = strings.NewReader(input), &complaint, append(command.Environ(), "LC_ALL=C")
-	text, err := command.Output()
-	if err != nil {
-		return "", fmt.Errorf("crontab %s: %s (%w)", strings.Join(args, " "), strings.TrimSpace(complaint.String()), err)
-	}
-	return string(text), nil
-}
-
-// Read returns "" for a user who has no crontab. Any other failure is an error, lest Write replace a table that it could not see.
-func (t Table) Read() (string, error) {
-	text, err := t.run("", "-l")
-	if err != nil && !errors.Is(err, ErrNoProgram) && (strings.Contains(err.Error(), "no crontab") || strings.Contains(err.Error(), "No such file")) {
-		return "", nil
-	}
-	return text, err
-}
-
-// Write replaces the table. An empty one is removed.
-func (t Table) Write(text string) error {
-	argument := "-"
-	if text == "" {
-		argument = "-r"
-	}
-	_, err := t.run(text, argument)
-	return err
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"twpc/cache/account"
+	"twpc/test/site"
 )
 
 // tree maps each path to its mode, owner and contents.
@@ -69,4 +70,11 @@ func files(dir string) (names []string) {
 		return nil
 	})
 	return names
+}
+
+func (w *wiki) installer(as account.Account, args ...string) string {
+	w.t.Helper()
+	output, err := site.Run(w.Installer(as, args...))
+	w.must(err)
+	return output
 }

@@ -16,6 +16,7 @@ import (
 )
 
 // fakeCrontab puts a crontab command on the installer's path. Its tables are files in the returned folder.
+// Like Debian's, it lists a carriage return as \r.
 func (w *wiki) fakeCrontab() string {
 	tables := filepath.Join(w.Dir, "crontabs")
 	w.Installer(account.Self())
@@ -24,19 +25,13 @@ PATH=/usr/bin:/bin
 user=$(id -un)
 if [ "$1" = -u ]; then user=$2; shift 2; fi
 case $1 in
--l) cat "`+tables+`/$user" 2>/dev/null || { echo "no crontab for $user" >&2; exit 1; } ;;
+-e) "$VISUAL" "`+tables+`/$user" ;;
+-l) LC_ALL=C sed 's/\r/\\r/g' "`+tables+`/$user" 2>/dev/null || { echo "no crontab for $user" >&2; exit 1; } ;;
 -r) rm "`+tables+`/$user" ;;
 -) [ ! -e "`+tables+`/refuse" ] && cat >"`+tables+`/$user" ;;
 esac
 `), 0o755)))
 	return tables
-}
-
-func (w *wiki) installer(as account.Account, args ...string) string {
-	w.t.Helper()
-	output, err := site.Run(w.Installer(as, args...))
-	w.must(err)
-	return output
 }
 
 func TestUninstallGivesEverythingBack(t *testing.T) {
@@ -56,7 +51,7 @@ func TestUninstallGivesEverythingBack(t *testing.T) {
 			w := start(t, setup{notInstalled: true, server: "none"})
 			w.must(w.Put("lib/LocalSite.cfg", resave(w.Read("lib/LocalSite.cfg"))))
 			w.must(w.Put("bin/LocalLib.cfg", resave("use vars qw($twikiLibPath $foswikiLibPath);\n$twikiLibPath = $foswikiLibPath = \""+w.Path("lib")+"\";\n1;\n")))
-			table, lines := filepath.Join(w.fakeCrontab(), w.Owner.Name()), resave("MAILTO=\"\"\n# mine\n1 2 * * * echo 100\\%\n")
+			table, lines := filepath.Join(w.fakeCrontab(), w.Owner.Name()), resave("MAILTO=\"\"\n# mine\n1 2 * * * echo 100\\% | tr -d '\\r'\n")
 			w.must(os.WriteFile(table, []byte(lines), 0o666))
 			before := snapshot(t, w.Root)
 			contains(t, w.installer(account.Self(), "--dry-run"), "would write "+w.Path("bin/vief"), "crontab")
