@@ -104,7 +104,10 @@ func (p *plan) edit(path string, change func(string) string) {
 	}
 	p.fail(err)
 	if old := p.read(resolved); p.err == nil {
-		p.put(resolved, &files.File{Data: []byte(change(string(old.Data))), Mode: old.Mode, Owner: old.Owner})
+		text, encode := files.Decode(old.Data)
+		if changed := change(text); changed != text {
+			p.put(resolved, &files.File{Data: encode(changed), Mode: old.Mode, Owner: old.Owner})
+		}
 	}
 }
 

@@ -99,6 +99,18 @@ func (t Tree) ToURL(name string) string {
 	if !t.latin1() {
 		return name
 	}
+	return fromLatin1(name)
+}
+
+// FromAdmin is FromURL for a name in a file of options, which may have been saved as Latin-1.
+func (t Tree) FromAdmin(name string) string {
+	if !utf8.ValidString(name) && strings.EqualFold(strings.ReplaceAll(t.NameCharset, "-", ""), "utf8") {
+		return fromLatin1(name)
+	}
+	return t.FromURL(name)
+}
+
+func fromLatin1(name string) string {
 	var converted []rune
 	for _, c := range []byte(name) {
 		converted = append(converted, rune(c))

@@ -114,7 +114,7 @@ func buildOne(s *cache.Store, page string) (line string, failed bool, err error)
 func pagesToBuild(s *cache.Store, skipped []string) (pages []string, err error) {
 	err = s.Tree().Walk(func(page string, _ os.FileInfo) {
 		if wiki.Valid(page) && page[0] != '_' && !slices.ContainsFunc(skipped, func(web string) bool {
-			return strings.HasPrefix(page, s.Tree().FromURL(strings.ReplaceAll(web, ".", "/"))+"/")
+			return strings.HasPrefix(page, s.Tree().FromAdmin(strings.ReplaceAll(web, ".", "/"))+"/")
 		}) {
 			pages = append(pages, page)
 		}

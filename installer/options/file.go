@@ -4,7 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"unicode/utf16"
+
+	"twpc/installer/files"
 )
 
 // MaxFile is the largest pc-options.
@@ -15,7 +16,7 @@ func Words(file []byte) (words []string, err error) {
 	if len(file) > MaxFile {
 		return nil, fmt.Errorf("pc-options is larger than %d bytes; delete it, and install without -u", MaxFile)
 	}
-	text := decode(file)
+	text, _ := files.Decode(file)
 	var word []byte
 	var quote byte
 	inWord := false
@@ -50,24 +51,6 @@ func Words(file []byte) (words []string, err error) {
 		words = append(words, string(word))
 	}
 	return words, nil
-}
-
-// decode removes a byte order mark, and converts the UTF-16 that Windows editors can save.
-func decode(file []byte) string {
-	text := string(file)
-	big := strings.HasPrefix(text, "\xfe\xff")
-	if !big && !strings.HasPrefix(text, "\xff\xfe") {
-		return strings.TrimPrefix(text, "\ufeff")
-	}
-	var units []uint16
-	for i := 2; i+1 < len(file); i += 2 {
-		high, low := file[i+1], file[i]
-		if big {
-			high, low = low, high
-		}
-		units = append(units, uint16(high)<<8|uint16(low))
-	}
-	return string(utf16.Decode(units))
 }
 
 // Line is the reverse of Words.
