@@ -24,7 +24,7 @@ func (s *Store) Record(change wiki.Change, author Visitor) error {
 		ix.NewEdition()
 		// Even a withdrawal is written down first, so that a crash cannot lose it.
 		name := pendingDir + "/" + rand.Text()
-		if err := errors.Join(ix.Save(), s.WriteFile(name, []byte(change.Encode()))); err != nil {
+		if err := errors.Join(ix.Save(), s.WriteFile(name, []byte(change.Encode())), s.markAuthor(author)); err != nil {
 			return err
 		}
 		if s.SomeIdle == 0 {

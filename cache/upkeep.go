@@ -76,7 +76,7 @@ func (s *Store) Tidy() error {
 		unused, _ := lock.TryTransient(s.LockPath(PageLocks, name))
 		unused.Remove()
 	}
-	s.forgetIdleUsers()
+	s.forgetIdleVisitors()
 	return errors.Join(s.trashAll(spent), s.emptyTrash())
 }
 

@@ -16,15 +16,10 @@ import (
 
 // These outlast a clear.
 const (
+	authorsDir   = "authors"
 	bypassersDir = "bypassers"
 	usersDir     = "users"
 )
-
-// KeepUsers is how long a signed-in browser is remembered after its last wiki request.
-const KeepUsers = 30 * 24 * time.Hour
-
-// commandLine is the changer for writes that no browser made.
-const commandLine = "command-line"
 
 // tokenPrefix begins the file of a cookie. The rest is a hash, so a list of the files gives no cookie away.
 const tokenPrefix = "cookie-"
@@ -106,103 +101,12 @@ func (s *Store) pruneHints() {
 	}
 }
 
-func (s *Store) markChanger(author Visitor) error {
-	if author == (Visitor{}) {
-		return s.WriteFile(changersDir+"/"+commandLine, []byte(strconv.FormatInt(s.Now().Unix(), 10)+"\n"))
-	}
-	// One person is one changer. A first address must not look idle, and bring
-	// publication on, while its owner goes on editing from a second.
-	if author.Token != "" {
-		if _, earlier, found := s.presence(changersDir, tokenPrefix+perlDigest(author.Token)); found && earlier != "" {
-			if err := s.mark(changersDir, Visitor{Address: earlier}, s.Now(), ""); err != nil {
-				return err
+func (s *Store) forgetIdleVisitors() {
+	for dir, keep := range map[string]time.Duration{usersDir: KeepUsers, authorsDir: keepAuthors} {
+		for _, p := range s.presences(dir) {
+			if s.Now().Sub(p.Time).Abs() >= keep {
+				_ = os.Remove(s.Path(dir, p.Name))
 			}
-		}
-	}
-	return s.mark(changersDir, author, s.Now(), author.Address)
-}
-
-// IsChanger reports whether the visitor has written since the last publication.
-func (s *Store) IsChanger(v Visitor) bool {
-	return slices.ContainsFunc(v.fileNames(), func(name string) bool {
-		_, _, found := s.presence(changersDir, name)
-		return found
-	})
-}
-
-// Bypass gives the visitor live pages for a while.
-func (s *Store) Bypass(v Visitor, duration time.Duration) error {
-	return s.locked(func(*index.Index) error { return s.mark(bypassersDir, v, s.Now().Add(duration), "") })
-}
-
-// CancelBypass ends that, without a clear.
-func (s *Store) CancelBypass(v Visitor) error { return s.unmark(bypassersDir, v) }
-
-// Bypassers lists them, with the end of each one's time.
-func (s *Store) Bypassers() []Presence { return s.presences(bypassersDir) }
-
-// IsBypasser stays true until EndBypasses has cleared the cache, so that a
-// bypasser never falls back to pages older than those just seen.
-func (s *Store) IsBypasser(v Visitor) (is, overdue bool) {
-	for _, name := range v.fileNames() {
-		if until, _, found := s.presence(bypassersDir, name); found {
-			is, overdue = true, overdue || !until.After(s.Now())
-		}
-	}
-	return is, overdue
-}
-
-// EndBypasses clears the cache if any bypasser's time has run out.
-func (s *Store) EndBypasses() error {
-	ended := slices.DeleteFunc(s.Bypassers(), func(p Presence) bool { return p.Time.After(s.Now()) })
-	if len(ended) == 0 {
-		return nil
-	}
-	if err := s.Clear("a bypasser's time ran out"); err != nil {
-		return err
-	}
-	return s.locked(func(*index.Index) (err error) {
-		for _, p := range ended {
-			err = errors.Join(err, unlessAbsent(os.Remove(s.Path(bypassersDir, p.Name))))
-		}
-		s.pruneHints()
-		return err
-	})
-}
-
-const adminNote = "admin"
-
-// SignIn remembers a browser that the wiki says is signed in. Until it returns
-// with its cookie, it is remembered for an hour only: a script that keeps no
-// cookies would otherwise leave a file for each request.
-func (s *Store) SignIn(v Visitor, admin, returning bool) error {
-	note, seen := "", s.Now()
-	if admin {
-		note = adminNote
-	}
-	if !returning {
-		seen = seen.Add(time.Hour - KeepUsers)
-	}
-	return s.locked(func(*index.Index) error { return s.mark(usersDir, v, seen, note) })
-}
-
-// SignOut forgets it.
-func (s *Store) SignOut(v Visitor) error { return s.unmark(usersDir, v) }
-
-// IsSignedIn also says whether the wiki counts the user among its admins.
-func (s *Store) IsSignedIn(v Visitor) (is, admin bool) {
-	for _, name := range v.fileNames() {
-		if seen, note, found := s.presence(usersDir, name); found && s.Now().Sub(seen) < KeepUsers {
-			return true, note == adminNote
-		}
-	}
-	return false, false
-}
-
-func (s *Store) forgetIdleUsers() {
-	for _, p := range s.presences(usersDir) {
-		if s.Now().Sub(p.Time) >= KeepUsers {
-			_ = os.Remove(s.Path(usersDir, p.Name))
 		}
 	}
 }

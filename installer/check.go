@@ -15,6 +15,7 @@ import (
 	"twpc/cache/config"
 	"twpc/cache/edge"
 	"twpc/cache/layout"
+	"twpc/cgi/reply"
 	"twpc/installer/crontab"
 	"twpc/installer/files"
 	"twpc/installer/inspect"
@@ -128,7 +129,13 @@ func (c *checkup) checkServer(s *cache.Store) {
 	rules := "./install --print-rules=%s " + options.Quote(s.Bin)
 	if !c.expect(strings.Contains(status, "twpc"), "the web server sends views through twpc",
 		url+" is answered without twpc: an accelerator (FastCGI, mod_perl) or an old view is in the way",
-		"give the web server the output of "+fmt.Sprintf(rules, "accelerator")) || !s.Direct {
+		"give the web server the output of "+fmt.Sprintf(rules, "accelerator")) {
+		return
+	}
+	status, _ = cacheStatus(url + "?twpc=check") // a parameter takes it past the reader
+	if !c.expect(!strings.Contains(status, reply.MemoryLimit), "it leaves the builder enough memory",
+		"the web server limits its scripts' address space, so the builder cannot start and nothing is cached",
+		"raise RLimitMEM, or ulimit -v, to 1610612736 bytes for "+s.Bin+"; little of that is used") || !s.Direct {
 		return
 	}
 	if len(s.Edges) > 0 || len(s.Languages) > 0 {

@@ -17,6 +17,8 @@ type Who struct {
 	// Visitor holds the address and the live cookie, valid or not.
 	cache.Visitor
 	Changer, Bypasser, SignedIn bool
+	// Author is set for a while after a write, published or not.
+	Author bool
 	// BypassOverdue is set once a bypasser's time has run out.
 	BypassOverdue bool
 	// Admin is set by the admin token or by --admin-user; WikiAdmin by the wiki.
@@ -26,7 +28,7 @@ type Who struct {
 // Identify looks the request's visitor up.
 func Identify(s *cache.Store, r *request.Request) Who {
 	who := Who{Visitor: cache.Visitor{Address: r.Client(strings.Join(s.TrustedProxies, " ")), Token: r.Cookie(request.LiveCookie)}}
-	who.Changer = s.IsChanger(who.Visitor)
+	who.Changer, who.Author = s.IsChanger(who.Visitor), s.IsAuthor(who.Visitor)
 	who.Bypasser, who.BypassOverdue = s.IsBypasser(who.Visitor)
 	who.SignedIn, who.WikiAdmin = s.IsSignedIn(cache.Visitor{Address: who.Address, Token: r.Cookie(request.UserCookie)})
 	who.SignedIn = who.SignedIn || r.RemoteUser != ""
@@ -36,7 +38,7 @@ func Identify(s *cache.Store, r *request.Request) Who {
 }
 
 // Known reports whether the visitor is more than a guest, and so never waits behind guests.
-func (w Who) Known() bool { return w.Changer || w.Bypasser || w.SignedIn || w.Admin }
+func (w Who) Known() bool { return w.Changer || w.Author || w.Bypasser || w.SignedIn || w.Admin }
 
 // Personal returns the visitor as the cache should remember it. A cookie that
 // twpc does not know is replaced, and an address that may be a proxy's is left

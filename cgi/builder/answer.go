@@ -38,9 +38,9 @@ func (v *visit) sendStale(e *entry.Entry, ending, why string) {
 	v.send(e, ending, "hit; ttl=-1; detail=stale-"+why, false)
 }
 
-// sendLastGood reports whether there was a copy to send.
+// sendLastGood reports whether there was a copy to send. To an author it would look like a lost edit.
 func (v *visit) sendLastGood(why string) bool {
-	if v.target == nil {
+	if v.target == nil || v.who.Author {
 		return false
 	}
 	codings := v.request.Codings()

@@ -5,6 +5,7 @@ package reader
 import (
 	"errors"
 	"io"
+	"math"
 	"os"
 	"syscall"
 	"time"
@@ -74,6 +75,9 @@ func sendFile(_, _, _, _ int) int { return 0 }
 func awaitWritable(int) { time.Sleep(time.Millisecond) }
 
 func now() int64 { return time.Now().Unix() }
+
+// A runtime has started here, so the builder's can.
+func addressSpaceLimit() uint64 { return math.MaxUint64 }
 
 func executable([]byte) string {
 	path, _ := os.Executable()

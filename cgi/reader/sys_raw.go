@@ -3,6 +3,7 @@
 package reader
 
 import (
+	"math"
 	"runtime"
 	"syscall"
 	"unsafe"
@@ -106,6 +107,12 @@ func now() int64 {
 	var t syscall.Timespec
 	_, _, _ = syscall.RawSyscall(syscall.SYS_CLOCK_GETTIME, 0, uintptr(unsafe.Pointer(&t)), 0)
 	return t.Sec
+}
+
+func addressSpaceLimit() uint64 {
+	limit := syscall.Rlimit{Cur: math.MaxUint64}
+	_, _, _ = syscall.RawSyscall6(syscall.SYS_PRLIMIT64, 0, syscall.RLIMIT_AS, 0, uintptr(unsafe.Pointer(&limit)), 0, 0)
+	return limit.Cur
 }
 
 func executable(buffer []byte) string {

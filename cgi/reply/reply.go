@@ -15,6 +15,9 @@ const StatusPrefix = "Cache-Status: twpc; "
 // Collapsed is the status of a request that waited for another's render.
 const Collapsed = "fwd=miss; collapsed"
 
+// MemoryLimit is the detail of a request that went to the wiki because the web server leaves the builder too little memory.
+const MemoryLimit = "memory-limit"
+
 // Values of Cache-Control. Browsers revalidate under each.
 const (
 	Revalidate = "max-age=0, must-revalidate"

@@ -140,6 +140,11 @@ func TestLastGoodCopyWhenNoSlotIsFree(t *testing.T) {
 	w.await("the queue is full", func() bool { return queue.answered() > 0 })
 	w.await("a stale copy is served", func() bool { return w.get(page).Cache == "hit; ttl=-1; detail=stale-busy" })
 	w.get("Lab/Other").code(503)
+
+	// Under -t0 an author is a changer for no time at all.
+	author := w.Visitor("127.0.0.3")
+	w.must(author.Save(page, "third text"))
+	w.as(author, page).has("third text")
 	w.server.Kill()
 }
 

@@ -87,10 +87,13 @@ func TestWithdrawalsActAtOnceAndPublishNoDrafts(t *testing.T) {
 
 func TestWebsAreWithdrawn(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{topics: topics{"Shut/Page": "PRIVATE", "Gone/Page": "PRIVATE", page: `%INCLUDE{"Shut.Page"}%`}})
-	w.warm("Shut/Page", page)
+	w := start(t, setup{topics: topics{"Shut/Page": "PRIVATE", "Shut/Sub/Page": "PRIVATE", "Gone/Page": "PRIVATE", page: `%INCLUDE{"Shut.Page"}%`}})
+	w.warm("Shut/Page", "Shut/Sub/Page", page)
 	w.save("Shut/WebPreferences", "   * Set ALLOWWEBVIEW = "+site.User)
 	w.get("Shut/Page").lacks("PRIVATE")
+	if realWiki != "" { // the sample's subwebs inherit nothing
+		w.get("Shut/Sub/Page").lacks("PRIVATE")
+	}
 	w.get(page).lacks("PRIVATE")
 	w.warm("Gone/Page")
 	w.write("moveweb", "Gone", "Elsewhere")
