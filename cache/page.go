@@ -65,11 +65,8 @@ func pageStem(page string) string {
 
 // directName is the path of a bare body. The ending is one that no web server has a type for.
 func directName(origin, page, ending string) string {
-	return layout.Direct + "/" + origin + "/" + page + DirectEnding(ending)
+	return layout.Direct + "/" + origin + "/" + page + ".twpc-" + ending[1:]
 }
-
-// DirectEnding returns the ending of the bare body in a coding.
-func DirectEnding(ending string) string { return ".twpc-" + ending[1:] }
 
 // SiteTag is the surrogate key that every page has.
 const SiteTag = "twpc"

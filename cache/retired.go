@@ -18,8 +18,8 @@ const (
 	trashPrefix   = "trash-"
 )
 
-// KeepRetired is how long a last good copy lasts: enough for a wiki that breaks overnight.
-const KeepRetired = 24 * time.Hour
+// keepRetired is how long a last good copy lasts: enough for a wiki that breaks overnight.
+const keepRetired = 24 * time.Hour
 
 // maxRetired bounds the folders that a look for a last good copy must try.
 const maxRetired = 64
@@ -45,7 +45,7 @@ func (s *Store) retired() (usable, spent []string) {
 		}
 		stamp, _, _ = strings.Cut(stamp, "-")
 		nanos, _ := strconv.ParseInt(stamp, 10, 64)
-		if s.Now().Sub(time.Unix(0, nanos)).Abs() < KeepRetired && len(usable) < maxRetired {
+		if s.Now().Sub(time.Unix(0, nanos)).Abs() < keepRetired && len(usable) < maxRetired {
 			usable = append(usable, name)
 		} else {
 			spent = append(spent, name)
@@ -60,7 +60,7 @@ func (s *Store) LastGood(key Key, endings ...string) (e entry.Entry, ending stri
 	if _, err := s.Mark(); err != nil || key.Missing {
 		return e, "", false
 	}
-	if e, ending, found = s.Read(key, endings...); found && (e.Expires == 0 || s.Now().Sub(time.Unix(e.Expires, 0)) < KeepRetired) {
+	if e, ending, found = s.Read(key, endings...); found && (e.Expires == 0 || s.Now().Sub(time.Unix(e.Expires, 0)) < keepRetired) {
 		return e, ending, true
 	}
 	// Only the other two codings are replaced when a page is retired again.

@@ -57,7 +57,7 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	}
 	in := &installation{out: out, options: o, site: site, store: cache.New(c), programs: programs}
 	if !site.Tested() {
-		say(out, "Warning: twpc has not been tested on %s. Try an edit after installing.", site.Release)
+		say(out, "Warning: twpc has not been tested on %s. Try an edit after installing, or run make test-wiki.", site.Kind())
 	}
 	if in.makePlan(); in.err != nil {
 		return fmt.Errorf("%w\nNothing was changed", in.err)

@@ -9,8 +9,8 @@ const (
 	magic      = "twpc1"
 	fieldCount = 7
 	fieldWidth = 1 + 16 // a space and 64 bits of hex
-	// PreambleSize is the length of the first line.
-	PreambleSize = len(magic) + fieldCount*fieldWidth + 1
+	// preambleSize is the length of the first line.
+	preambleSize = len(magic) + fieldCount*fieldWidth + 1
 	// The checksum is the first field, and covers all that follows it.
 	summedFrom = len(magic) + fieldWidth
 	// clockSlack is how far hosts' clocks may differ before a timer is distrusted.
@@ -51,7 +51,7 @@ func (e *Entry) Header(name string) string {
 
 // Encode returns the contents of the entry's file.
 func (e *Entry) Encode() []byte {
-	size := PreambleSize + len(e.Content) + len(e.Shared) + len(e.Body)
+	size := preambleSize + len(e.Content) + len(e.Shared) + len(e.Body)
 	file := append(make([]byte, 0, size), magic...)
 	for _, field := range [fieldCount]uint64{
 		0, uint64(size), e.Key, uint64(e.Built), uint64(e.Expires), uint64(len(e.Content)), uint64(len(e.Shared)),
@@ -65,7 +65,7 @@ func (e *Entry) Encode() []byte {
 
 // Parse reads a file. Another version, a wrong length or a wrong checksum gives false.
 func Parse(file string) (e Entry, ok bool) {
-	if len(file) < PreambleSize || !strings.HasPrefix(file, magic) {
+	if len(file) < preambleSize || !strings.HasPrefix(file, magic) {
 		return e, false
 	}
 	var fields [fieldCount]uint64
@@ -74,7 +74,7 @@ func Parse(file string) (e Entry, ok bool) {
 			return e, false
 		}
 	}
-	rest, content, shared := file[PreambleSize:], fields[5], fields[6]
+	rest, content, shared := file[preambleSize:], fields[5], fields[6]
 	if fields[1] != uint64(len(file)) || content > uint64(len(rest)) || shared > uint64(len(rest))-content ||
 		fields[0] != Sum(file[summedFrom:]) {
 		return e, false

@@ -77,7 +77,7 @@ func command(name string, args []string) int {
 		LowerPriority()
 		time.Sleep(answerFirst)
 		s, err := cache.Open()
-		if err != nil {
+		if err != nil || s.Owner().Become() != nil {
 			return 1
 		}
 		if err := Compress(s, cache.Key{Page: args[1], Variant: args[2]}); err != nil {

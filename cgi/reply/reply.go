@@ -22,7 +22,7 @@ const MemoryLimit = "memory-limit"
 const (
 	Revalidate = "max-age=0, must-revalidate"
 	Private    = "private, no-cache"
-	ForEdges   = "public, max-age=0, s-maxage="
+	forEdges   = "public, max-age=0, s-maxage="
 )
 
 // Terms say how an entry is being sent.
@@ -53,7 +53,7 @@ func Compose(head *Text, r *request.Request, e *entry.Entry, terms Terms) [5]str
 	case terms.Private || code == 412:
 		head.Add(Private)
 	case seconds > 0:
-		head.Add(ForEdges)
+		head.Add(forEdges)
 		head.AddNumber(seconds)
 	default:
 		head.Add(Revalidate)

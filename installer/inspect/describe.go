@@ -30,7 +30,7 @@ func describe(bin string, f map[string]string, extraHosts []string) (*Site, erro
 		}
 	}
 	page := func(name string) string { return strings.ReplaceAll(name, ".", "/") }
-	s := &Site{PluginEnabled: isTrue(f["pluginEnabled"]), Wiki: config.Wiki{
+	s := &Site{PluginEnabled: isTrue(f["pluginEnabled"]), Store: f["store"][strings.LastIndexByte(f["store"], ':')+1:], Wiki: config.Wiki{
 		Engine: f["engine"], Release: f["release"], Bin: bin, Lib: f["lib"], SiteConfig: f["site"],
 		Data: filepath.Clean(path("DataDir")), Templates: path("TemplateDir"), Locales: path("LocalesDir"),
 		Root:   filepath.Join(path("WorkingDir"), "public_cache"),

@@ -6,23 +6,18 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 
 	"twpc/cache/account"
 	"twpc/cache/config"
 )
 
-// tested are the releases that twpc's suite has passed on.
-var tested = regexp.MustCompile(`[ v-](4\.2\.3|5\.1\.4|1\.1\.10|2\.1\.11|sample)\b`)
-
 // Site is a wiki, as it is now.
 type Site struct {
 	config.Wiki
 	PluginEnabled bool
+	// Store is the last word of the wiki's store class, such as RcsWrap.
+	Store string
 }
-
-// Tested reports whether twpc's suite has passed on this release.
-func (s *Site) Tested() bool { return tested.MatchString(s.Release) }
 
 // FindBin takes the wiki's script folder or its root.
 func FindBin(dir string) (string, error) {

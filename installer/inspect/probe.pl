@@ -41,6 +41,7 @@ my %facts     = (
     lib           => $lib,
     site          => $site,
     charset       => $cfg->{Site}{CharSet},
+    store         => $engine eq 'TWiki' ? $cfg->{StoreImpl} : $cfg->{Store}{Implementation},
     storeEncoding => $cfg->{Store}{Encoding},
     viewUrl       => $cfg->{ScriptUrlPaths}{view},
     logDir        => $cfg->{Log}{Dir},

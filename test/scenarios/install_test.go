@@ -345,3 +345,17 @@ func TestUninstallIsNotStoppedByWhatItFinds(t *testing.T) {
 		})
 	}
 }
+
+func TestAnUntestedWikiGetsAWarning(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{server: "none"})
+	code := w.Read("lib/TWiki.pm")
+	for kind, warns := range map[string]bool{"5.1.4 with RcsWrap": false, "5.1.4 with Other": true, "6.1.0 with RcsWrap": true, "5.1.41 with RcsWrap": true} {
+		release, store, _ := strings.Cut(kind, " with ")
+		w.must(errors.Join(w.Put("lib/TWiki.pm", strings.Replace(code, "twpc-sample", "TWiki-"+release, 1)), w.Configure("$cfg{StoreImpl} = '"+store+"';")))
+		if w.install("--dry-run"); strings.Contains(w.installed, "has not been tested on TWiki "+kind) != warns {
+			t.Errorf("%s: %s", kind, w.installed)
+		}
+	}
+}
