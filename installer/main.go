@@ -84,23 +84,17 @@ func run(out io.Writer, name string, args []string, o *options.Options) error {
 		return err
 	}
 	defer unlock()
-	if o.Reuse || o.Check || name == "uninstall" {
-		reused, err := withSavedOptions(bin, args)
-		switch {
-		case err == nil && name == "uninstall":
-			o.WebUser = reused.WebUser
-		case err == nil:
-			o = reused
-		case name != "uninstall":
-			return err
-		}
-	}
 	if name == "uninstall" {
-		w, err := installedWiki(bin, o.WebUser)
-		if err != nil {
+		// Damaged options must not keep twpc in.
+		if saved, err := withSavedOptions(bin, args); err == nil {
+			o.WebUser = saved.WebUser
+		}
+		return uninstall(out, o, bin)
+	}
+	if o.Reuse || o.Check {
+		if o, err = withSavedOptions(bin, args); err != nil {
 			return err
 		}
-		return uninstall(out, o, w)
 	}
 	site, err := inspect.Inspect(bin, o.WebUser, o.Hosts)
 	if err != nil {

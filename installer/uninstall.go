@@ -29,7 +29,11 @@ func installedWiki(bin, webUser string) (*config.Wiki, error) {
 	return nil, err
 }
 
-func uninstall(out io.Writer, o *options.Options, w *config.Wiki) error {
+func uninstall(out io.Writer, o *options.Options, bin string) error {
+	w, err := installedWiki(bin, o.WebUser)
+	if err != nil {
+		return err
+	}
 	var p plan
 	s := cache.New(&config.Config{Wiki: *w})
 	original := p.findScript(w)
