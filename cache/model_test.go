@@ -32,6 +32,9 @@ type model struct {
 	*Store
 	now     time.Time
 	version map[string]int
+	// pending is the version of each edit that awaits publication; unnoticed topics were changed behind its back.
+	pending   map[string]int
+	unnoticed map[string]bool
 	// published is the oldest version that a reader may get; withdrawn, that even a stale reader may.
 	published, withdrawn map[string]int
 	changers             map[string]time.Time
@@ -69,20 +72,23 @@ func check(t *rapid.T, err error) {
 }
 
 func (m *model) reveal(topic string, withdraw bool) {
-	if m.published[topic] == m.version[topic] && !withdraw {
-		return
-	}
 	maps.DeleteFunc(m.kept, func(page string, _ bool) bool { return m.InvalidateAll || slices.Contains(shows[page], topic) })
-	if m.published[topic] = m.version[topic]; withdraw {
-		m.withdrawn[topic] = m.version[topic]
+	if m.published[topic] = max(m.published[topic], m.pending[topic]); withdraw {
+		m.published[topic], m.withdrawn[topic] = m.version[topic], m.version[topic]
 	}
 }
 
 func (m *model) publishAll() {
-	for topic := range shows {
+	for topic := range m.pending {
 		m.reveal(topic, false)
 	}
+	clear(m.pending)
 	clear(m.changers)
+}
+
+// newAccess differs from every earlier setting in length, as well as in text.
+func (m *model) newAccess(topic string) string {
+	return "   * Set DENYTOPICVIEW = Someone" + strings.Repeat("Else", m.version[topic])
 }
 
 func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
@@ -90,7 +96,7 @@ func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
 	m.version[topic]++
 	_, access, _ := strings.Cut(string(before), "\n")
 	if changesAccess {
-		access = fmt.Sprint("   * Set DENYTOPICVIEW = User", m.version[topic])
+		access = m.newAccess(topic)
 	}
 	check(t, os.WriteFile(m.Tree().File(topic), fmt.Appendf(nil, "%d\n%s", m.version[topic], access), 0o644))
 	check(t, m.RecordWrites([]wiki.Write{{Page: topic, Existed: true, Before: string(before)}}, wiki.Change{}, Visitor{Address: author}))
@@ -98,10 +104,19 @@ func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
 		if m.reveal(topic, true); m.InvalidateAll {
 			m.publishAll()
 		}
+	} else {
+		m.pending[topic] = m.version[topic]
 	}
 	if m.changers[author] = m.now; m.SomeIdle == 0 {
 		m.publishAll()
 	}
+}
+
+func (m *model) protectFromAShell(t *rapid.T, topic string) {
+	m.version[topic]++
+	m.unnoticed[topic] = true
+	text := fmt.Sprintf("%d\n%s", m.version[topic], m.newAccess(topic))
+	check(t, os.WriteFile(m.Tree().File(topic), []byte(text), 0o644))
 }
 
 func (m *model) due() bool {
@@ -151,7 +166,7 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 		defer os.RemoveAll(dir)
 		m := &model{
 			now: time.Unix(time.Now().Unix(), 0), version: map[string]int{}, published: map[string]int{}, withdrawn: map[string]int{},
-			changers: map[string]time.Time{}, kept: map[string]bool{},
+			changers: map[string]time.Time{}, kept: map[string]bool{}, pending: map[string]int{}, unnoticed: map[string]bool{},
 			Store: New(&config.Config{
 				Wiki: config.Wiki{Root: dir + "/cache", Data: dir + "/data", LogDir: dir, WebPrefs: "WebPreferences"},
 				Options: config.Options{
@@ -186,20 +201,25 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 			},
 			"save":          func(t *rapid.T) { m.write(t, page.Draw(t, "topic"), author.Draw(t, "author"), false) },
 			"change access": func(t *rapid.T) { m.write(t, page.Draw(t, "topic"), author.Draw(t, "author"), true) },
+			"use a shell":   func(t *rapid.T) { m.protectFromAShell(t, page.Draw(t, "topic")) },
 			"publish":       func(t *rapid.T) { check(t, m.Publish()); m.publishAll() },
 			"clear": func(t *rapid.T) {
 				check(t, m.Clear("test"))
 				for _, topic := range pages {
 					m.reveal(topic, true)
 				}
-				clear(m.changers)
+				m.publishAll()
 			},
 			"run the cleaner": func(t *rapid.T) {
 				ahead := m.render(t, page.Draw(t, "warmed"))
 				check(t, errors.Join(m.Tidy(), m.FinishWithdrawals(), m.NoticeOutsideChanges(), m.PublishIfDue(ahead.mark, []*Build{ahead.build}), m.Expire()))
-				if m.due() {
+				for topic := range m.unnoticed {
+					m.reveal(topic, true)
+				}
+				if m.due() || len(m.unnoticed) > 0 && m.InvalidateAll {
 					m.publishAll()
 				}
+				clear(m.unnoticed)
 				if e, _, found := m.Read(Key{Page: "Web/Timed"}, ".tx"); found && e.Expires <= m.now.Unix() {
 					t.Fatal("an expired page was left")
 				}
