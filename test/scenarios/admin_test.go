@@ -316,7 +316,8 @@ func TestDirectHitsAreCountedAcrossRotation(t *testing.T) {
 			return strings.Contains(string(text), mark) && strings.Count(string(text), "Page") >= 4+min(total, 1) // one is from after the last rotation
 		})
 		w.must(exec.Command("sh", "-c", rotate, log).Run())
-		w.get(page).is("hit; detail=direct")
+		// A log is known by its text, and two that begin within one second would otherwise look alike.
+		w.get(fmt.Sprint(page, "?utm_id=", total)).is("hit; detail=direct")
 		total += 3
 		w.await(fmt.Sprint(total, " direct hits are counted"), func() bool { return w.stats().Requests["direct"] >= total })
 	}
