@@ -19,7 +19,7 @@ func (s *Store) markChanger(author Visitor) error {
 	// One person is one changer. A first address must not look idle, and bring
 	// publication on, while its owner goes on editing from a second.
 	if author.Token != "" {
-		if _, earlier, found := s.presence(changersDir, tokenPrefix+perlDigest(author.Token)); found && earlier != "" {
+		if _, earlier, found := s.presence(changersDir, author.cookieFile()); found && earlier != "" {
 			if err := s.mark(changersDir, Visitor{Address: earlier}, s.Now(), ""); err != nil {
 				return err
 			}
@@ -46,6 +46,6 @@ func (s *Store) IsAuthor(v Visitor) bool {
 	if v.Token == "" {
 		return false
 	}
-	when, _, found := s.presence(authorsDir, tokenPrefix+perlDigest(v.Token))
+	when, _, found := s.presence(authorsDir, v.cookieFile())
 	return found && s.Now().Sub(when) < keepAuthors
 }

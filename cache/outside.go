@@ -118,7 +118,10 @@ func (s *Store) outsideChange(known, current wiki.Snapshot, reports, sightings [
 		}
 	}
 	// Writes that were reported while current was being taken may be in it.
-	s.follow(known, slices.DeleteFunc(s.names(seenDir), func(name string) bool { return slices.Contains(reports, name) }))
+	s.follow(known, slices.DeleteFunc(s.names(seenDir), func(name string) bool {
+		_, followed := slices.BinarySearch(reports, name)
+		return followed
+	}))
 	maps.DeleteFunc(changed, func(page string, _ bool) bool { return known[page] == current[page] })
 	for _, name := range sightings {
 		text, err := os.ReadFile(s.Path(sightedDir, name))

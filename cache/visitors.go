@@ -30,12 +30,14 @@ type Visitor struct{ Address, Token string }
 // NewToken returns an unguessable value for a cookie.
 func NewToken() string { return rand.Text() }
 
+func (v Visitor) cookieFile() string { return tokenPrefix + perlDigest(v.Token) }
+
 func (v Visitor) fileNames() (names []string) {
 	if v.Address != "" {
 		names = append(names, v.Address)
 	}
 	if v.Token != "" {
-		names = append(names, tokenPrefix+perlDigest(v.Token))
+		names = append(names, v.cookieFile())
 	}
 	return names
 }

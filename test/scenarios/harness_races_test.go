@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -119,14 +120,14 @@ func (w *wiki) keepReading(readers int, good func(*site.Reply) bool) (stop func(
 }
 
 // processes lists those that run one of the wiki's programs.
-func (w *wiki) processes(program string) (pids []int) {
+func (w *wiki) processes(programs ...string) (pids []int) {
 	links, _ := filepath.Glob("/proc/[0-9]*/exe")
 	for _, link := range links {
 		// Only a privileged root may read another user's link, but anyone may read the command line.
 		pid, _ := strconv.Atoi(filepath.Base(filepath.Dir(link)))
 		name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
 		line, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
-		if strings.TrimSpace(string(name)) == program && strings.Contains(string(line), w.Bin+"/") {
+		if slices.Contains(programs, strings.TrimSpace(string(name))) && strings.Contains(string(line), w.Bin+"/") {
 			pids = append(pids, pid)
 		}
 	}
@@ -134,10 +135,10 @@ func (w *wiki) processes(program string) (pids []int) {
 }
 
 // requests counts the views in progress.
-func (w *wiki) requests() int { return len(w.processes("view")) + len(w.processes("pcbd")) }
+func (w *wiki) requests() int { return len(w.processes("view", "pcbd")) }
 
 // awaitIdle waits for the work that twpc does in the background.
 func (w *wiki) awaitIdle() {
 	w.t.Helper()
-	w.await("twpc is idle", func() bool { return len(w.processes("pcbd"))+len(w.processes("pccl")) == 0 })
+	w.await("twpc is idle", func() bool { return len(w.processes("pcbd", "pccl")) == 0 })
 }

@@ -109,10 +109,10 @@ func TestSoak(t *testing.T) {
 	mostProcesses := 0
 	repeat(length/20, func() {
 		disk = append(disk, w.store().Measure().Total>>10)
-		mostProcesses = max(mostProcesses, len(w.processes("pcbd"))+len(w.processes("pccl"))+len(w.processes("vief")))
+		mostProcesses = max(mostProcesses, len(w.processes("pcbd", "pccl", "vief")))
 	})
 	workers.Wait()
-	w.await("no process is left", func() bool { return len(w.processes("pcbd"))+len(w.processes("pccl"))+len(w.processes("vief")) == 0 })
+	w.await("no process is left", func() bool { return len(w.processes("pcbd", "pccl", "vief")) == 0 })
 	t.Logf("%s: %d reads (%d cut short), %d edits, %d kills; at most %d processes; KB on disk: %v", length, reads.Load(), cut.Load(), edits.Load(), kills.Load(), mostProcesses, disk)
 	early, late := slices.Max(disk[:len(disk)/2]), slices.Max(disk[len(disk)/2:])
 	if late > min(2*early+1<<10, 5<<10) || mostProcesses > 30 || cut.Load() > 4*kills.Load() {
