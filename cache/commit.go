@@ -52,6 +52,7 @@ func (s *Store) stageBuild(b *Build) (*staged, error) {
 		err = errors.Join(err, s.stageFile(st, b.Key.stem()+ending, e.Encode()))
 		if origin := s.directOrigin(b.Key); origin != "" && b.Ordinary {
 			err = errors.Join(err, s.stageFile(st, directName(origin, b.Key.Page, ending), []byte(e.Body)))
+			st.size += blockSize // the folder of its link
 		}
 	}
 	return st, err
@@ -156,6 +157,12 @@ func (s *Store) placeAll(st *staged) error {
 			return err
 		}
 		delete(st.files, name)
+		if strings.HasPrefix(name, layout.Direct) {
+			for _, link := range s.directLinks(name) {
+				// Without it the page only goes through the reader.
+				_, _ = s.makeFolder(path.Dir(link)), os.Link(s.Path(name), s.Path(link))
+			}
+		}
 	}
 	return nil
 }
@@ -210,7 +217,12 @@ func (s *Store) directOrigin(key Key) string {
 
 func (s *Store) removeDirect(origin, page string) (err error) {
 	for _, ending := range []string{layout.Identity, layout.Gzip, layout.Zstd} {
-		err = errors.Join(err, unlessAbsent(os.Remove(s.Path(directName(origin, page, ending)))))
+		body := directName(origin, page, ending)
+		links := s.directLinks(body)
+		for _, name := range append(links, body) {
+			err = errors.Join(err, unlessAbsent(os.Remove(s.Path(name))))
+		}
+		_ = os.Remove(s.Path(path.Dir(links[0])))
 	}
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -64,8 +65,15 @@ func (s *Store) makeFolder(name string) error {
 	if errors.Is(err, fs.ErrExist) {
 		return nil
 	}
+	if top := filepath.Dir(name); err == nil && (top == layout.Pages && name != pendingDir && name != changersDir && name != timersDir && name != valuesDir ||
+		top == layout.Direct || top == "." && strings.HasPrefix(name, retiredPrefix)) {
+		_ = os.WriteFile(s.Path(name, "CACHEDIR.TAG"), []byte(cacheTag), 0o666)
+	}
 	return err
 }
+
+// cacheTag tells backup programs that a folder's files can be made again; see https://bford.info/cachedir/.
+const cacheTag = "Signature: 8a477f597d28d172789f06886806bc55\n"
 
 // names lists a folder below the root. A missing folder is empty.
 func (s *Store) names(dir string) (names []string) {

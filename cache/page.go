@@ -68,6 +68,18 @@ func directName(origin, page, ending string) string {
 	return layout.Direct + "/" + origin + "/" + page + ".twpc-" + ending[1:]
 }
 
+// directLinks are the other names of a bare body. Apache's rules use one that is
+// called as the view script is, so that whatever the site's configuration says of
+// that name holds for it too. nginx looks for a gzipped file beside the plain one.
+func (s *Store) directLinks(body string) []string {
+	stem, coding, _ := strings.Cut(body, ".twpc-")
+	links := []string{stem + "." + coding + "/" + layout.View + s.Suffix}
+	if "."+coding == layout.Gzip {
+		links = append(links, stem+".twpc-tx.gz")
+	}
+	return links
+}
+
 // SiteTag is the surrogate key that every page has.
 const SiteTag = "twpc"
 

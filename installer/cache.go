@@ -24,11 +24,7 @@ func (in *installation) planCache(legacy bool) {
 	s := in.store
 	_, err := os.Lstat(s.Root)
 	existed := err == nil
-	var link *files.File
-	if owner := in.site.Owner(); s.Direct {
-		link = &files.File{Link: s.Path(layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
-	}
-	in.put(s.Program(layout.DirectLink), link)
+	in.planDirectLinks(s, s.Direct)
 	// The undo is a step of its own, so that it also follows a start that fails halfway.
 	in.add("use "+s.Root+" for the cache", func() error { return nil }, func() error {
 		if existed {
@@ -45,6 +41,21 @@ func (in *installation) planCache(legacy bool) {
 			return errors.Join(s.StartAfresh("twpc was installed"), s.NoteCleaning())
 		})
 	}, nil)
+}
+
+// planDirectLinks makes, or removes, the links by which Apache finds bare bodies inside the script folder.
+func (p *plan) planDirectLinks(s *cache.Store, wanted bool) {
+	var link *files.File
+	if owner := s.Owner(); wanted {
+		link = &files.File{Link: s.Path(layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
+	}
+	folder := s.Program(layout.DirectFolder)
+	p.removeStrays(folder)
+	p.put(s.Program(layout.DirectLink), link)
+	p.put(filepath.Join(folder, "all"), link)
+	if !wanted {
+		p.put(folder, nil)
+	}
 }
 
 // drainLimit is how long uninstall waits for requests that are under way.

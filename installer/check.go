@@ -2,10 +2,8 @@ package installer
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -15,7 +13,6 @@ import (
 	"twpc/cache/config"
 	"twpc/cache/edge"
 	"twpc/cache/layout"
-	"twpc/cgi/reply"
 	"twpc/installer/crontab"
 	"twpc/installer/files"
 	"twpc/installer/inspect"
@@ -108,6 +105,10 @@ func (c *checkup) checkCleaner(s *cache.Store, o *options.Options) {
 	if !o.NoCron && isScheduled(&s.Wiki) {
 		remedy = "the line is in the crontab; see that the cron service is running, and read its mail"
 	}
+	if lines := rootsLines(&s.Wiki); lines != "" {
+		c.expect(false, "", "root's crontab runs a program that user "+s.Owner().Name()+" can replace: "+strings.TrimSpace(lines),
+			"move it to that user's crontab; "+c.reinstall+" does so for a plain line")
+	}
 	when, late := s.LastCleaning()
 	c.expect(!late, "the cleaner ran at "+when.Format(time.DateTime), "cron is late: the cleaner has not run in the last 15 minutes", remedy)
 	for _, url := range s.Edges {
@@ -116,49 +117,4 @@ func (c *checkup) checkCleaner(s *cache.Store, o *options.Options) {
 			fmt.Sprintf("%s has a backlog of %d purges, and is not taking them", edge.Name(url), len(backlog)),
 			"start the edge, and let it accept purges from this server; see "+string(s.Warnings))
 	}
-}
-
-// checkServer reads a page as a visitor would, since only that shows what the web server does.
-func (c *checkup) checkServer(s *cache.Store) {
-	url := s.Site() + s.ViewURL + s.Tree().URLPath(s.SystemWeb+"/PublicCachePlugin")
-	status, err := cacheStatus(url)
-	if err != nil {
-		say(c.out, "skipped  the web server: %v", err)
-		return
-	}
-	rules := "./install --print-rules=%s " + options.Quote(s.Bin)
-	if !c.expect(strings.Contains(status, "twpc"), "the web server sends views through twpc",
-		url+" is answered without twpc: an accelerator (FastCGI, mod_perl) or an old view is in the way",
-		"give the web server the output of "+fmt.Sprintf(rules, "accelerator")) {
-		return
-	}
-	status, _ = cacheStatus(url + "?twpc=check") // a parameter takes it past the reader
-	if !c.expect(!strings.Contains(status, reply.MemoryLimit), "it leaves the builder enough memory",
-		"the web server limits its scripts' address space, so the builder cannot start and nothing is cached",
-		"raise RLimitMEM, or ulimit -v, to 1610612736 bytes for "+s.Bin+"; little of that is used") || !s.Direct {
-		return
-	}
-	if len(s.Edges) > 0 || len(s.Languages) > 0 {
-		say(c.out, "skipped  direct serving: with edges or translations, every page goes through the reader")
-		return
-	}
-	if status, _ = cacheStatus(url); strings.Contains(status, "fwd=bypass") {
-		say(c.out, "skipped  direct serving: this request got a live page (%s)", status)
-		return
-	}
-	c.expect(strings.Contains(status, "detail=direct"), "the rules for direct serving are in effect",
-		"the rules for direct serving are not in effect", "give the web server the output of "+fmt.Sprintf(rules, "apache|htaccess|nginx")+", and reload it")
-}
-
-func cacheStatus(url string) (string, error) {
-	client := &http.Client{
-		Transport: &http.Transport{}, Timeout: time.Minute,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-	response, err := client.Get(url)
-	if err != nil {
-		return "", err
-	}
-	_, err = io.Copy(io.Discard, response.Body)
-	return strings.Join(response.Header.Values("Cache-Status"), ", "), errors.Join(err, response.Body.Close())
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"slices"
+	"strings"
 
 	"twpc/cache/config"
 	"twpc/cache/layout"
@@ -34,16 +35,54 @@ func isScheduled(w *config.Wiki) bool {
 
 func (in *installation) planCron() {
 	w := &in.site.Wiki
+	table, cleaner := tables(w)[0], w.Program(layout.Cleaner)
+	if rootsLines(w) != "" {
+		in.moveFromRoot(table)
+	}
+	for _, table := range tables(w) {
+		if text, _ := table.Read(); crontab.Respell(text, cleaner) != text {
+			in.editCrontab(table, "respell the cleaner's line in", func(text string) string { return crontab.Respell(text, cleaner) })
+		}
+	}
 	if isScheduled(w) {
 		return
 	}
-	table, cleaner := tables(w)[0], w.Program(layout.Cleaner)
 	if _, err := table.Read(); err != nil {
 		in.note("The cleaner is not scheduled: %v. Have cron run this line as user %s:\n  %s",
 			err, in.site.Owner().Name(), crontab.Line(cleaner))
 		return
 	}
 	in.editCrontab(table, "add the cleaner to", func(text string) string { return crontab.Add(text, cleaner) })
+}
+
+// rootsLines returns those of root's crontab that run a program of twpc's which another user could replace.
+func rootsLines(w *config.Wiki) string {
+	if tables(w)[0].User == "" {
+		return ""
+	}
+	text, _ := crontab.Table{}.Read()
+	return crontab.Naming(text, w.Program(layout.Cleaner), w.Program(layout.Prebuilder))
+}
+
+// moveFromRoot leaves a line that does more than run the program, since the rest may need root.
+func (in *installation) moveFromRoot(owners crontab.Table) {
+	w := &in.site.Wiki
+	split := func(text string) (moved, kept string) {
+		return crontab.Extract(text, w.Program(layout.Cleaner), w.Program(layout.Prebuilder))
+	}
+	lines := rootsLines(w)
+	moved, left := split(lines)
+	if _, err := owners.Read(); err != nil {
+		moved, left = "", lines
+	}
+	if moved != "" {
+		in.editCrontab(owners, "move root's line to", func(text string) string { return crontab.Append(text, moved) })
+		in.editCrontab(crontab.Table{}, "take that line out of", func(text string) string { _, kept := split(text); return kept })
+		in.note("Moved from root's crontab to %s's, who can replace the program that it runs:\n  %s", owners.User, strings.TrimSpace(moved))
+	}
+	if left != "" {
+		in.note("Warning: root's crontab runs a program that %s can replace. Move this to that user's crontab:\n  %s", owners.User, strings.TrimSpace(left))
+	}
 }
 
 func (p *plan) removeFromCron(w *config.Wiki) {

@@ -3,6 +3,7 @@ package installer
 import (
 	"cmp"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"os"
 	"path/filepath"
@@ -34,6 +35,7 @@ type installation struct {
 // configure joins the wiki's facts and the options. It keeps the admin token, if there is one.
 func configure(site *inspect.Site, o *options.Options) *config.Config {
 	c := &config.Config{Wiki: site.Wiki, Options: o.Options}
+	c.ID = fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(site.Bin+" "+site.Hosts[0]+site.ScriptURL)))
 	if !o.SkipWebsGiven {
 		c.SkipWebs = []string{site.UsersWeb, "TWiki", "Sandbox", "Trash"}
 		if site.SystemWeb != "TWiki" {
@@ -55,6 +57,8 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 		c.SetToken(token)
 		adminNote = "Sign in to the admin page with this link. Keep it: it is not shown again.\n  " + adminURL + "?token=" + token
 	}
+	old, _ := config.Read(site.Bin)
+	upgradesFirstRelease := old != nil && old.ID == ""
 	in := &installation{out: out, options: o, site: site, store: cache.New(c), programs: programs}
 	if !site.Tested() {
 		say(out, "Warning: twpc has not been tested on %s. Try an edit after installing, or run make test-wiki.", site.Kind())
@@ -72,6 +76,9 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, site.Bin, site.Release, site.Root, site.Owner().Name())
 	if o.Direct {
 		in.note("For direct serving, give your web server the output of: ./install --print-rules=apache|htaccess|nginx %s", options.Quote(site.Bin))
+	}
+	if o.Reuse {
+		in.noteOldRules(upgradesFirstRelease)
 	}
 	in.note("%s", adminNote)
 	in.sayNotes(out)

@@ -18,8 +18,9 @@ var helpTopics = []string{"PublicCacheAddOn.txt", "PublicCachePlugin.txt"}
 
 // pluginFiles maps each of the plugin's installed paths to its text. The adapter, which loads the rest, is last.
 func pluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
+	// The 0 makes an older plugin, still loaded in a persistent Perl, report each save at once.
 	settings := filepath.Join(w.Lib, "PublicCache", "settings")
-	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n%d\n", w.Bin, w.Root, w.SomeIdle)}
+	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n0\n%s\n", w.Bin, w.Root, w.ID)}
 	for _, pattern := range []string{"lib/PublicCache/*", "lib/*.pm", "lib/" + w.Engine + "/Plugins/*"} {
 		names, _ := fs.Glob(pluginhooks.Files, pattern)
 		for _, name := range names {
@@ -31,11 +32,15 @@ func pluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
 	return paths, texts
 }
 
+// oldInboxModule is a file of the first release's plugin that this one lacks.
+func oldInboxModule(lib string) string { return filepath.Join(lib, "PublicCache", "Inbox.pm") }
+
 func (in *installation) planPlugin() {
 	paths, texts := pluginFiles(in.store.Config)
 	for _, path := range paths {
 		in.put(path, &files.File{Data: texts[path], Mode: 0o644})
 	}
+	in.put(oldInboxModule(in.store.Lib), nil)
 	in.edit(in.site.SiteConfig, func(text string) string {
 		if in.site.PluginEnabled && (in.site.Engine == "TWiki" || strings.Contains(text, "Plugins::PublicCachePlugin")) {
 			return text

@@ -79,6 +79,7 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 	for _, path := range slices.Backward(paths) {
 		p.put(path, nil)
 	}
+	p.put(oldInboxModule(w.Lib), nil)
 	modules := filepath.Dir(paths[0])
 	if slices.ContainsFunc(files.Names(modules), func(name string) bool { return p.read(filepath.Join(modules, name)) != nil }) {
 		p.note("%s is kept, since it holds files that are not twpc's.", modules)
@@ -92,7 +93,8 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 		}
 	}
 	p.removeLegacyPrograms(w.Bin)
-	names := []string{layout.DirectLink, layout.Admin, layout.Prebuilder, layout.Cleaner, layout.Builder, layout.Wiki, layout.Backup, layout.Config}
+	p.planDirectLinks(s, false)
+	names := []string{layout.Admin, layout.Prebuilder, layout.Cleaner, layout.Builder, layout.Wiki, layout.Backup, layout.Config}
 	if forgetOptions {
 		names = append(names, layout.Options)
 	}

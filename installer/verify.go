@@ -7,7 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -20,21 +22,21 @@ import (
 // trialAddress is from a range kept for documentation. It gives the trial a spool file of its own, to delete.
 const trialAddress = "192.0.2.1"
 
+// trialPages are those to try, in turn, until one proves cacheable.
+func trialPages(s *cache.Store) []string {
+	return slices.DeleteFunc([]string{s.HomeWeb + "/" + s.HomeTopic, s.SystemWeb + "/PublicCachePlugin", "Sandbox/" + s.HomeTopic},
+		func(page string) bool { return !s.Tree().HasTopic(page) })
+}
+
 func (in *installation) try(program *files.File) error {
 	s := in.store
 	path := filepath.Join(s.Bin, files.TempPrefix+rand.Text())
 	if err := files.Put(path, program); err != nil {
 		return err
 	}
-	defer func() {
-		_ = files.Put(path, nil)
-		_ = asOwner(s, func() error { return os.Remove(s.Path(layout.Spool, "at-"+trialAddress)) })
-	}()
+	defer func() { _ = files.Put(path, nil) }()
 	var refusal render.Reason
-	for _, page := range []string{s.HomeWeb + "/" + s.HomeTopic, s.SystemWeb + "/PublicCachePlugin", "Sandbox/" + s.HomeTopic} {
-		if !s.Tree().HasTopic(page) {
-			continue
-		}
+	for _, page := range trialPages(s) {
 		miss, missTime, err := in.request(path, page)
 		if err != nil {
 			return err
@@ -60,15 +62,27 @@ func (in *installation) try(program *files.File) error {
 	return nil
 }
 
-// request runs the reader as a web server would, and as its user.
-func (in *installation) request(program, page string) (*render.Reply, time.Duration, error) {
-	s := in.store
-	var complaints bytes.Buffer
-	command := in.site.Owner().Command(program)
-	command.Args[0], command.Dir, command.Stderr = s.Program(layout.View), s.Bin, &complaints
+// readerCommand runs a reader as a web server would, and as its user.
+func readerCommand(s *cache.Store, program, page string) *exec.Cmd {
+	command := s.Owner().Command(program)
+	command.Args[0], command.Dir = s.Program(layout.View), s.Bin
 	command.Env = append(cache.BaseEnvironment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
 		"HTTP_HOST="+s.Hosts[0], "HTTPS="+map[string]string{"https": "on"}[s.Scheme], "REMOTE_ADDR="+trialAddress, "SERVER_ADDR="+trialAddress,
 		"SCRIPT_NAME="+s.Script(layout.View), "PATH_INFO=/"+s.Tree().ToURL(page))
+	return command
+}
+
+// forgetTrials keeps the installer's own requests out of the statistics.
+func forgetTrials(s *cache.Store) {
+	_ = asOwner(s, func() error { return os.Remove(s.Path(layout.Spool, "at-"+trialAddress)) })
+}
+
+func (in *installation) request(program, page string) (*render.Reply, time.Duration, error) {
+	s := in.store
+	defer forgetTrials(s)
+	var complaints bytes.Buffer
+	command := readerCommand(s, program, page)
+	command.Stderr = &complaints
 	started := time.Now()
 	output, err := command.Output()
 	took := time.Since(started)

@@ -15,6 +15,8 @@ type Config struct {
 	Options
 	// TokenHash is the SHA-256 of the admin token, which itself is kept nowhere.
 	TokenHash string `key:"token-hash"`
+	// ID tells this installation's cookies and server rules from those of others on the host.
+	ID string `key:"id" omit:"empty"`
 }
 
 // Wiki holds facts about the wiki.
@@ -84,6 +86,7 @@ type Options struct {
 	InvalidateAll  bool     `key:"invalidate-all"`
 	Edges          []string `key:"edges"`
 	EdgeSeconds    int64    `key:"edge-seconds"`
+	NoAddressRules bool     `key:"no-address-rules" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.

@@ -99,6 +99,9 @@ func (c *Config) Format() (string, error) {
 	var text strings.Builder
 	fmt.Fprintf(&text, "# Written by twpc's installer. To change it, run ./install again.\n%s=%s\n", layout.FormatKey, layout.FormatVersion)
 	for _, s := range c.settings() {
+		if s.optional && reflect.ValueOf(s.field).Elem().IsZero() {
+			continue
+		}
 		value := fmt.Sprint(reflect.ValueOf(s.field).Elem())
 		if list, ok := s.field.(*[]string); ok {
 			value = strings.Join(*list, " ")
@@ -129,13 +132,15 @@ func (c *Config) Differences(other *Config) (keys []string) {
 type setting struct {
 	key   string
 	field any // a pointer
+	// optional settings came after the first release, and are written only when they are set.
+	optional bool
 }
 
 func (c *Config) settings() (all []setting) {
 	value := reflect.ValueOf(c).Elem()
 	for _, field := range reflect.VisibleFields(value.Type()) {
 		if key := field.Tag.Get("key"); key != "" {
-			all = append(all, setting{key, value.FieldByIndex(field.Index).Addr().Interface()})
+			all = append(all, setting{key, value.FieldByIndex(field.Index).Addr().Interface(), field.Tag.Get("omit") != ""})
 		}
 	}
 	return all

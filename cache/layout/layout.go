@@ -18,6 +18,8 @@ const (
 	Options    = "pc-options"
 	Hook       = "pc-hook"
 	DirectLink = "pc-direct"
+	// DirectFolder holds a link to the same files. Being a folder, it can allow links where the script folder does not.
+	DirectFolder = "pc-pages"
 )
 
 // Below working/public_cache.
@@ -38,6 +40,13 @@ const (
 
 // Door is the descriptor of a lock that the reader may leave to the builder. Closing it lets other readers in.
 const Door = 200
+
+// Seat is the descriptor of another such lock, which a builder holds while it runs under a limit on processes.
+const Seat = 201
+
+// RuntimeSpace is the address space that Go's runtime may reserve, though it uses
+// little. With less, as under Apache's RLimitMEM, a program could die as it starts.
+const RuntimeSpace = 1536 << 20
 
 // SpoolLimit stops a spool file growing when the cleaner does not run.
 // It holds about half a million hits.

@@ -2,11 +2,9 @@
 package access
 
 import (
-	"fmt"
 	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"twpc/cache"
 	"twpc/cgi/request"
@@ -27,13 +25,14 @@ type Who struct {
 
 // Identify looks the request's visitor up.
 func Identify(s *cache.Store, r *request.Request) Who {
-	who := Who{Visitor: cache.Visitor{Address: r.Client(strings.Join(s.TrustedProxies, " ")), Token: r.Cookie(request.LiveCookie)}}
+	r.Installation = s.ID
+	who := Who{Visitor: cache.Visitor{Address: r.Client(strings.Join(s.TrustedProxies, " ")), Token: r.Token(request.LiveCookie)}}
 	who.Changer, who.Author = s.IsChanger(who.Visitor), s.IsAuthor(who.Visitor)
 	who.Bypasser, who.BypassOverdue = s.IsBypasser(who.Visitor)
-	who.SignedIn, who.WikiAdmin = s.IsSignedIn(cache.Visitor{Address: who.Address, Token: r.Cookie(request.UserCookie)})
-	who.SignedIn = who.SignedIn || r.RemoteUser != ""
-	who.Admin = r.RemoteUser != "" && slices.Contains(s.AdminUsers, r.RemoteUser) ||
-		s.IsToken(r.Cookie(request.AdminCookie)) || s.IsToken(headerToken())
+	who.SignedIn, who.WikiAdmin = s.IsSignedIn(cache.Visitor{Address: who.Address, Token: r.Token(request.UserCookie)})
+	who.SignedIn = who.SignedIn || r.Login() != ""
+	who.Admin = r.Login() != "" && slices.Contains(s.AdminUsers, r.Login()) ||
+		s.IsToken(r.Token(request.AdminCookie)) || s.IsToken(headerToken())
 	return who
 }
 
@@ -45,11 +44,12 @@ func (w Who) Known() bool { return w.Changer || w.Author || w.Bypasser || w.Sign
 // out, or everyone behind that proxy would get live pages.
 func Personal(s *cache.Store, r *request.Request) cache.Visitor {
 	proxies := strings.Join(s.TrustedProxies, " ")
-	v := cache.Visitor{Token: r.Cookie(request.LiveCookie)}
+	r.Installation = s.ID
+	v := cache.Visitor{Token: r.Token(request.LiveCookie)}
 	if bypasser, _ := s.IsBypasser(v); !bypasser && !s.IsChanger(v) {
 		v.Token = cache.NewToken()
 	}
-	if address := r.Client(proxies); !r.Proxied || request.Within(r.RemoteAddr, proxies) && !request.Within(address, proxies) {
+	if address := r.Client(proxies); !r.Proxied || r.AddressRestored(proxies) || request.Within(r.RemoteAddr, proxies) && !request.Within(address, proxies) {
 		v.Address = address
 	}
 	return v
@@ -82,21 +82,4 @@ func Unbidden(r *request.Request) bool {
 		return source != "" && (host == "" || !strings.EqualFold(host, r.Host) &&
 			!strings.EqualFold(host, r.Host+":"+r.ServerPort) && !strings.EqualFold(host, r.ForwardedHost))
 	})
-}
-
-// cookieLife outlasts any wait for publication. A cookie that is no longer needed is removed sooner.
-const cookieLife = cache.KeepUsers
-
-// Cookie returns the value of a Set-Cookie header. An empty value removes the cookie.
-// It is not marked Secure unless it is the admin's: an author must see their edit under either scheme.
-func Cookie(name, value string, secure bool) string {
-	life := cookieLife
-	if value == "" {
-		life = 0
-	}
-	cookie := fmt.Sprintf("%s=%s; Path=/; Max-Age=%d; HttpOnly; SameSite=Lax", name, value, life/time.Second)
-	if secure {
-		cookie += "; Secure"
-	}
-	return cookie
 }

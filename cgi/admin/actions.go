@@ -109,7 +109,7 @@ func (c *call) fire() error {
 func bypass(hours time.Duration) action {
 	return action{fmt.Sprintf("You get live pages for %d h. The cache is cleared when that ends.", hours), func(c *call) error {
 		v := access.Personal(c.Store, c.request)
-		c.headers += "Set-Cookie: " + access.Cookie(request.LiveCookie, v.Token, false) + "\r\n"
+		c.headers += "Set-Cookie: " + access.SetToken(c.request, request.LiveCookie, v.Token, false) + "\r\n"
 		return c.Bypass(v, hours*time.Hour)
 	}}
 }

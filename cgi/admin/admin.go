@@ -26,15 +26,19 @@ const usage = `pcad is twpc's admin page, run by the web server. From the server
 type failure struct {
 	status  string
 	message string
+	headers string
 }
 
 func (f *failure) Error() string { return f.message }
 
 func fail(status, format string, args ...any) error {
-	return &failure{status, fmt.Sprintf(format, args...)}
+	return &failure{status: status, message: fmt.Sprintf(format, args...)}
 }
 
-const badRequest = "400 Bad Request"
+const (
+	badRequest = "400 Bad Request"
+	notAllowed = "405 Method Not Allowed"
+)
 
 // call is one request.
 type call struct {
@@ -59,8 +63,9 @@ func Main(args []string) int {
 	}
 	c := &call{request: r}
 	if err := c.serve(); err != nil {
-		problem := &failure{"500 Internal Server Error", err.Error()}
+		problem := &failure{status: "500 Internal Server Error", message: err.Error()}
 		errors.As(err, &problem)
+		c.headers += problem.headers
 		c.reply(problem.status, "text/plain", problem.message+"\n")
 	}
 	return 0
@@ -96,7 +101,7 @@ func (c *call) serve() (err error) {
 
 func (c *call) perform(name string, act *action) error {
 	if c.request.Method == "HEAD" {
-		return fail("405 Method Not Allowed", "An action needs GET or POST.")
+		return &failure{notAllowed, "An action needs GET or POST.", "Allow: GET, POST\r\n"}
 	}
 	destination, safe := c.onSite(c.form.get("redirectto"))
 	if destination != "" && !safe {

@@ -19,7 +19,8 @@ const howToGetIn = `This is the admin page of the wiki's page cache. There are t
   - Open the sign-in link that twpc's ./install printed. If it is lost, ./install -u --new-token prints another.
     Scripts can send its token as "Authorization: Bearer TOKEN" or "X-Twpc-Token: TOKEN".
   - Ask from the server itself, with no proxy between, or from an address named by --admin-allow.
-  - Log in to the web server as a user named by --admin-user.`
+  - Log in to the web server as a user named by --admin-user. Under nginx, the location that checks
+    the password must also have: fastcgi_param AUTH_TYPE Basic;`
 
 // signIn swaps the token in the URL for a cookie, so that it does not stay in the address bar.
 func (c *call) signIn() error {
@@ -28,7 +29,7 @@ func (c *call) signIn() error {
 		return fail(forbidden, "That token is wrong, or has been replaced.\n\n%s", howToGetIn)
 	}
 	origin, _ := c.request.Origin(strings.Join(c.Hosts, " "), strings.Join(c.TrustedProxies, " "))
-	c.headers += "Set-Cookie: " + access.Cookie(request.AdminCookie, token, origin.Secure) + "\r\n"
+	c.headers += "Set-Cookie: " + access.SetToken(c.request, request.AdminCookie, token, origin.Secure) + "\r\n"
 	c.redirect(c.Script(layout.Admin))
 	return nil
 }
@@ -50,10 +51,11 @@ func (c *call) allowedByAddress() bool {
 	if access.Unbidden(r) || !c.hostIsOurs() {
 		return false
 	}
-	if r.Proxied && (r.ForwardedFor == "" || !request.Within(r.RemoteAddr, strings.Join(c.TrustedProxies, " "))) {
+	proxies := strings.Join(c.TrustedProxies, " ")
+	if r.Proxied && !r.AddressRestored(proxies) && (r.ForwardedFor == "" || !request.Within(r.RemoteAddr, proxies)) {
 		return false
 	}
-	return request.Within(c.who.Address, strings.Join(c.AdminAllow, " ")) || c.AdminLocal && !r.Proxied && c.isOwnAddress()
+	return request.Within(c.who.Address, strings.Join(c.AdminAllow, " ")) || c.AdminLocal && !r.Proxied && !r.AddressRestored(proxies) && c.isOwnAddress()
 }
 
 // hostIsOurs stops a page elsewhere from pointing its own name at this server,

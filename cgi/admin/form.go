@@ -26,15 +26,19 @@ func readForm(r *request.Request, body io.Reader) (form, error) {
 		return parseForm(r.Query)
 	}
 	if r.Method != "POST" {
-		return nil, fail("405 Method Not Allowed", "Use GET or POST.")
+		return nil, &failure{notAllowed, "Use GET or POST.", "Allow: GET, HEAD, POST\r\n"}
 	}
-	length, _ := strconv.ParseInt(os.Getenv("CONTENT_LENGTH"), 10, 64)
-	if length > maxBody {
+	// A request that is sent in chunks has no length, and ends where the input does.
+	length, err := strconv.ParseInt(os.Getenv("CONTENT_LENGTH"), 10, 64)
+	if err == nil {
+		body = io.LimitReader(body, length)
+	}
+	text, err := io.ReadAll(io.LimitReader(body, maxBody+1))
+	if length > maxBody || len(text) > maxBody {
 		// Apache drops the connection, and so the message, if a script leaves the body unread.
-		_, _ = io.CopyN(io.Discard, body, min(length, 16*maxBody))
-		return nil, fail("413 Content Too Large", "The request has %d bytes; the limit is %d. Send it in parts.", length, maxBody)
+		_, _ = io.CopyN(io.Discard, body, 16*maxBody)
+		return nil, fail("413 Content Too Large", "The request has more than %d bytes, which is the limit. Send it in parts.", maxBody)
 	}
-	text, err := io.ReadAll(io.LimitReader(body, length))
 	if err != nil || int64(len(text)) < length {
 		return nil, fail(badRequest, "The request was cut short. Nothing was done.")
 	}

@@ -28,6 +28,16 @@ func LowerPriority() {
 
 // Prebuild stores a page unless it is stored already. It returns the reason if the page cannot be cached.
 func Prebuild(s *cache.Store, page string) (built bool, reason render.Reason, err error) {
+	return prebuild(s, page, false)
+}
+
+// rebuild gives the whole of --render-timeout to a page whose render a visitor could not wait for.
+func rebuild(s *cache.Store, page string) error {
+	_, _, err := prebuild(s, page, true)
+	return err
+}
+
+func prebuild(s *cache.Store, page string, retryFailure bool) (built bool, reason render.Reason, err error) {
 	t, r := usualTarget(s, page), background(s)
 	if t.Missing {
 		return false, "", nil
@@ -37,7 +47,7 @@ func Prebuild(s *cache.Store, page string) (built bool, reason render.Reason, er
 		if found && ending == cache.Uncacheable {
 			reason = render.Reason(e.Body)
 		}
-		return found
+		return found && (!retryFailure || !reason.IsFailure())
 	}
 	if stored() {
 		return false, reason, nil

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"twpc/cache/entry"
+	"twpc/cache/layout"
 	"twpc/cache/traffic"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
@@ -24,8 +25,9 @@ func (v *visit) send(e *entry.Entry, ending, status string, shareable bool) {
 		outcome = traffic.Miss
 	}
 	v.count(outcome, ending, status)
-	terms := reply.Terms{Status: status, Private: !shareable || v.extra != "", Now: v.Now().Unix()}
+	terms := reply.Terms{Status: status, Private: !shareable || v.unshared || v.extra != "", Embedded: v.embedded, Now: v.Now().Unix()}
 	if len(v.Edges) > 0 {
+		terms.SeesAddress = !v.NoAddressRules && v.request.ServerSeesAddress(strings.Join(v.TrustedProxies, " "))
 		terms.EdgeSeconds = v.EdgeSeconds
 	}
 	head := reply.Text{Buffer: make([]byte, 1024)}
@@ -35,7 +37,19 @@ func (v *visit) send(e *entry.Entry, ending, status string, shareable bool) {
 }
 
 func (v *visit) sendStale(e *entry.Entry, ending, why string) {
-	v.send(e, ending, "hit; ttl=-1; detail=stale-"+why, false)
+	status := "hit"
+	if v.forwarded {
+		status = "fwd=stale"
+	}
+	v.send(e, ending, status+"; ttl=-1; detail=stale-"+why, false)
+}
+
+func (v *visit) hasLastGood() bool {
+	if v.target == nil || v.who.Author {
+		return false
+	}
+	_, _, found := v.LastGood(v.target.Key, layout.Gzip)
+	return found
 }
 
 // sendLastGood reports whether there was a copy to send. To an author it would look like a lost edit.
@@ -66,8 +80,11 @@ func (v *visit) refuseWith(detail, status, message string) {
 	}
 	v.slot.Release()
 	v.count(traffic.Refused, "", detail)
-	write(fmt.Sprintf("Status: %s\r\n%sdetail=%s\r\nRetry-After: %d\r\nCache-Control: no-store\r\n"+
-		"Content-Type: text/plain; charset=utf-8\r\nContent-Length: %d\r\n\r\n", status, reply.StatusPrefix, detail, retryAfter, len(message)+1))
+	if !v.embedded {
+		write("Status: " + status + "\r\n")
+	}
+	write(fmt.Sprintf("%sdetail=%s\r\nRetry-After: %d\r\nCache-Control: no-store\r\n"+
+		"Content-Type: text/plain; charset=utf-8\r\nContent-Length: %d\r\n\r\n", reply.StatusPrefix, detail, retryAfter, len(message)+1))
 	if v.request.Method != "HEAD" {
 		write(message + "\n")
 	}

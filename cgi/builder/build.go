@@ -30,12 +30,15 @@ type renderer struct {
 	*cache.Store
 	nice   int
 	stderr io.Writer
+	// giveUp and deadline are as in render.Job.
+	giveUp   func() bool
+	deadline time.Time
 }
 
 func (r renderer) job(environ []string) render.Job {
 	return render.Job{
 		Script: r.Program(layout.Wiki), Environ: environ, Stderr: r.stderr, Nice: r.nice,
-		Timeout: time.Duration(r.RenderSeconds) * time.Second, Limit: r.MaxPage + headerRoom,
+		Timeout: time.Duration(r.RenderSeconds) * time.Second, Limit: r.MaxPage + headerRoom, GiveUp: r.giveUp, Deadline: r.deadline,
 	}
 }
 

@@ -10,7 +10,9 @@ import (
 	"twpc/cache/entry"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
+	"twpc/cache/wiki"
 	"twpc/cgi/gate"
+	"twpc/cgi/internal/server"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
 )
@@ -103,7 +105,7 @@ func (v *visit) await(lockPath string) bool {
 	}
 	place, err := v.gate.TakePlace(gate.Slow)
 	defer place.Release()
-	return err == nil && wait(gate.Patience+time.Duration(v.RenderSeconds)*time.Second)
+	return err == nil && (wait(time.Until(v.deadline)) || !v.hasLastGood() && wait(gate.Patience+time.Duration(v.RenderSeconds)*time.Second))
 }
 
 // build is called with the page's lock, and lets go of it before it answers.
@@ -130,12 +132,22 @@ func (v *visit) build(held *lock.Lock) {
 		v.pass("cache-unavailable")
 		return
 	}
+	server.CountOrigin(v.Store, t.origin)
+	v.forwarded = true
+	started := time.Now()
 	b, err := v.render(t)
 	if err != nil {
-		return // the web server has given up on this request
+		// The web server has given up on this request. If that was for time, the next need not wait as long.
+		if time.Since(started) > slowAfter {
+			_ = v.commit(mark, v.refuse(&cache.Build{Key: t.Key, Dependencies: []string{wiki.Topic + t.Page}}, t, render.TimedOut))
+		}
+		return
 	}
 	err = v.commit(mark, b)
 	held.Remove()
+	if refusal(b) == render.TimedOut && time.Since(started) < time.Duration(v.RenderSeconds)*time.Second {
+		v.Spawn(layout.Builder, rebuildFlag, t.Page)
+	}
 	openDoor()
 	v.sendBuild(b, err)
 }
@@ -173,6 +185,7 @@ func (v *visit) sendDynamic(stored *entry.Entry, status string) {
 		return
 	}
 	mark, _ := v.Mark()
+	v.forwarded = true
 	page, reason, err := v.fillAreas(*v.target, stored)
 	switch {
 	case err != nil:

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -12,11 +13,16 @@ import (
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
+	"twpc/cgi/internal/limits"
+	"twpc/cgi/render"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
 
-const compressFlag = "--compress"
+const (
+	compressFlag = "--compress"
+	rebuildFlag  = "--rebuild"
+)
 
 // answerFirst is how long compression holds back, for those who waited to be answered.
 const answerFirst = 100 * time.Millisecond
@@ -38,6 +44,9 @@ var openDoor = sync.OnceFunc(func() { _ = syscall.Close(layout.Door) })
 // Main is pcbd. The reader starts it under the reader's own name.
 func Main(args []string) int {
 	name, r := filepath.Base(args[0]), request.FromEnviron(os.Environ())
+	if limit := limits.AddressSpace(); limit != 0 {
+		_ = os.Setenv(render.AddressSpaceVariable, strconv.FormatUint(limit>>10, 10))
+	}
 	if r.Gateway == "" {
 		return command(name, args[1:])
 	}
@@ -47,6 +56,7 @@ func Main(args []string) int {
 		return 0
 	}
 	syscall.CloseOnExec(layout.Door)
+	syscall.CloseOnExec(layout.Seat)
 	time.AfterFunc(slowAfter, openDoor)
 	s, err := cache.Open()
 	switch {
@@ -73,6 +83,11 @@ func command(name string, args []string) int {
 	case name != layout.Builder:
 		handOver(findWiki(), "", args...)
 		return 1
+	case len(args) == 2 && args[0] == rebuildFlag:
+		s, err := cache.Open()
+		if err != nil || s.Owner().Become() != nil || rebuild(s, args[1]) != nil {
+			return 1
+		}
 	case len(args) == 3 && args[0] == compressFlag:
 		LowerPriority()
 		time.Sleep(answerFirst)

@@ -41,6 +41,7 @@ func (v *visit) pass(detail string) {
 		write(headers)
 		return os.Stdout
 	}
+	v.forwarded = true
 	output, err := job.Run()
 	v.slot.Release()
 	switch {

@@ -8,15 +8,22 @@ import (
 	"os"
 	"path"
 	"strings"
+	"time"
 
 	"twpc/cache"
 	"twpc/cache/lock"
 	"twpc/cache/wiki"
 	"twpc/cgi/access"
 	"twpc/cgi/gate"
+	"twpc/cgi/internal/server"
+	"twpc/cgi/reply"
 	"twpc/cgi/report"
 	"twpc/cgi/request"
 )
+
+// serverPatience is when a visitor gets the last good copy instead of waiting on.
+// Apache and nginx give up on a script after 60 seconds unless told otherwise.
+const serverPatience = 50 * time.Second
 
 // visit is one request.
 type visit struct {
@@ -30,6 +37,10 @@ type visit struct {
 	page string
 	// target is nil unless the request may be answered from the cache.
 	target *target
+	// embedded is set for an error document or a part of another page.
+	embedded bool
+	// unshared keeps the reply from edges, and forwarded says that the wiki was asked for it.
+	unshared, forwarded bool
 	// extra holds header lines for this visitor alone.
 	extra string
 }
@@ -38,7 +49,11 @@ type visit struct {
 func serve(s *cache.Store, r *request.Request) {
 	report.Drain(s)
 	s.NudgeIfLate()
-	v := &visit{renderer: renderer{s, niceBuild, os.Stderr}, request: r, who: access.Identify(s, r), gate: gate.New(s), queue: gate.Plain}
+	v := &visit{renderer: renderer{Store: s, nice: niceBuild, stderr: os.Stderr}, request: r, who: access.Identify(s, r), gate: gate.New(s), queue: gate.Plain}
+	v.giveUp, v.deadline = v.hasLastGood, time.Now().Add(min(serverPatience, time.Duration(s.RenderSeconds)*time.Second*5/6))
+	if v.embedded = r.Embedded(s.ViewURL); v.embedded {
+		r.AcceptEncoding = ""
+	}
 	defer func() { v.slot.Release() }()
 	v.page, _ = s.Tree().Resolve(r.Path)
 	p := readParameters(s, r.Query)
@@ -46,12 +61,22 @@ func serve(s *cache.Store, r *request.Request) {
 		v.queue = gate.Other
 	}
 	v.dropSpentCookie()
+	if os.Getenv("HTTP_TWPC_RULES") != "" && r.Peer == "" && r.ServerSeesAddress(strings.Join(s.TrustedProxies, " ")) {
+		v.extra += reply.ProxyHeader + ": 1\r\n"
+	}
 	if v.who.BypassOverdue {
 		v.announce(s.EndBypasses())
 	}
 	refreshed := p.refresh != "" && r.Reads() && v.refresh(p.refresh)
 	origin, knownHost := r.Origin(strings.Join(s.Hosts, " "), strings.Join(s.TrustedProxies, " "))
+	v.unshared = p.refresh != ""
+	if knownHost && r.Reads() && !v.embedded && !server.IsSurvey(r) {
+		server.Learn(s, r, origin)
+	}
 	switch {
+	case knownHost && server.IsSurvey(r):
+		server.TakeSurvey(s, r, origin)
+		write("Status: 204 No Content\r\nCache-Control: no-store\r\n\r\n")
 	case !r.Reads():
 		v.pass("method")
 	case refreshed:
@@ -81,7 +106,7 @@ func serve(s *cache.Store, r *request.Request) {
 // dropSpentCookie lets a former changer's requests be plain hits again.
 func (v *visit) dropSpentCookie() {
 	if v.who.Token != "" && !v.who.Changer && !v.who.Bypasser {
-		v.extra = "Set-Cookie: " + access.Cookie(request.LiveCookie, "", false) + "\r\n"
+		v.extra = "Set-Cookie: " + access.SetToken(v.request, request.LiveCookie, "", false) + "\r\n"
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/layout"
+	"twpc/cgi/internal/server"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
@@ -34,10 +35,10 @@ func newTarget(s *cache.Store, page string, origin request.Origin, language, que
 	return t
 }
 
-// usualTarget is the page as a visitor to the wiki's own address gets it.
+// usualTarget is the page as most visitors ask for it.
 func usualTarget(s *cache.Store, page string) target {
 	language := new(request.Request).Language(strings.Join(s.Languages, " "))
-	return newTarget(s, page, request.Origin{Secure: s.Scheme == "https"}, language, "")
+	return newTarget(s, page, server.UsualOrigin(s), language, "")
 }
 
 // parameters is a query as the cache sees it.
@@ -77,7 +78,7 @@ func readParameters(s *cache.Store, query string) parameters {
 // nothing, so no header of the visitor who happened to come first can shape the page.
 func (t target) environment(s *cache.Store, mode string) []string {
 	host, port := s.Hosts[t.origin.Host], "80"
-	environ := cache.BaseEnvironment()
+	environ := server.Environment(s, t.origin)
 	if t.origin.Secure {
 		environ, port = append(environ, "HTTPS=on"), "443"
 	}

@@ -14,6 +14,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
 	"twpc/cgi/command"
+	"twpc/cgi/internal/survey"
 	"twpc/cgi/report"
 )
 
@@ -37,7 +38,12 @@ func Main(args []string) int {
 		return value
 	}
 	notify, deliver, nudged := internal("notify"), internal("deliver"), internal("nudged")
+	surveyURL, surveyAddress := flags.String("survey", "", ""), flags.String("survey-at", "", "")
+	_, _ = flags.MarkHidden("survey"), flags.MarkHidden("survey-at")
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
+		if *surveyURL != "" {
+			return survey.Send(*surveyURL, *surveyAddress)
+		}
 		if *notify {
 			return takeReport(s)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/layout"
+	_ "twpc/cgi/internal/limits" // the entry that lifts a limit on memory
 	"twpc/cgi/reply"
 )
 

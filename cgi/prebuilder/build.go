@@ -22,6 +22,8 @@ import (
 	"twpc/cgi/builder"
 	"twpc/cgi/cleaner"
 	"twpc/cgi/gate"
+	"twpc/cgi/internal/server"
+	"twpc/cgi/internal/survey"
 	"twpc/cgi/render"
 )
 
@@ -39,6 +41,8 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 	defer held.Release()
 	progress := startProgress(s)
 	defer progress.finish()
+	// No visitor may have come yet to show how the server runs the wiki. If this fails, the first one will.
+	_ = survey.Send(s.Site()+server.SurveyPath(s), "")
 	if err := cleaner.Clean(s, true); err != nil {
 		return err
 	}

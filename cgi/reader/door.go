@@ -16,10 +16,7 @@ const doors = 256
 // locks a door, which its builder inherits as layout.Door and soon opens; the
 // others wait here. It reports whether this request waited.
 func awaitFirstComer(m *memory, s *settings, page string) bool {
-	path := reply.Text{Buffer: m.path[:]}
-	path.Add(s.root, "/", layout.Locks, "/door-")
-	path.AddNumber(int64(entry.Sum(page) % doors))
-	fd, err := open(terminate(&path), syscall.O_RDWR|syscall.O_CREAT|syscall.O_NOFOLLOW)
+	fd, err := openLock(m, s, "door-", entry.Sum(page)%doors)
 	if err != 0 {
 		return false
 	}
@@ -30,4 +27,11 @@ func awaitFirstComer(m *memory, s *settings, page string) bool {
 	waited := err == syscall.EWOULDBLOCK && flock(fd, syscall.LOCK_SH) == 0
 	closeFile(fd)
 	return waited
+}
+
+func openLock(m *memory, s *settings, prefix string, number uint64) (int, syscall.Errno) {
+	path := reply.Text{Buffer: m.path[:]}
+	path.Add(s.root, "/", layout.Locks, "/", prefix)
+	path.AddNumber(int64(number))
+	return open(terminate(&path), syscall.O_RDWR|syscall.O_CREAT|syscall.O_NOFOLLOW)
 }

@@ -34,25 +34,22 @@ func Main(argv, envp **byte) {
 	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View && serve(m, &s, &r, 1) {
 		exit(0)
 	}
-	handOver(m, ownFolder(folder), s.suffix, r.Gateway != "", argv, envp)
+	handOver(m, ownFolder(folder), &s, r.Gateway != "", argv, envp)
 }
 
-// builderSpace is the address space that Go's runtime may reserve, though it uses little.
-// With less, as under Apache's RLimitMEM, the builder could die before it has answered.
-const builderSpace = 1536 << 20
-
 // handOver becomes the builder, or failing that the wiki. Each execute returns only if its program is missing or damaged.
-func handOver(m *memory, folder, suffix string, isCGI bool, argv, envp **byte) {
-	detail := reply.MemoryLimit
-	if addressSpaceLimit() >= builderSpace {
+func handOver(m *memory, folder string, s *settings, isCGI bool, argv, envp **byte) {
+	detail := obstacle(m, s)
+	if detail == "" {
 		execute(m.join(folder, layout.Builder), argv, envp)
 		detail = "no-builder"
 	}
 	closeFile(layout.Door)
+	closeFile(layout.Seat)
 	if isCGI {
 		writeAll(1, &[5]string{reply.StatusPrefix, "fwd=bypass; detail=", detail, "\r\n"})
 	}
-	execute(m.join(folder, layout.Wiki, suffix), argv, envp)
+	execute(m.join(folder, layout.Wiki, s.suffix), argv, envp)
 	execute(m.join(folder, layout.Backup), argv, envp)
 	writeAll(1, &[5]string{"Status: 500 Internal Server Error\r\nContent-Type: text/plain\r\n\r\n",
 		"twpc cannot start the wiki's view script. Run twpc's ./install --check.\n"})

@@ -40,8 +40,12 @@ type opened struct {
 // serve answers the request on descriptor out if it is a plain hit. If not, it
 // writes nothing and returns false.
 func serve(m *memory, s *settings, r *request.Request, out int) bool {
-	if !r.Reads() || s.verbose || r.Cookie(request.LiveCookie) != "" || !s.signedInCached && r.ClaimsIdentity() {
+	r.Installation = s.id
+	if !r.Reads() || s.verbose || r.Token(request.LiveCookie) != "" || !s.signedInCached && r.ClaimsIdentity() {
 		return false
+	}
+	if r.Embedded(s.viewURL) {
+		r.AcceptEncoding = ""
 	}
 	for query := r.Query; query != ""; {
 		var name string
@@ -73,7 +77,8 @@ func serve(m *memory, s *settings, r *request.Request, out int) bool {
 }
 
 func send(m *memory, s *settings, r *request.Request, e *opened, status, page, client string, out int) bool {
-	terms := reply.Terms{Status: status, EdgeSeconds: s.edgeSeconds}
+	terms := reply.Terms{Status: status, EdgeSeconds: s.edgeSeconds, Embedded: r.Embedded(s.viewURL)}
+	terms.SeesAddress = !s.noAddressRules && r.ServerSeesAddress(s.trustedProxies)
 	if e.Expires != 0 || !s.quiet {
 		terms.Now = now()
 	}

@@ -6,9 +6,9 @@ import "twpc/cache/layout"
 type settings struct {
 	root, suffix, scheme, hosts, homePage, homeTopic string
 	languages, trustedProxies, ignoredParameters     string
-	bin, data, homeWeb                               string
+	bin, data, homeWeb, viewURL, id                  string
 	pathsByDisk                                      bool
-	quiet, verbose, signedInCached                   bool
+	quiet, verbose, signedInCached, noAddressRules   bool
 	edgeSeconds                                      int64
 }
 
@@ -36,6 +36,12 @@ func (s *settings) parse(text string) bool {
 			s.homeTopic = value
 		case "bin":
 			s.bin = value
+		case "id":
+			s.id = value
+		case "view-url":
+			s.viewURL = value
+		case "no-address-rules":
+			s.noAddressRules = value == "true"
 		case "data":
 			s.data = value
 		case "home-web":

@@ -79,6 +79,8 @@ func now() int64 { return time.Now().Unix() }
 // A runtime has started here, so the builder's can.
 func addressSpaceLimit() uint64 { return math.MaxUint64 }
 
+func processLimit() uint64 { return math.MaxUint64 }
+
 func executable([]byte) string {
 	path, _ := os.Executable()
 	return path

@@ -109,10 +109,17 @@ func now() int64 {
 	return t.Sec
 }
 
-func addressSpaceLimit() uint64 {
-	limit := syscall.Rlimit{Cur: math.MaxUint64}
-	_, _, _ = syscall.RawSyscall6(syscall.SYS_PRLIMIT64, 0, syscall.RLIMIT_AS, 0, uintptr(unsafe.Pointer(&limit)), 0, 0)
-	return limit.Cur
+func addressSpaceLimit() uint64 { return limits(syscall.RLIMIT_AS).Max }
+
+func processLimit() uint64 {
+	const processes = 6 // RLIMIT_NPROC
+	return limits(processes).Cur
+}
+
+func limits(resource uintptr) syscall.Rlimit {
+	limit := syscall.Rlimit{Cur: math.MaxUint64, Max: math.MaxUint64}
+	_, _, _ = syscall.RawSyscall6(syscall.SYS_PRLIMIT64, 0, resource, 0, uintptr(unsafe.Pointer(&limit)), 0, 0)
+	return limit
 }
 
 func executable(buffer []byte) string {

@@ -10,6 +10,8 @@ import (
 	"os/signal"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -29,6 +31,9 @@ type Job struct {
 	Stderr  io.Writer
 	Nice    int
 	Timeout time.Duration
+	// GiveUp, if set, is asked once, at Deadline, whether to end the script as if it had timed out.
+	GiveUp   func() bool
+	Deadline time.Time
 	// Limit is the most output that is held in memory.
 	Limit int64
 	// Overflow, if set, is given all the output once it passes the limit; if not, the script is ended.
@@ -47,9 +52,17 @@ func (j Job) Run() ([]byte, error) {
 	defer release()
 	ctx, cancel := context.WithCancelCause(timed)
 	defer cancel(nil)
+	if j.GiveUp != nil {
+		defer time.AfterFunc(time.Until(j.Deadline), func() {
+			if j.GiveUp() {
+				cancel(ErrTimeout)
+			}
+		}).Stop()
+	}
 
 	output := &collector{job: j, cancel: cancel}
-	command := exec.CommandContext(ctx, j.Script)
+	words := limited(j.Script, j.Environ)
+	command := exec.CommandContext(ctx, words[0], words[1:]...)
 	command.Dir, command.Env = filepath.Dir(j.Script), j.Environ
 	command.Stdin, command.Stdout, command.Stderr = j.Stdin, output, j.Stderr
 	command.SysProcAttr = processAttributes()
@@ -80,7 +93,23 @@ func Exec(script string, args []string) error {
 	if err := os.Chdir(filepath.Dir(script)); err != nil {
 		return err
 	}
-	return syscall.Exec(script, append([]string{script}, args...), os.Environ())
+	const execute = 1
+	if err := syscall.Access(script, execute); err != nil {
+		return err
+	}
+	words := append(limited(script, os.Environ()), args...)
+	return syscall.Exec(words[0], words, os.Environ())
+}
+
+// AddressSpaceVariable holds the limit, in KB, that twpc has lifted for itself and that the wiki must keep.
+const AddressSpaceVariable = "TWPC_ADDRESS_SPACE"
+
+// limited returns the words that run the script under that limit. Go cannot set one between fork and exec.
+func limited(script string, environ []string) []string {
+	if !slices.ContainsFunc(environ, func(variable string) bool { return strings.HasPrefix(variable, AddressSpaceVariable+"=") }) {
+		return []string{script}
+	}
+	return []string{"/bin/sh", "-c", `ulimit -S -v "$` + AddressSpaceVariable + `"; exec "$0" "$@"`, script}
 }
 
 type collector struct {

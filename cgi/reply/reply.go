@@ -18,6 +18,18 @@ const Collapsed = "fwd=miss; collapsed"
 // MemoryLimit is the detail of a request that went to the wiki because the web server leaves the builder too little memory.
 const MemoryLimit = "memory-limit"
 
+// ProcessLimit is the same for a limit on the number of processes.
+const ProcessLimit = "process-limit"
+
+// AddressRules is the detail of a reply that edges may not keep, because the web server could refuse other addresses.
+const AddressRules = "not-for-edges"
+
+// A request with CheckHeader comes from the installer. The builder's reply has ProxyHeader if it cannot tell which proxy that came through.
+const (
+	CheckHeader = "Twpc-Rules"
+	ProxyHeader = "Twpc-Unknown-Proxy"
+)
+
 // Values of Cache-Control. Browsers revalidate under each.
 const (
 	Revalidate = "max-age=0, must-revalidate"
@@ -33,6 +45,10 @@ type Terms struct {
 	EdgeSeconds int64
 	// Private forbids shared caches to keep it at all.
 	Private bool
+	// SeesAddress is request.ServerSeesAddress, unless the admin has said that it does not matter.
+	SeesAddress bool
+	// Embedded leaves the status and the validators to the request that the page is part of.
+	Embedded bool
 	// Now is needed only for an entry with a timer.
 	Now int64
 }
@@ -40,17 +56,24 @@ type Terms struct {
 // Compose returns the reply in pieces, to be written in order. The first piece
 // is head, to which it adds.
 func Compose(head *Text, r *request.Request, e *entry.Entry, terms Terms) [5]string {
-	head.Add(StatusPrefix, terms.Status, "\r\nCache-Control: ")
+	head.Add(StatusPrefix, terms.Status)
 	seconds := terms.EdgeSeconds
+	if seconds > 0 && terms.SeesAddress && !terms.Private {
+		head.Add("; detail=", AddressRules)
+		seconds = 0
+	}
+	head.Add("\r\nCache-Control: ")
 	if e.Expires != 0 {
 		seconds = min(seconds, e.Expires-terms.Now)
 	}
-	code := 200
-	if strings.HasPrefix(e.Content, "Status: 200") {
+	code, content, shared := 200, e.Content, e.Shared
+	if succeeded := strings.HasPrefix(content, "Status: 200"); succeeded && terms.Embedded {
+		_, content, _ = strings.Cut(content, "\r\n")
+	} else if succeeded {
 		code = r.Evaluate(e.Header("ETag: "), e.Built)
 	}
 	switch {
-	case terms.Private || code == 412:
+	case terms.Private || terms.Embedded || r.HasCredentials() || code == 412:
 		head.Add(Private)
 	case seconds > 0:
 		head.Add(forEdges)
@@ -59,15 +82,32 @@ func Compose(head *Text, r *request.Request, e *entry.Entry, terms Terms) [5]str
 		head.Add(Revalidate)
 	}
 	head.Add("\r\n")
+	// Apache dates a reply by when the request came, and Last-Modified must not be later than Date.
+	if terms.Embedded || strings.HasPrefix(terms.Status, "fwd=miss") {
+		tag, rest := cutHeader(shared, "ETag: ")
+		if !terms.Embedded {
+			head.Add(tag)
+		}
+		_, shared = cutHeader(rest, "Last-Modified: ")
+	}
 	switch {
 	case code == 412:
 		return [5]string{head.String(), "Status: 412 Precondition Failed\r\nContent-Type: text/plain\r\nContent-Length: 0\r\n\r\n"}
 	case code == 304:
-		return [5]string{head.String(), "Status: 304 Not Modified\r\n", e.Shared, "\r\n"}
+		return [5]string{head.String(), "Status: 304 Not Modified\r\n", shared, "\r\n"}
 	case r.Method == "HEAD":
-		return [5]string{head.String(), e.Content, e.Shared, "\r\n"}
+		return [5]string{head.String(), content, shared, "\r\n"}
 	}
-	return [5]string{head.String(), e.Content, e.Shared, "\r\n", e.Body}
+	return [5]string{head.String(), content, shared, "\r\n", e.Body}
+}
+
+// cutHeader takes the first line off a block of headers, if it has the name given.
+func cutHeader(lines, name string) (line, rest string) {
+	if !strings.HasPrefix(lines, name) {
+		return "", lines
+	}
+	end := strings.IndexByte(lines, '\n') + 1
+	return lines[:end], lines[end:]
 }
 
 // AddVariant names the variant for an origin and a language.

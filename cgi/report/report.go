@@ -22,6 +22,7 @@ const maxReport = 64 << 20
 
 // Take acts on the message, and prints the cookies that the plugin should set.
 func (m *Message) Take(s *cache.Store, out io.Writer) error {
+	m.request.Installation = s.ID
 	var cookies []string
 	var err error
 	if len(m.writes) > 0 || !m.change.Empty() {
@@ -29,7 +30,7 @@ func (m *Message) Take(s *cache.Store, out io.Writer) error {
 		if m.request.RemoteAddr != "" {
 			author = access.Personal(s, &m.request)
 			author.Token = cmp.Or(m.token, author.Token)
-			cookies = append(cookies, access.Cookie(request.LiveCookie, author.Token, false))
+			cookies = append(cookies, access.SetToken(&m.request, request.LiveCookie, author.Token, false))
 		}
 		err = s.RecordWrites(m.writes, m.change, author)
 		s.NudgeIfLate()
@@ -62,19 +63,19 @@ func (m *Message) FromCommandLine() bool {
 }
 
 func noteUser(s *cache.Store, m *Message) (cookie string, err error) {
-	v := cache.Visitor{Token: m.request.Cookie(request.UserCookie)}
+	v := cache.Visitor{Token: m.request.Token(request.UserCookie)}
 	knownCookie, _ := s.IsSignedIn(v)
 	if m.byAddress {
 		v.Address = m.request.Client("")
 	}
 	if m.user == "guest" {
-		return access.Cookie(request.UserCookie, "", false), s.SignOut(v)
+		return access.SetToken(&m.request, request.UserCookie, "", false), s.SignOut(v)
 	}
 	returning, _ := s.IsSignedIn(v)
 	if !knownCookie {
 		v.Token = cache.NewToken()
 	}
-	return access.Cookie(request.UserCookie, v.Token, false), s.SignIn(v, m.user == "admin", returning)
+	return access.SetToken(&m.request, request.UserCookie, v.Token, false), s.SignIn(v, m.user == "admin", returning)
 }
 
 // Message is one report.

@@ -24,6 +24,18 @@ func (r *Request) Client(trustedProxies string) string {
 	return client
 }
 
+// AddressRestored reports whether the web server has put the visitor's address in a trusted proxy's
+// place, as mod_remoteip and nginx's realip do. It must then name the proxy in TWPC_PEER.
+func (r *Request) AddressRestored(trustedProxies string) bool {
+	return r.Peer != r.RemoteAddr && Within(r.Peer, trustedProxies)
+}
+
+// ServerSeesAddress reports whether the request came through a proxy, and yet the
+// web server knows the visitor's address. Its access rules may then depend on it.
+func (r *Request) ServerSeesAddress(trustedProxies string) bool {
+	return r.AddressRestored(trustedProxies) || r.Proxied && trustedProxies != "" && (r.ForwardedFor == "" || !Within(r.RemoteAddr, trustedProxies))
+}
+
 // Within reports whether address lies in one of the space-separated CIDR networks.
 func Within(address, networks string) bool {
 	if networks == "" {

@@ -28,7 +28,7 @@ func (r *Request) Origin(hosts, trustedProxies string) (origin Origin, known boo
 		host = r.ServerName
 	}
 	origin.Secure = equalFold(r.HTTPS, "on") || r.HTTPS == "1" || r.ServerPort == "443"
-	if r.Proxied && Within(r.RemoteAddr, trustedProxies) {
+	if r.Proxied && Within(r.RemoteAddr, trustedProxies) || r.AddressRestored(trustedProxies) {
 		if r.ForwardedHost != "" {
 			host = lastItem(r.ForwardedHost)
 		}

@@ -2,28 +2,24 @@
 // needs initialising, so the reader and the builder share one reading of it.
 package request
 
-import (
-	"strings"
-
-	"twpc/cache/layout"
-)
-
-// Cookies that twpc sets.
-const (
-	LiveCookie  = "twpc_live"  // a changer or a bypasser
-	UserCookie  = "twpc_user"  // signed in to the wiki
-	AdminCookie = "twpc_admin" // signed in to pcad
-)
+import "strings"
 
 // Request holds the CGI variables that matter to the cache.
 type Request struct {
-	Gateway, Method, Path, Query                    string
-	Host, ServerName, ServerPort, ServerAddr, HTTPS string
-	RemoteAddr, RemoteUser, Cookies                 string
-	AcceptEncoding, AcceptLanguage                  string
-	IfMatch, IfNoneMatch                            string
-	IfModifiedSince, IfUnmodifiedSince              string
-	ForwardedFor, ForwardedHost, ForwardedProto     string
+	Gateway, Method, Path, Query                     string
+	Host, ServerName, ServerPort, ServerAddr, HTTPS  string
+	RemoteAddr, RemoteUser, Cookies                  string
+	AcceptEncoding, AcceptLanguage                   string
+	IfMatch, IfNoneMatch                             string
+	IfModifiedSince, IfUnmodifiedSince               string
+	ForwardedFor, ForwardedHost, ForwardedProto      string
+	URI, DocumentURI, RedirectStatus, AuthType, Peer string
+	// Installation is the id of the twpc that reads the request; see Token.
+	Installation string
+	// Subrequest is set when Apache includes the page in another.
+	Subrequest bool
+	// AfterDirectRules is set when twpc's rules had chosen a file for the request.
+	AfterDirectRules bool
 	// Proxied is set by any forwarding header, believed or not.
 	Proxied bool
 	// Credentials is set by an authorization header, which only the wiki can judge.
@@ -68,6 +64,20 @@ func (r *Request) Set(variable string) {
 		r.RemoteAddr = value
 	case "REMOTE_USER":
 		r.RemoteUser = value
+	case "TWPC_PEER":
+		r.Peer = value
+	case "AUTH_TYPE":
+		r.AuthType = value
+	case "REQUEST_URI":
+		r.URI = value
+	case "DOCUMENT_URI":
+		r.DocumentURI = value
+	case "SERVER_PROTOCOL":
+		r.Subrequest = value == "INCLUDED"
+	case "REDIRECT_STATUS":
+		r.RedirectStatus = value
+	case "REDIRECT_TWPC_PAGE", "REDIRECT_REDIRECT_TWPC_PAGE":
+		r.AfterDirectRules = true
 	case "HTTP_COOKIE":
 		r.Cookies = value
 	case "HTTP_ACCEPT_ENCODING":
@@ -98,22 +108,21 @@ func (r *Request) Set(variable string) {
 // Reads reports whether the method is GET or HEAD.
 func (r *Request) Reads() bool { return r.Method == "GET" || r.Method == "HEAD" }
 
-// Cookie returns the value of the named cookie, or "".
-func (r *Request) Cookie(name string) string {
-	for rest := r.Cookies; rest != ""; {
-		var pair string
-		// Servers join several Cookie headers with commas.
-		pair, rest = cutAny(rest, ';', ',')
-		if key, value, _ := strings.Cut(layout.Trim(pair), "="); key == name {
-			return value
-		}
-	}
-	return ""
+// ClaimsIdentity reports whether the request looks like a signed-in user's.
+func (r *Request) ClaimsIdentity() bool { return r.HasCredentials() || r.Token(UserCookie) != "" }
+
+// HasCredentials reports whether the web server may have let the request in for who sent it.
+func (r *Request) HasCredentials() bool {
+	return r.RemoteUser != "" || r.AuthType != "" || r.Credentials
 }
 
-// ClaimsIdentity reports whether the request looks like a signed-in user's.
-func (r *Request) ClaimsIdentity() bool {
-	return r.RemoteUser != "" || r.Credentials || r.Cookie(UserCookie) != ""
+// Login returns the user whom the web server has checked, or "". nginx passes on
+// any name that a client sends; only a server that checked it sets AUTH_TYPE (RFC 3875).
+func (r *Request) Login() string {
+	if r.AuthType == "" {
+		return ""
+	}
+	return r.RemoteUser
 }
 
 // NextParameter cuts the first parameter off a query. Both wikis split at "&" and ";".

@@ -27,3 +27,27 @@ func TestALineThatAnAdminChangedIsKnown(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyPlainLinesAreExtracted(t *testing.T) {
+	const cleaner = "/wiki/bin/pccl"
+	for line, plain := range map[string]bool{
+		Line(cleaner): true, "@hourly nice " + cleaner + " -s >/dev/null 2>&1": true,
+		"* * * * * " + cleaner + " && /root/backup": false, "* * * * * " + cleaner + " >>/var/log/wiki": false, "* * * * * " + cleaner + "; reboot": false,
+	} {
+		if extracted, _ := Extract(line, cleaner); (extracted != "") != plain || Naming(line, cleaner) != line {
+			t.Errorf("%q: extracted %q", line, extracted)
+		}
+	}
+}
+
+func TestTheFirstReleasesLineAndTheAddOnsCommentAreKnown(t *testing.T) {
+	const cleaner, first = "/100%/pccl", `*/3 * * * * test -x '/100\%/pccl' && '/100\%/pccl'` + "\n"
+	if got := Respell(first, cleaner); got != Line(cleaner)+"\n" {
+		t.Errorf("it is respelled as %q", got)
+	}
+	for _, table := range []string{first, "# TWiki PublicCacheAddOn\n" + first, Line(cleaner) + " # TWiki PublicCacheAddOn\n"} {
+		if got := Remove("# mine\n"+table, cleaner); got != "# mine\n" {
+			t.Errorf("%q leaves %q", table, got)
+		}
+	}
+}

@@ -65,6 +65,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.StringVar(&t.maxSize, "max-size", "1G", "keep the whole cache under `SIZE`")
 	f.StringArrayVar(&o.Edges, "purge", nil, "purge the edge cache at `URL`; repeat for each")
 	f.Int64Var(&o.EdgeSeconds, "edge-lifetime", 3600, "let edges keep a page for `N` seconds")
+	f.BoolVar(&o.NoAddressRules, "no-address-rules", false, "the web server has no rule on visitors' addresses, so edges may keep pages although it sees them")
 	f.StringSliceVar(&t.adminAllow, "admin-allow", nil, "open pcad to this `ADDR_OR_CIDR` too, or with \"none\" to no address")
 	f.StringSliceVar(&o.AdminUsers, "admin-user", nil, "open pcad to this web-server `LOGIN`")
 	f.StringVar(&o.WebUser, "web-user", "", "the `USER` who runs the wiki's scripts (default: found from its files)")
@@ -72,7 +73,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVar(&o.NewToken, "new-token", false, "replace the admin token")
 	f.BoolVar(&o.DryRun, "dry-run", false, "say what would be done, and change nothing")
 	f.BoolVar(&o.Check, "check", false, "diagnose the installation, and change nothing")
-	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, htaccess, nginx, varnish or accelerator")
+	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, htaccess, nginx, nginx-location, varnish or accelerator")
 	f.BoolVarP(&o.Forget, "forget", "p", false, "")
 	_ = f.MarkHidden("forget") // uninstall's
 	f.BoolVarP(&o.Help, "help", "h", false, "show this")

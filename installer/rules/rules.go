@@ -1,6 +1,7 @@
 // Package rules writes configuration for web servers and for Varnish.
 //
-// The rules for direct serving take only the requests whose answer is beyond
+// No rule answers before the site's own redirects and access checks have had
+// their say. The rules for direct serving take only the requests whose answer is beyond
 // doubt, and leave the rest to the reader. They act only when a file exists,
 // which is why they are harmless once the cache is gone.
 package rules
@@ -25,7 +26,13 @@ import (
 //go:embed *.tmpl
 var templates embed.FS
 
-var servers = []string{"apache", "htaccess", "nginx", "varnish", "accelerator"}
+var servers = []string{"apache", "htaccess", "nginx", "nginx-location", "varnish", "accelerator"}
+
+// A request with VersionHeader gets Version back in the same header, from rules that can add one.
+const (
+	VersionHeader = reply.CheckHeader
+	Version       = "2"
+)
 
 // unquotable are characters that some server's syntax cannot hold in a path, however it is quoted.
 var unquotable = regexp.MustCompile(`[\x00-\x1f\x7f"'\\$?*\[\]{}]`)
@@ -38,7 +45,7 @@ func For(server string, c *config.Config) (text, caution string, err error) {
 	if !slices.Contains(servers, server) {
 		return "", "", fmt.Errorf("there are no rules for %q; choose from %s", server, strings.Join(servers, ", "))
 	}
-	for _, value := range []string{c.Root, c.Bin, c.ScriptURL, c.ViewURL, c.Suffix, c.HomePage, c.HomeTopic, c.Charset} {
+	for _, value := range []string{c.Root, c.Bin, c.ScriptURL, c.ViewURL, c.Suffix, c.HomePage, c.HomeTopic, c.ID, c.Charset} {
 		if bad := unquotable.FindString(value); bad != "" {
 			return "", "", fmt.Errorf("%q has the character %q, which server rules cannot hold; rename it, or do without these rules", value, bad)
 		}
@@ -48,6 +55,8 @@ func For(server string, c *config.Config) (text, caution string, err error) {
 		caution = "Varnish will keep nothing until you install with --purge=URL and --trusted-proxy=ADDR"
 	case server != "varnish" && server != "accelerator" && !c.Direct:
 		caution = "these rules have no effect until you install with --direct"
+	case server == "nginx":
+		caution = "nginx also needs the output of --print-rules=nginx-location, at the end of the location that runs view"
 	}
 	all, err := template.New("").Funcs(template.FuncMap{
 		"regexp": regexp.QuoteMeta,
@@ -103,11 +112,13 @@ func (s site) Spellings() []spelling {
 
 // ViewPattern matches the URL of the view script, long or short.
 func (s site) ViewPattern() string {
-	if s.PerDirectory {
-		return regexp.QuoteMeta(layout.View + s.Suffix)
-	}
 	forms := slices.Compact([]string{regexp.QuoteMeta(s.Script(layout.View)), regexp.QuoteMeta(s.ViewURL)})
 	return "(?:" + strings.Join(forms, "|") + ")"
+}
+
+// AcceleratedView matches a view's URL, also once the site has rewritten it for FastCGI, and captures the page's path.
+func (s site) AcceleratedView() string {
+	return "^(?:" + s.ViewPattern() + "|" + regexp.QuoteMeta(s.ScriptURL) + `/\w+\.fcgi/view)((?:/[A-Z\x80-\xff].*|/)?)$`
 }
 
 // Ignored matches the name of a tracking parameter.
@@ -118,12 +129,21 @@ func (s site) Ignored() string {
 // PlainQuery matches a query that holds nothing else.
 func (s site) PlainQuery() string { return "(?:" + s.Ignored() + "(?:=[^&;]*)?(?:[&;]|$))*" }
 
-// LiveCookies matches the cookies that may call for a live page.
+// LiveCookies matches the cookies that may call for a live page: those with a token that is this installation's, or anybody's.
 func (s site) LiveCookies() string {
-	if s.SignedInCached {
-		return request.LiveCookie + "="
+	names := request.LiveCookie
+	if !s.SignedInCached {
+		names += "|" + request.UserCookie
 	}
-	return "(?:" + request.LiveCookie + "|" + request.UserCookie + ")="
+	return fmt.Sprintf(`(?:%s)=(?:\w*%s)?(?:%s%s[^%[2]s;]|[^%[3]s%[2]s;])`, names, request.PartSeparator, request.PartMark, s.ID)
+}
+
+// Earlier is the prefix of the variables that the first pass set, as the pass that sends the file sees them.
+func (s site) Earlier() string {
+	if s.PerDirectory {
+		return "REDIRECT_REDIRECT_"
+	}
+	return "REDIRECT_"
 }
 
 // Coding matches Accept-Encoding followed by ";tx", and captures the file's ending. A header with weights does not match.
@@ -132,6 +152,10 @@ func (site) Coding() string {
 }
 
 func (s site) Type() string        { return reply.OrdinaryType(s.Charset) }
+func (s site) ViewFile() string    { return layout.View + s.Suffix }
+func (site) Folder() string        { return layout.DirectFolder }
+func (site) VersionHeader() string { return VersionHeader }
+func (site) Version() string       { return Version }
 func (site) CacheControl() string  { return reply.Revalidate }
 func (s site) DirectDir() string   { return filepath.Join(s.Root, layout.Direct) }
 func (s site) PagesDir() string    { return filepath.Join(s.Root, layout.Pages) }
@@ -149,8 +173,3 @@ func (s site) Backend() (address struct{ Host, Port string }) {
 
 // Patience outlasts the longest wait for a slot and a render, twice over for an uncacheable page.
 func (s site) Patience() string { return strconv.FormatInt(2*(s.RenderSeconds+30), 10) + "s" }
-
-// Codings maps the ending of each bare body to its Content-Encoding.
-func (site) Codings() map[string]string {
-	return map[string]string{"zst": "zstd", "gz": "gzip", "tx": ""}
-}

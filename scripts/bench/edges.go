@@ -16,7 +16,7 @@ import (
 func (b *bench) edges() {
 	addresses := []string{site.FreeAddress(), site.FreeAddress()}
 	f := b.fixture("-q", "--trusted-proxy=127.0.0.1", "--purge=http://"+addresses[0]+"/", "--purge=http://"+addresses[1]+"/")
-	origin := must(f.Apache(site.Serving{}))
+	origin := must(f.Apache(site.Serving{Tuned: true}))
 	for _, address := range addresses {
 		must(f.Varnish(address, must(f.Rules("varnish"))))
 	}

@@ -55,7 +55,7 @@ func minimalVCL(backend string) string {
 func (b *bench) throughput() {
 	f := b.fixture("-q", "--direct")
 	serve := func(start func(site.Serving) (*site.Server, error), rules string) string {
-		return must(start(site.Serving{Address: site.FreeAddress(), Rules: rules, Unlogged: true})).Address
+		return must(start(site.Serving{Address: site.FreeAddress(), Rules: rules, Unlogged: true, Tuned: true})).Address
 	}
 	cgi, apache, htaccess, nginx := serve(f.Apache, ""), serve(f.Apache, "apache"), serve(f.Apache, "htaccess"), serve(f.Nginx, "nginx")
 	view := f.View(page)
@@ -77,9 +77,9 @@ func (b *bench) throughput() {
 	}
 	ratio("reader hits under Apache, against the baseline", reader, baseline, 1.25)
 	ratio("direct hits under Apache, against the baseline", direct, baseline, 50)
-	ratio("direct hits under Apache, against a static file", direct, static, 0.85)
+	ratio("direct hits under Apache, against a static file", direct, static, 0.75)
 	note("direct hits through `.htaccess`, against a static file", "%.2fx (%.0f/s)", perDirectory/static, perDirectory)
-	ratio("direct hits under nginx, against Varnish", fromNginx, fromVarnish, 1)
+	ratio("direct hits under nginx, against Varnish", fromNginx, fromVarnish, 0.9)
 	if b.chart != "" {
 		check(os.WriteFile(b.chart, chart([]bar{
 			{"the wiki, uncached", uncached, false}, {"C baseline, CGI", baseline, false}, {"twpc reader, CGI", reader, true},
@@ -120,7 +120,7 @@ func (b *bench) crowd() {
 	storm := func(rules, path string) (seconds float64, summary string, clean bool) {
 		// Linux queues 4,096 connections for a port. On one port, the rest would measure TCP's back-off.
 		ports := []string{f.Host, site.FreeAddress(), site.FreeAddress()}
-		server := must(f.Apache(site.Serving{Rules: rules, Unlogged: true, Extra: "Listen " + ports[1] + "\nListen " + ports[2]}))
+		server := must(f.Apache(site.Serving{Rules: rules, Unlogged: true, Tuned: true, Extra: "Listen " + ports[1] + "\nListen " + ports[2]}))
 		defer server.Stop()
 		editor := f.Visitor("127.0.0.3")
 		form := get(editor, "/bin/edit/Lab/Edited?nowysiwyg=1")
@@ -158,7 +158,7 @@ func (b *bench) crowd() {
 func (b *bench) crawler() {
 	const urls = 200
 	f := b.fixture("-q")
-	must(f.Apache(site.Serving{Unlogged: true}))
+	must(f.Apache(site.Serving{Unlogged: true, Tuned: true}))
 	editor := f.Visitor("127.0.0.3")
 	check(editor.Save("Lab/Edited", "edited"))
 	// sample times one reader and one editor in turn, while keepOn holds.

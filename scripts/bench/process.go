@@ -76,7 +76,7 @@ func peakMemory(command *exec.Cmd) int {
 
 func (b *bench) misses() {
 	f := b.fixture("-q")
-	must(f.Apache(site.Serving{}))
+	must(f.Apache(site.Serving{Tuned: true}))
 	mostRenders := 0
 	cold := func(readers int) func() float64 {
 		return func() float64 {
@@ -113,7 +113,7 @@ func (b *bench) plugin() {
 	note("the same, against a wiki without twpc", "%.3fx", ms[0]/ms[2])
 
 	save := func(f fixture) func() float64 {
-		must(f.Apache(site.Serving{}))
+		must(f.Apache(site.Serving{Tuned: true}))
 		editor, edits := f.Visitor("127.0.0.3"), 0
 		return func() float64 {
 			form := get(editor, "/bin/edit/Lab/Edited?nowysiwyg=1")

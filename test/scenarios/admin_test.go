@@ -1,7 +1,6 @@
 package scenarios
 
 import (
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -115,7 +114,7 @@ func TestBypassers(t *testing.T) {
 
 func TestWhoMayUseTheAdminPage(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{install: []string{"--admin-user=" + site.Admin}, serving: site.Serving{Extra: `<If "req('Authorization') =~ /^Basic/">
+	w := start(t, setup{install: []string{"--admin-user=" + site.Admin}, serving: site.Serving{Extra: inside("Files", "pcad", "CGIPassAuth On") + `<If "req('Authorization') =~ /^Basic/">
   AuthType Basic
   AuthName wiki
   AuthUserFile "{root}/data/.htpasswd"
@@ -127,13 +126,10 @@ func TestWhoMayUseTheAdminPage(t *testing.T) {
 	}
 	w.warm(page)
 	const elsewhere = "X-Forwarded-For: 192.0.2.1"
-	basic := func(name string) string {
-		return "Authorization: Basic " + base64.StdEncoding.EncodeToString([]byte(name+":"+site.Password))
-	}
 	for _, headers := range [][]string{
 		{elsewhere}, {"Forwarded: for=192.0.2.1"}, {"Sec-Fetch-Site: cross-site"}, {"Origin: http://elsewhere.example"}, {"Referer: http://elsewhere.example/"},
 		{"Sec-Fetch-Site: same-origin", "Sec-Fetch-Dest: image"}, {"Host: rebound.example", "User-Agent: Mozilla/5.0"},
-		{elsewhere, "Authorization: Bearer wrong"}, {elsewhere, basic(site.User)}, {"Cookie: twpc_admin=" + token, "Origin: http://elsewhere.example"},
+		{elsewhere, "Authorization: Bearer wrong"}, {elsewhere, basic(site.User, site.Password)}, {"Cookie: twpc_admin=" + token, "Origin: http://elsewhere.example"},
 	} {
 		w.admin("clear", headers...).code(403)
 	}
@@ -144,7 +140,7 @@ func TestWhoMayUseTheAdminPage(t *testing.T) {
 	}
 	w.get(page).hit()
 
-	for _, credential := range []string{"Authorization: Bearer " + token, "X-Twpc-Token: " + token, basic(site.Admin)} {
+	for _, credential := range []string{"Authorization: Bearer " + token, "X-Twpc-Token: " + token, basic(site.Admin, site.Password)} {
 		w.admin("stats", elsewhere, credential).code(200)
 	}
 	user := w.Visitor("127.0.0.4")

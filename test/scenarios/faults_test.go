@@ -126,20 +126,3 @@ func TestAFullDisk(t *testing.T) {
 		})
 	}
 }
-
-func TestAServerThatLimitsMemory(t *testing.T) {
-	t.Parallel()
-	w := start(t, setup{serving: site.Serving{Extra: "RLimitMEM 536870912 536870912"}})
-	w.get(page).code(200).live("memory-limit").has("first text")
-	w.run("pcge", w.onlyWeb("Lab"))
-	w.get(page).hit()
-	w.must(w.Visitor("127.0.0.3").Save(page, "second text"+protection))
-	w.get(page).lacks("first text")
-	output, _ := w.Install("--check")
-	contains(t, output, "PROBLEM", "raise RLimitMEM")
-
-	w.server.Stop()
-	w.serve("", site.Serving{Extra: "RLimitMEM 1610612736 1610612736"})
-	w.get("Lab/Other").stored()
-	w.install("--check")
-}

@@ -107,11 +107,11 @@ func TestLastGoodCopy(t *testing.T) {
 	w.save(page, "second text"+faulty)
 	w.save("Lab/Other", "another text"+faulty)
 	w.fault("crash")
-	for range 2 {
-		w.get(page, "Accept-Encoding: zstd, gzip").code(200).is("hit; ttl=-1; detail=stale-wiki-failing").has("first text").header("Cache-Control", "private, no-cache")
+	for _, asked := range []string{"fwd=stale", "hit"} {
+		w.get(page, "Accept-Encoding: zstd, gzip").code(200).is(asked+"; ttl=-1; detail=stale-wiki-failing").has("first text").header("Cache-Control", "private, no-cache")
 	}
 	w.fault("child")
-	w.get("Lab/Other").is("hit; ttl=-1; detail=stale-wiki-timeout").has("other text")
+	w.get("Lab/Other").is("fwd=stale; ttl=-1; detail=stale-wiki-timeout").has("other text")
 	child := w.awaitHeld(1)[0]
 	w.await("the render's child is ended too", func() bool {
 		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", child))

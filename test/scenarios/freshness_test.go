@@ -172,7 +172,6 @@ func TestTimedPublicationSwapsInTheMostReadPages(t *testing.T) {
 	}
 }
 
-// The plugin makes the cookie for an ordinary save, and Go for any other.
 func TestEverySaveGivesTheSameKindOfCookie(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{})

@@ -163,12 +163,12 @@ func TestAFailedInstallChangesNothing(t *testing.T) {
 
 func TestThePlainReaderIsTheFallback(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{notInstalled: true})
+	w := start(t, setup{notInstalled: true, serving: site.Serving{Tuned: true}})
 	w.Programs = filepath.Join(w.Dir, "programs")
 	w.must(errors.Join(os.CopyFS(w.Programs, os.DirFS(programs)), os.WriteFile(w.Programs+"/pccr", []byte("#!/bin/sh\nkill -SEGV $$\n"), 0o755)))
 	w.install()
 	contains(t, w.installed, "The plain one is installed")
-	w.codings("hit")
+	w.codings("hit", false)
 }
 
 func TestUnusualPaths(t *testing.T) {
@@ -201,8 +201,10 @@ func TestUnusualPaths(t *testing.T) {
 		if regexp.MustCompile(`[^\\]%|\n`).MatchString(line) {
 			t.Fatalf("the crontab is %q", table)
 		}
-		w.must(errors.Join(os.Remove(w.cache("cleaned")), exec.Command("sh", "-c", strings.ReplaceAll(line, `\%`, "%")).Run()))
-		w.awaitFile(w.cache("cleaned"))
+		for _, asRun := range []string{strings.ReplaceAll(line, `\%`, "%"), line} { // busybox's leaves the backslash
+			w.must(errors.Join(os.Remove(w.cache("cleaned")), exec.Command("sh", "-c", asRun).Run()))
+			w.awaitFile(w.cache("cleaned"))
+		}
 		w.installer(account.Self(), "uninstall")
 		if left := files(tables); left != nil {
 			t.Errorf("%q still have crontabs", left)
@@ -248,8 +250,9 @@ func TestUpgradeFromThe2008AddOn(t *testing.T) {
 	table := filepath.Join(w.fakeCrontab(), account.Self().Name())
 	before := snapshot(t, w.Root)
 	// A likeness of its tree, from its manual.
-	line := fmt.Sprintf("*/3 * * * * test -x %s/pccl && %[1]s/pccl\n", w.Bin)
-	w.must(errors.Join(os.WriteFile(table, []byte(line), 0o666), os.Rename(w.Path("bin/view"), w.Path("bin/vief"))))
+	line, nightly := fmt.Sprintf("*/3 * * * * test -x %s/pccl && %[1]s/pccl\n", w.Bin), "0 4 * * * nice "+w.Bin+"/pcge -a >/dev/null 2>&1\n"
+	const unrelated = "# a backup\n0 3 * * * /root/backup\n"
+	w.must(errors.Join(os.WriteFile(table, []byte(unrelated+"# TWiki PublicCacheAddOn\n"+line+nightly), 0o666), os.Rename(w.Path("bin/view"), w.Path("bin/vief"))))
 	for _, name := range []string{"view", "pccr", "pccr.bin", "pccr-installed", "pcal", "pc-kbashlib", "pcbd", "pccl", "pcad", "pcge"} {
 		w.must(errors.Join(w.Put("bin/"+name, "#!/bin/sh\nexec ./vief\n"), os.Chmod(w.Path("bin", name), 0o755)))
 	}
@@ -262,12 +265,21 @@ func TestUpgradeFromThe2008AddOn(t *testing.T) {
 				"sub patched { TWiki::Plugins::PublicCachePlugin::old() }\n#TWikiPublicCacheAddOn_Patch_1_END\n", 1)))
 		}
 	}
-	w.installer(account.Self(), "-u")
+	said := w.installer(account.Self(), "-u")
 	if s := w.store(); !s.Quiet || s.SomeIdle != 300 || s.AllIdle != 60 || fmt.Sprint(s.SkipWebs) != "[Main Lab]" {
 		t.Errorf("the options are %+v", s.Options)
 	}
-	if got, _ := os.ReadFile(table); string(got) != line || len(files(filepath.Dir(table))) != 1 {
-		t.Errorf("the crontab is %q", got)
+	owners := filepath.Join(filepath.Dir(table), w.Owner.Name())
+	wantTables := func(own, others string) {
+		t.Helper()
+		got, _ := os.ReadFile(table)
+		if gotOthers, _ := os.ReadFile(owners); string(got) != own || owners != table && string(gotOthers) != others {
+			t.Errorf("the crontabs are %q and %q", got, gotOthers)
+		}
+	}
+	if owners != table {
+		contains(t, said, "Moved from root's crontab to "+w.Owner.Name())
+		wantTables(unrelated, line+nightly)
 	}
 	if site.Exists(w.Path("bin/pcal")) || strings.Contains(w.Read("lib/TWiki.pm"), "_Patch") {
 		t.Error("leftovers remain")
@@ -275,6 +287,11 @@ func TestUpgradeFromThe2008AddOn(t *testing.T) {
 	w.get(page, gzipOK).stored().has("first text")
 	w.installer(account.Self(), "uninstall", "-p")
 	w.wantUnchanged(before)
+	if owners == table {
+		wantTables(unrelated+nightly, "")
+	} else {
+		wantTables(unrelated, nightly)
+	}
 }
 
 func TestInstallUpgradeAndUninstallUnderLoad(t *testing.T) {

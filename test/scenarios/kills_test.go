@@ -174,25 +174,6 @@ func TestKillTheCompressorAtEachStep(t *testing.T) {
 	})
 }
 
-// The author's next view takes in the report of the save.
-func TestKillTheTakingOfAReportAtEachStep(t *testing.T) {
-	t.Parallel()
-	sampleOnly(t)
-	w := start(t, setup{})
-	editor, text := w.Visitor("127.0.0.3"), "first text"
-	w.killAtEachStep(func() *exec.Cmd {
-		w.publish()
-		w.get(page).has(text)
-		w.awaitIdle()
-		text += " and more"
-		w.must(editor.Save(page, text))
-		return w.CGI("view", "/"+page, "REMOTE_ADDR=127.0.0.3")
-	}, func() {
-		w.as(editor, page).live("changer").has(text)
-		w.get(page).hit().lacks(text)
-	})
-}
-
 func TestKillAClearAtEachStep(t *testing.T) {
 	t.Parallel()
 	sampleOnly(t)

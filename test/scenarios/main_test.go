@@ -57,6 +57,8 @@ type wiki struct {
 	guest  *site.Visitor
 	// installed is what the installer printed.
 	installed string
+	// countsReaderHits makes survey count them among the fast answers.
+	countsReaderHits bool
 }
 
 const (

@@ -140,7 +140,7 @@ func TestOddPathsGetTheWikisAnswerAndTouchNoOtherFile(t *testing.T) {
 		}
 	}
 	for _, name := range files(w.cache("cache")) {
-		if !strings.HasPrefix(name, "_") && !strings.HasPrefix(name, "Lab/Page.") && !strings.HasPrefix(name, "Main/WebHome.") {
+		if !strings.HasPrefix(name, "_") && !strings.HasPrefix(name, "Lab/Page.") && !strings.HasPrefix(name, "Main/WebHome.") && filepath.Base(name) != "CACHEDIR.TAG" {
 			t.Errorf("%s was made", name)
 		}
 	}

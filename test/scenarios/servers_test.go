@@ -28,9 +28,7 @@ func TestEveryServer(t *testing.T) {
 			if o.install = []string{"--host=second.example"}; o.serving.Rules != "" {
 				o.install, plainHit = append(o.install, "--direct"), "hit; detail=direct"
 			}
-			if o.server == "" {
-				o.serving.Extra = "AddOutputFilterByType DEFLATE text/html text/xml"
-			}
+			o.serving.Tuned = true // so that Apache passes Content-Length on
 			o.settings = []string{"$cfg{HttpCompress} = 1;", "$cfg{Site}{CharSet} = 'utf-8';"}
 			o.topics = topics{
 				page: `first text %WIKINAME% %SCRIPTURL{"view"}%`, "Lab/Café": "coffee", "Lab/Sub/Deep": "deep text",
@@ -38,7 +36,7 @@ func TestEveryServer(t *testing.T) {
 				"Lab/Timed": "   * Set PUBLIC_CACHE_EXPIRE = 900",
 			}
 			w := start(t, o)
-			w.codings(plainHit)
+			w.codings(plainHit, name == "nginx-direct")
 			w.revalidation()
 			w.ownHeaders()
 			w.spellings(plainHit)
@@ -51,19 +49,24 @@ func TestEveryServer(t *testing.T) {
 	}
 }
 
-func (w *wiki) codings(plainHit string) {
+// nginx's rules can set no header without hiding the site's, so they have no zstd and a plainer Cache-Control.
+func (w *wiki) codings(plainHit string, byNginx bool) {
+	best, control := "zstd", "max-age=0, must-revalidate"
+	if byNginx {
+		best, control = "gzip", "no-cache"
+	}
 	w.do(w.guest, "HEAD", w.View(page), "").code(200).stored()
 	whole := w.get(page).is(plainHit).has("first text", "</html>").lacks("vief").header("Set-Cookie", "")
 	w.wantRenders(page, 1)
-	w.await("zstd is served", func() bool {
-		r := w.get(page, "Accept-Encoding: zstd")
-		return r.Header.Get("Content-Encoding") == "zstd" && r.Cache == plainHit
+	w.await(best+" is served", func() bool {
+		r := w.get(page, "Accept-Encoding: "+best)
+		return r.Header.Get("Content-Encoding") == best && r.Cache == plainHit
 	})
 	for accept, coding := range map[string]string{
-		"gzip": "gzip", "gzip, deflate, br, zstd": "zstd", "gzip;q=0": "", "zstd;q=0.1, gzip;q=0.9": "gzip", "br": "", "identity": "", "notgzip": "",
+		"gzip": "gzip", "gzip, deflate, br, zstd": best, "gzip;q=0": "", "zstd;q=0.1, gzip;q=0.9": "gzip", "br": "", "identity": "", "notgzip": "",
 	} {
 		r := w.get(page, "Accept-Encoding: "+accept).code(200).hit().header("Content-Encoding", coding).
-			header("Content-Type", "text/html; charset="+w.store().Charset).header("Cache-Control", "max-age=0, must-revalidate").header("Vary", "Accept-Encoding")
+			header("Content-Type", "text/html; charset="+w.store().Charset).header("Cache-Control", control).header("Vary", "Accept-Encoding")
 		if r.Body != whole.Body || r.Header.Get("Content-Length") == "" {
 			r.failf("the body differs, or has no length")
 		}
@@ -143,7 +146,7 @@ func (w *wiki) editCycle(plainHit string) {
 
 func (w *wiki) controlFiles() {
 	w.warm("Lab/Other")
-	paths := []string{"/bin/pc-config", "/bin/pc-options", "/bin/pc-direct/http-0/Lab/Other.twpc-tx", "/bin/pc-direct/../_index/table", "/twpc-direct-tx"}
+	paths := []string{"/bin/pc-config", "/bin/pc-options", "/bin/pc-direct/http-0/Lab/Other.twpc-tx", "/bin/pc-direct/../_index/table", "/bin/pc-pages/all/http-0/Lab/Other.tx/view"}
 	for _, name := range files(w.cache()) {
 		if !strings.Contains(name, "_index/") && !strings.HasPrefix(name, "locks/") || strings.HasSuffix(name, "table") {
 			paths = append(paths, "/working/public_cache/"+name)
@@ -224,7 +227,7 @@ RewriteRule ^/([A-Z].*)?$ /bin/view/$1 [PT]`},
 	})
 	w.do(w.guest, "GET", "/Lab/Page", "").stored().has("first text")
 	w.do(w.guest, "GET", "/Lab/Page", "").is("hit; detail=direct")
-	w.do(w.guest, "GET", "/Page", "").is("hit").has("first text")
+	w.do(w.guest, "GET", "/Page", "").is("hit; detail=direct").has("first text")
 	w.do(w.guest, "GET", "/", "").is("hit; detail=direct|fwd=miss; stored")
 	w.get(page).is("hit; detail=direct")
 }
@@ -248,20 +251,11 @@ func TestAccelerator(t *testing.T) {
 	if strings.HasPrefix(w.store().Release, "TWiki-4") {
 		t.Skip("TWiki 4 makes links from its script's file name, so it cannot be run as vief")
 	}
-	// Foswiki's own FastCGI engine where there is one; otherwise the script under another handler stands in.
-	accelerator := "ScriptAlias /bin/view \"{root}/bin/vief\"\n"
-	if site.Exists(w.Path("bin/foswiki.fcgi")) {
-		w.must(w.Chown(w.Path("working"), w.Owner))
-		accelerator = `LoadModule fcgid_module /usr/lib/apache2/modules/mod_fcgid.so
-FcgidIPCDir {root}/working/probe/fcgid
-FcgidProcessTableFile {dir}/fcgid.shm
-FcgidMaxProcessesPerClass 1
-FcgidInitialEnv PATH /usr/bin:/bin
-Alias /bin "{root}/bin/foswiki.fcgi"
-<Files foswiki.fcgi>
-  SetHandler fcgid-script
-</Files>
-`
+	accelerator, view := w.accelerator()
+	if accelerator == "" {
+		accelerator = "ScriptAlias /bin/view \"" + view + "\"\n"
+	} else {
+		accelerator += "Alias /bin \"{root}/bin/foswiki.fcgi\"\n"
 	}
 	w.serve("", site.Serving{Extra: accelerator})
 	output, _ := w.Install("--check")
@@ -288,5 +282,4 @@ Alias /bin "{root}/bin/foswiki.fcgi"
 	w.as(user, page).is("").has(site.User)
 	w.get(page+"?raw=on").header("Cache-Status", "").lacks(site.User)
 	w.admin("clear").code(200)
-	w.do(w.guest, "GET", "/twpc-view/Lab/Page", "").code(403)
 }

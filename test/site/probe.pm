@@ -45,6 +45,8 @@ my %MACROS = (
     cookie   => sub { $headers{'Set-Cookie'}      = 'probe=' . int rand 1e9; q{} },
     nice     => sub { 'nice=' . getpriority 0, 0 },
     env      => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:HTTP|REMOTE)_/ } sort keys %ENV },
+    server   => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:TZ|WIKI_)/ } sort keys %ENV },
+    limit    => sub { ENGINE::Func::readFile('/proc/self/limits') =~ /^Max address space +(\d+)/m ? 'limit=' . $1 / 1024 : 'unlimited' },
     redirect => sub { ENGINE::Func::redirectCgiQuery( undef, "http://$ENV{HTTP_HOST}/elsewhere" ); q{} },
     external => sub { ENGINE::Func::getExternalResource("http://$ENV{HTTP_HOST}/elsewhere");       q{} },
     savefile => sub { ENGINE::Func::saveFile( "$folder/counter", rand );                           q{} },

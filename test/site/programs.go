@@ -1,6 +1,7 @@
 package site
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -34,6 +35,22 @@ func Build(dir string, environ ...string) error {
 	command := exec.Command(filepath.Join(Checkout(), "scripts/build"), dir)
 	command.Env = append(os.Environ(), environ...)
 	_, err := Run(command)
+	return err
+}
+
+// FirstRelease is the commit of the release whose installations must keep working.
+const FirstRelease = "aae6983"
+
+// BuildRelease compiles the programs of an earlier commit into dir.
+func BuildRelease(dir, commit string) error {
+	git := exec.Command("git", "-c", "safe.directory=*", "-C", Checkout(), "archive", commit)
+	archive, err := git.Output()
+	if err != nil {
+		return fmt.Errorf("%w: the commit %s; use a whole clone", ErrMissing, commit)
+	}
+	build := exec.Command("sh", "-ec", `mkdir -p "$0/source" && tar -C "$0/source" -x && TWPC_VERSION=$1 "$0/source/scripts/build" "$0"`, dir, commit)
+	build.Stdin = bytes.NewReader(archive)
+	_, err = Run(build)
 	return err
 }
 

@@ -76,9 +76,9 @@ sub _refuse_own_url {
 # A session cookie does not mean signed in, so signed-in browsers get a cookie of twpc's own.
 sub _note_user {
     return if $ENV{TWPC_BUILD} || !$ENV{REMOTE_ADDR};
-    my ($token) = ( $ENV{HTTP_COOKIE} || q{} ) =~ /(?:^|[;,])\s*twpc_user=(\w+)/;
+    my $token      = PublicCache::Link::token('twpc_user');
     my $by_address = $PublicCache::Wiki::cfg->{Sessions}{MapIP2SID} ? 1 : 0;
-    my $file       = $by_address ? $ENV{REMOTE_ADDR} : 'cookie-' . Digest::MD5::md5_hex( $token || q{} );
+    my $file       = $by_address ? $ENV{REMOTE_ADDR} : 'cookie-' . Digest::MD5::md5_hex($token);
     my ( $seen, $note ) = split q{ }, PublicCache::Link::slurp( PublicCache::Link::path("users/$file") ) || q{};
     my $recorded = $PublicCache::request{user} || ( $seen ? $note || 'user' : $token ? 'unknown' : 'guest' );
     my $actual   = 'guest';
@@ -87,7 +87,8 @@ sub _note_user {
     }
     return if $actual eq $recorded && !( $seen && abs( time - $seen ) > $RENEW_SECONDS );
     $PublicCache::request{user} = $actual;
-    return PublicCache::Link::report( [ user => $actual, $by_address ] );
+    return if PublicCache::Link::report( [ user => $actual, $by_address ] ) || $actual eq 'guest';
+    return PublicCache::Link::abandon_cache();
 }
 
 1;

@@ -9,8 +9,8 @@ use PublicCache::Wiki ();
 # Set by the adapter: adds a Set-Cookie header to the wiki's reply.
 our $set_cookie;
 
-# The script folder, the cache's root and the value of -t, which the installer wrote beside this file.
-my ( $bin, $root, $delay );
+# The script folder, the cache's root and the installation's id, which the installer wrote beside this file.
+my ( $bin, $root, $id );
 
 my @FORWARDING = qw(HTTP_X_FORWARDED_FOR HTTP_X_FORWARDED_HOST HTTP_X_FORWARDED_PROTO HTTP_FORWARDED HTTP_X_REAL_IP HTTP_VIA HTTP_X_VARNISH);
 
@@ -27,7 +27,7 @@ sub slurp {
 sub _settings {
     return if $PublicCache::request{settings_read}++;
     ( my $file = __FILE__ ) =~ s/Link[.]pm$/settings/;
-    ( $bin, $root, $delay ) = ( slurp($file) || q{} ) =~ m{^(/[^\r\n]+)\r?\n(/[^\r\n]+)\r?\n(\d+)};
+    ( $bin, $root, $id ) = ( slurp($file) || q{} ) =~ m{^(/[^\r\n]+)\r?\n(/[^\r\n]+)\r?\n\d+\r?\n(\w*)};
     return;
 }
 
@@ -37,14 +37,12 @@ sub path {
     return ( $root || '/nonexistent' ) . "/$name";
 }
 
-# True if a report may wait: publication is delayed, and whoever will take it is in working order.
-sub publishes_later {
+# This installation's token in one of twpc's cookies, or else one from before installations had ids.
+sub token {
+    my ($name) = @_;
     _settings();
-    return $delay && -x "$bin/pccl" && -x "$bin/pcbd" && ( slurp("$bin/pc-config") || q{} ) =~ /^end=/m;
-}
-
-sub is_proxied {
-    return scalar grep { $ENV{$_} } @FORWARDING;
+    my ($value) = cookies() =~ /(?:^|[;,])\s*$name=(\w*)/ or return q{};
+    return $value =~ /(?:^|_)x\Q@{[ $id || q{-} ]}\E([^_]*)/ || $value =~ /(?:^|_)([^x_][^_]*)/ ? $1 : q{};
 }
 
 # A second write in one request must present the cookie that the first was given.
@@ -74,7 +72,7 @@ sub unescape {
 # Each fact is a list of a name and fields. The environment tells the Go side who the author is.
 sub message {
     my @facts       = @_;
-    my @environment = ( 'HTTP_COOKIE=' . join( '; ', cookies() =~ /\b(twpc_(?:live|user)=\w+)/g ), map { "$_=$ENV{$_}" } grep { $ENV{$_} } 'REMOTE_ADDR', @FORWARDING );
+    my @environment = ( 'HTTP_COOKIE=' . join( '; ', cookies() =~ /\b(twpc_(?:live|user)=\w*)/g ), map { "$_=$ENV{$_}" } grep { $ENV{$_} } 'REMOTE_ADDR', @FORWARDING );
     return join q{}, ( map { join( q{ }, map { escape($_) } @{$_} ) . "\n" } ( map { [ env => $_ ] } @environment ), @facts ), "end\n";
 }
 
@@ -91,11 +89,12 @@ sub report {
     return $answer && $answer =~ /^done$/m;
 }
 
-# The last resort when a change could not be reported: with the cache gone, no page can be out of date.
+# The last resort when something could not be reported: with the cache gone, nobody gets a wrong page.
 sub abandon_cache {
     my $cache = path('cache');
-    my $gone  = !-e $cache || rename $cache, path( 'trash-' . time . "-$$" );
-    print {*STDERR} 'PublicCachePlugin: a change could not be recorded, ',
+    return if !-e $cache;
+    my $gone = rename $cache, path( 'trash-' . time . "-$$" );
+    print {*STDERR} 'PublicCachePlugin: a change or a sign-in could not be recorded, ',
       $gone ? 'so the cache was dropped' : "and the cache could not be dropped ($!)", "; run twpc's ./install --check\n";
     return;
 }

@@ -62,9 +62,7 @@ sub DESTROY {
 
             # A write that was refused made nobody a changer.
             @facts = grep { !_untouched($_) } @facts if !$write->{returned};
-            my $posted = !@facts;
-            PublicCache::Wiki::guarded( sub { require PublicCache::Inbox; $posted ||= PublicCache::Inbox::post(@facts) } );
-            PublicCache::Link::abandon_cache() if !$posted && !PublicCache::Link::report(@facts);
+            PublicCache::Link::abandon_cache() if @facts && !PublicCache::Link::report(@facts);
         }
     );
     return;

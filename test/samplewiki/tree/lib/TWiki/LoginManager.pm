@@ -11,7 +11,7 @@ sub new {
         my ($id) = ( $ENV{HTTP_COOKIE} || q{} ) =~ /TWIKISID=([0-9a-f]{32})/;
         $id ||= join q{}, map { sprintf '%08x', rand 2**32 } 1 .. 4;
         $this->{_cgisession} = bless { id => $id, file => "$TWiki::cfg{WorkingDir}/tmp/cgisess_$id" }, 'TWiki::LoginManager::Session';
-        $login = $ENV{REMOTE_USER} || TWiki::Func::readFile( $this->{_cgisession}{file} ) if !$wiki->{query}{logout};
+        $login = $ENV{AUTH_TYPE} && $ENV{REMOTE_USER} || TWiki::Func::readFile( $this->{_cgisession}{file} ) if !$wiki->{query}{logout};
         $wiki->{response}->pushHeader( 'Set-Cookie', "TWIKISID=$id; path=/" );
     }
     $this->userLoggedIn($login);

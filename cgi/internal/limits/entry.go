@@ -1,0 +1,32 @@
+//go:build linux && (amd64 || arm64)
+
+package limits
+
+import "twpc/cache/layout"
+
+//nolint:unused // the assembly reads these
+const (
+	needed  = layout.RuntimeSpace
+	refusal = "twpc cannot start: the hard limit on its address space is under 1610612736 bytes. Raise the second value of RLimitMEM, or ulimit -H -v.\n"
+)
+
+//nolint:unused // the assembly reads these
+var (
+	forShell   = refusal
+	forBrowser = "Status: 503 Service Unavailable\r\nContent-Type: text/plain\r\nCache-Control: no-store\r\n\r\n" + refusal
+)
+
+// entry writes its refusal to standard error.
+//
+//nolint:unused // named by the linker
+func entry()
+
+// cgiEntry writes its refusal as a CGI reply.
+//
+//nolint:unused // named by the linker
+func cgiEntry()
+
+// lift takes the descriptor and the text of the refusal in registers, and goes on to the runtime's own entry.
+//
+//nolint:unused // reached from the entries
+func lift()

@@ -1,0 +1,119 @@
+package scenarios
+
+import (
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"twpc/test/site"
+)
+
+var firstRelease = sync.OnceValues(func() (string, error) {
+	dir := filepath.Join(programs, "first-release")
+	return dir, site.BuildRelease(dir, site.FirstRelease)
+})
+
+// startOld gives a wiki that the first release has been installed in, until upgrade is called.
+func startOld(t *testing.T, o setup) *wiki {
+	t.Helper()
+	server := o.server
+	o.notInstalled, o.server = true, "none"
+	w := start(t, o)
+	var err error
+	w.Programs, err = firstRelease()
+	w.must(err)
+	if w.install(o.install...); server != "none" {
+		w.serve(server, o.serving)
+	}
+	return w
+}
+
+func (w *wiki) upgrade() {
+	w.t.Helper()
+	w.awaitIdle()
+	w.Programs = programs
+	w.install("-u")
+}
+
+func (w *wiki) wantOldRulesNamed(rules string) {
+	w.t.Helper()
+	contains(w.t, w.installed, "rules from an earlier twpc", "--print-rules="+rules)
+	output, err := w.Install("--check")
+	if contains(w.t, output, "PROBLEM  the web server has rules from an earlier twpc", "--print-rules="+rules); err == nil {
+		w.t.Error("--check succeeded")
+	}
+}
+
+func TestTheFirstReleasesDirectRulesKeepWorking(t *testing.T) {
+	t.Parallel()
+	for rules, server := range map[string]string{"apache": "", "htaccess": "", "nginx": "nginx"} {
+		t.Run(rules, func(t *testing.T) {
+			w := startOld(t, setup{install: []string{"--direct"}, server: "none"})
+			old := site.Serving{Rules: rules}
+			if server == "nginx" {
+				text, err := w.Rules(rules)
+				w.must(err)
+				old = site.Serving{Extra: text}
+			}
+			w.serve(server, old)
+			w.upgrade()
+			w.wantOldRulesNamed("apache|htaccess|nginx")
+			w.warm(page)
+			w.get(page, gzipOK).is("hit; detail=direct")
+			editor := w.Visitor("127.0.0.3")
+			w.must(editor.Save(page, "second text"))
+			editor.From = "127.0.0.6"
+			w.as(editor, page).live("changer").has("second text")
+
+			w.server.Stop()
+			w.serve(server, site.Serving{Rules: rules})
+			if w.install("-u"); strings.Contains(w.installed, "earlier twpc") {
+				t.Errorf("new rules are taken for old: %s", w.installed)
+			}
+			w.install("--check")
+		})
+	}
+}
+
+func TestCheckFindsOldRulesThatSkipALogin(t *testing.T) {
+	t.Parallel()
+	w := startOld(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache", Extra: inside("Directory", `"{root}/bin"`, apacheLogin)}})
+	w.upgrade()
+	output, _ := w.Install("--check")
+	contains(t, output, "the web server answers 401, but twpc's rules answer 200")
+}
+
+func TestTheFirstReleasesAcceleratorRulesKeepWorking(t *testing.T) {
+	t.Parallel()
+	w := startOld(t, setup{server: "none"})
+	engine, view := w.accelerator()
+	w.serve("", site.Serving{Rules: "accelerator", Extra: engine + "ScriptAlias /bin/view \"" + view + "\"\n"})
+	w.upgrade()
+	w.wantOldRulesNamed("accelerator")
+	w.get(page).stored()
+	w.get(page).hit()
+}
+
+func TestTheFirstReleasesVCLAndCookiesKeepWorking(t *testing.T) {
+	t.Parallel()
+	front := site.FreeAddress()
+	w := startOld(t, setup{install: []string{"--trusted-proxy=127.0.0.1", "--purge=http://" + front + "/"}, topics: topics{page: "first text %WIKINAME%"}})
+	vcl, err := w.Rules("varnish")
+	w.must(err)
+	varnish, err := w.Varnish(front, vcl)
+	w.must(err)
+	e := edge{varnish: varnish}
+	guest, editor, user, bypasser := w.through(e, "127.0.0.2"), w.through(e, "127.0.0.3"), w.through(e, "127.0.0.4"), w.Visitor("127.0.0.5")
+	w.must(user.SignIn(site.User))
+	w.do(bypasser, "GET", "/bin/pcad?1_hour", "").code(200)
+	w.upgrade()
+	w.wantOldRulesNamed("varnish")
+	w.await("the edge keeps the page", func() bool { return strings.HasSuffix(w.as(guest, page).Cache, "Varnish; hit") })
+	w.as(user, page).live("signed-in").has(site.User)
+	bypasser.From = "127.0.0.6"
+	w.as(bypasser, page).live("bypasser")
+	w.must(editor.Save(page, "second text"))
+	w.as(editor, page).live("changer").has("second text")
+	w.as(guest, page+"?refresh=on").header("Cache-Control", "private, no-cache")
+}

@@ -1,0 +1,94 @@
+package site
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// debianModules are those that Debian enables, less the few that need files of their own.
+const debianModules = "mpm_event access_compat alias auth_basic authn_core authn_file authz_core authz_host authz_user " +
+	"autoindex deflate dir env filter mime negotiation reqtimeout setenvif"
+
+// Module returns the line that loads one of Apache's modules.
+func Module(name string) string {
+	return fmt.Sprintf("LoadModule %s_module /usr/lib/apache2/modules/mod_%[1]s.so\n", name)
+}
+
+const apacheStock = `ServerRoot {dir}
+DefaultRuntimeDir {dir}
+PidFile {dir}/pid
+ErrorLog {dir}/error.log
+ServerName 127.0.0.1
+Listen {address}
+User #%d
+Group #%d
+Timeout 300
+ThreadsPerChild 25
+MaxRequestWorkers 150
+TypesConfig /etc/mime.types
+AddOutputFilterByType DEFLATE text/html text/plain text/xml text/css
+DocumentRoot "{root}"
+<IfModule cgid_module>
+  ScriptSock {dir}/cgi
+</IfModule>
+<Directory />
+  Options FollowSymLinks
+  AllowOverride None
+  Require all denied
+</Directory>
+<Directory "{root}">
+  Require all granted
+</Directory>
+<FilesMatch "^\.ht">
+  Require all denied
+</FilesMatch>
+`
+
+const apacheTuning = `ListenBacklog 16384
+EnableSendfile On
+<FilesMatch "^view\b">
+  SetEnv ap_trust_cgilike_cl 1
+</FilesMatch>
+`
+
+const apacheFolders = `<Directory "{root}/working">
+  Require all denied
+</Directory>
+<Directory "{root}/bin">
+  AllowOverride %s
+  Options +ExecCGI
+</Directory>
+`
+
+// Apache starts one with Debian's stock settings, and the modules that the manual has admins enable.
+func (s *Site) Apache(o Serving) (*Server, error) {
+	v, err := s.newServer("apache", cmp.Or(o.Address, s.Host))
+	rules, errRules := s.Rules(o.Rules)
+	if err = errors.Join(err, errRules); err != nil {
+		return nil, err
+	}
+	var text strings.Builder
+	for _, module := range append(strings.Fields(debianModules), cmp.Or(o.CGIModule, "cgid"), "rewrite", "headers") {
+		text.WriteString(Module(module))
+	}
+	override, scripts := "None", `ScriptAlias /bin/ "{root}/bin/"`
+	if o.Rules == "htaccess" {
+		override, rules, err = "FileInfo", Module("actions"), s.Put("bin/.htaccess", rules)
+	}
+	if !o.Unlogged {
+		text.WriteString(`CustomLog {dir}/access.log "%h %l %u %t \"%r\" %>s %b"` + "\n")
+	}
+	fmt.Fprintf(&text, apacheStock, s.Owner.UID, s.Owner.GID)
+	if o.Tuned {
+		text.WriteString(apacheTuning)
+	}
+	if o.OwnScripts {
+		scripts = ""
+	} else {
+		fmt.Fprintf(&text, apacheFolders, override)
+	}
+	fmt.Fprintf(&text, "%s\n%s\n%s\n", rules, o.Extra, scripts)
+	return v, errors.Join(err, v.launch(strings.ReplaceAll(text.String(), "{root}", s.Root), "apache2", "-f", "{dir}/conf", "-DFOREGROUND"))
+}

@@ -1,0 +1,90 @@
+package site
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+const nginxStock = `{user}
+daemon off; pid {dir}/pid; worker_processes auto; error_log {dir}/error.log;
+events { worker_connections {connections}; }
+http {
+  access_log {log}; sendfile on; tcp_nopush on; gzip on;
+  client_body_temp_path {dir}/body; fastcgi_temp_path {dir}/fastcgi; proxy_temp_path {dir}/proxy; uwsgi_temp_path {dir}/uwsgi; scgi_temp_path {dir}/scgi;
+  {http}
+  server {
+    listen {address} {backlog};
+    root "{root}";
+    {rules}
+    {extra}
+    location /working/ { deny all; }
+    location /bin/ {
+      {cgi}
+      {location}
+    }
+  }
+}
+`
+
+const nginxCGI = `fastcgi_split_path_info ^(/bin/[^/]+)(.*)$;
+fastcgi_param SCRIPT_FILENAME $document_root$fastcgi_script_name;
+fastcgi_param PATH_INFO $fastcgi_path_info;
+%s
+fastcgi_pass unix:%s;
+`
+
+// Nginx starts one with Debian's stock settings, and fcgiwrap behind it. In Extra, {cgi} stands for the lines that run a script.
+func (s *Site) Nginx(o Serving) (*Server, error) {
+	wrap, err := s.fcgiwrap()
+	if err != nil {
+		return nil, err
+	}
+	v, errServer := s.newServer("nginx", cmp.Or(o.Address, s.Host))
+	rules, errRules := s.Rules(o.Rules)
+	params, errParams := os.ReadFile("/etc/nginx/fastcgi_params")
+	if errParams != nil {
+		errParams = fmt.Errorf("%w: %w", ErrMissing, errParams)
+	}
+	if err = errors.Join(errServer, errRules, errParams, s.Chown(v.Dir, s.Owner)); err != nil {
+		return nil, err
+	}
+	if o.Rules == "nginx" {
+		sending, err := s.Rules("nginx-location")
+		if err != nil {
+			return nil, err
+		}
+		o.InLocation += "\n" + sending
+		if !strings.Contains(o.InLocation+o.Extra+o.InHTTP, "add_header X-") {
+			o.InLocation += "add_header Cache-Status $twpc_status;\n"
+		}
+	}
+	if !o.DropsPort {
+		params = []byte(strings.ReplaceAll(string(params), " $host;", " $http_host;"))
+	}
+	log, connections, backlog := "{dir}/access.log", "768", ""
+	if o.Unlogged {
+		log = "off"
+	}
+	if o.Tuned {
+		connections, backlog, o.InHTTP = "16000", "backlog=16384", o.InHTTP+"keepalive_requests 100000;"
+	}
+	text := strings.NewReplacer("{user}", s.asOwner("user %s %s;"), "{connections}", connections, "{log}", log, "{http}", o.InHTTP,
+		"{backlog}", backlog, "{rules}", rules, "{extra}", o.Extra, "{location}", o.InLocation).Replace(nginxStock)
+	text = strings.NewReplacer("{root}", s.Root, "{cgi}", fmt.Sprintf(nginxCGI, params, wrap.Address)).Replace(text)
+	return v, v.launch(text, "nginx", "-e", "{dir}/error.log", "-c", "{dir}/conf")
+}
+
+func (s *Site) fcgiwrap() (*Server, error) {
+	wrap, err := s.newServer("fcgiwrap", "")
+	program, errFind := Find("fcgiwrap")
+	if err = errors.Join(err, errFind, s.Chown(wrap.Dir, s.Owner)); err != nil {
+		return nil, err
+	}
+	wrap.network, wrap.Address = "unix", filepath.Join(wrap.Dir, "socket")
+	command := append(strings.Fields(s.asOwner("setpriv --reuid %s --regid %s --clear-groups")), program, "-c", "48", "-s", "unix:{address}")
+	return wrap, wrap.launch("", command[0], command[1:]...)
+}
