@@ -113,7 +113,7 @@ func (c *checkup) checkProxy(s *cache.Store, p prober, path string) {
 	}
 	c.expect(!unknown, "twpc recognises the proxy",
 		"requests come through a proxy that --trusted-proxy does not name, or whose address the web server hides (mod_remoteip, realip)",
-		`name the proxy; or give Apache: SetEnvIfExpr "%{CONN_REMOTE_ADDR} =~ /.+/" TWPC_PEER=$0   or nginx: fastcgi_param TWPC_PEER $realip_remote_addr;`)
+		`name the proxy; or give Apache: SetEnvIfExpr "%{CONN_REMOTE_ADDR} =~ /(.+)/" TWPC_PEER=$1   or nginx: fastcgi_param TWPC_PEER $realip_remote_addr;`)
 }
 
 func (c *checkup) checkEdges(s *cache.Store, p prober, path string) {

@@ -122,7 +122,7 @@ func TestAServerThatRestoresVisitorsAddresses(t *testing.T) {
 		topics:  topics{page: `%SCRIPTURL{"view"}%`}, serving: apacheWith(site.Module("remoteip") + remoteIP),
 	})
 	output, _ := w.Install("--check")
-	remedy := regexp.MustCompile(`SetEnvIfExpr .* TWPC_PEER=\$0`).FindString(output)
+	remedy := regexp.MustCompile(`SetEnvIfExpr .* TWPC_PEER=\$1`).FindString(output)
 	contains(t, remedy, "CONN_REMOTE_ADDR")
 	w.server.Stop()
 	w.serve("", apacheWith(site.Module("remoteip")+remoteIP+remedy))
