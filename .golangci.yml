@@ -15,6 +15,9 @@ linters:
         - os.RemoveAll
   exclusions:
     generated: disable
+    rules:
+      - path: compat\.go
+        text: SA1019
 formatters:
   enable: [gofmt, goimports]
   settings:

@@ -1,9 +1,13 @@
 # WIKI names an installed TWiki or Foswiki. Only a scratch copy of it is ever used.
 WIKI ?=
 wiki = $(if $(WIKI),$$(cd "$(WIKI)" && pwd))
+SHELL = bash
+.SHELLFLAGS = -o pipefail -c
 TEST = go test -count=1 -parallel 4 -timeout 80m $(TESTFLAGS)
+# Each scenario prints one line as it ends.
+SCENARIOS = $(TEST) -v ./test/scenarios | grep --line-buffered -v -e '^=== ' -e '^ *    --- PASS' 
 
-.PHONY: build demo test test-wiki soak fuzz lint bench dist clean
+.PHONY: build demo test test-all test-wiki soak fuzz lint bench dist clean
 
 build:
 	scripts/build .build/programs
@@ -14,12 +18,16 @@ demo:
 
 test:
 	scripts/packages test
-	$(TEST) ./...
+	$(TEST) $$(go list ./... | grep -v /scenarios) | grep --line-buffered -v 'no test files'
+	$(SCENARIOS)
+
+test-all:
+	TWPC_ALL=1 $(MAKE) test
 
 test-wiki:
 	$(if $(WIKI),,$(error name the wiki, as in make test-wiki WIKI=/var/www/twiki))
 	scripts/packages test
-	TWPC_WIKI="$(wiki)" $(TEST) ./test/scenarios
+	TWPC_WIKI="$(wiki)" $(SCENARIOS)
 
 soak:
 	scripts/packages test

@@ -16,6 +16,9 @@ import (
 
 	"twpc/cache/config"
 	"twpc/cache/entry"
+	"twpc/cache/index"
+	"twpc/cache/pages"
+	"twpc/cache/visitors"
 	"twpc/cache/wiki"
 )
 
@@ -45,14 +48,14 @@ type model struct {
 
 // flight is a render that has read the wiki, and is not yet stored.
 type flight struct {
-	mark  Mark
-	build *Build
+	began index.Version
+	build *pages.Build
 }
 
 func (m *model) render(t *rapid.T, page string) flight {
-	mark, err := m.Mark()
+	began, err := m.Pages.Version()
 	check(t, err)
-	b := &Build{Key: Key{Page: page}}
+	b := &pages.Build{Key: pages.Key{Page: page}}
 	e := &entry.Entry{Key: b.Key.Sum(), Built: m.now.Unix()}
 	if page == "Web/Timed" {
 		e.Expires = e.Built + timer
@@ -62,7 +65,7 @@ func (m *model) render(t *rapid.T, page string) flight {
 		b.Dependencies = append(b.Dependencies, wiki.Topic+topic)
 	}
 	b.Entries = map[string]*entry.Entry{".tx": e}
-	return flight{mark, b}
+	return flight{began, b}
 }
 
 func check(t *rapid.T, err error) {
@@ -86,20 +89,20 @@ func (m *model) publishAll() {
 	clear(m.changers)
 }
 
-// newAccess differs from every earlier setting in length, as well as in text.
+// newAccess differs from every earlier setting, and always has the same length.
 func (m *model) newAccess(topic string) string {
-	return "   * Set DENYTOPICVIEW = Someone" + strings.Repeat("Else", m.version[topic])
+	return fmt.Sprintf("   * Set DENYTOPICVIEW = User%04d", m.version[topic])
 }
 
 func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
-	before, _ := os.ReadFile(m.Tree().File(topic))
+	before, _ := os.ReadFile(m.Topics.File(topic))
 	m.version[topic]++
 	_, access, _ := strings.Cut(string(before), "\n")
 	if changesAccess {
 		access = m.newAccess(topic)
 	}
-	check(t, os.WriteFile(m.Tree().File(topic), fmt.Appendf(nil, "%d\n%s", m.version[topic], access), 0o644))
-	check(t, m.RecordWrites([]wiki.Write{{Page: topic, Existed: true, Before: string(before)}}, wiki.Change{}, Visitor{Address: author}))
+	check(t, os.WriteFile(m.Topics.File(topic), fmt.Appendf(nil, "%04d\n%s", m.version[topic], access), 0o644))
+	check(t, m.Changes.Record([]wiki.Write{{Page: topic, Existed: true, Before: string(before)}}, wiki.Change{}, visitors.Visitor{Address: author}))
 	if changesAccess {
 		if m.reveal(topic, true); m.InvalidateAll {
 			m.publishAll()
@@ -115,15 +118,15 @@ func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
 func (m *model) protectFromAShell(t *rapid.T, topic string) {
 	m.version[topic]++
 	m.unnoticed[topic] = true
-	text := fmt.Sprintf("%d\n%s", m.version[topic], m.newAccess(topic))
-	check(t, os.WriteFile(m.Tree().File(topic), []byte(text), 0o644))
+	text := fmt.Sprintf("%04d\n%s", m.version[topic], m.newAccess(topic))
+	check(t, os.WriteFile(m.Topics.File(topic), []byte(text), 0o644))
 }
 
 func (m *model) due() bool {
 	some, all := false, true
 	for _, last := range m.changers {
 		idle := m.now.Sub(last)
-		if idle < -clockSlack {
+		if idle < -time.Minute {
 			return true
 		}
 		some, all = some || idle >= someIdle*time.Second, all && idle >= allIdle*time.Second
@@ -142,16 +145,16 @@ func (m *model) invariants(t *rapid.T) {
 		}
 	}
 	for page := range shows {
-		e, _, found := m.Read(Key{Page: page}, ".tx")
+		e, _, found := m.Pages.Read(pages.Key{Page: page}, ".tx")
 		if notOlder(e, m.published, page); m.kept[page] && !found && page != "Web/Timed" {
 			t.Fatalf("%s was dropped for no reason", page)
 		}
-		stale, _, _ := m.LastGood(Key{Page: page}, ".tx")
+		stale, _, _ := m.Pages.LastGood(pages.Key{Page: page}, ".tx")
 		notOlder(stale, m.withdrawn, "the last good copy of "+page)
 	}
 	for _, address := range []string{"10.0.0.1", "10.0.0.2"} {
 		_, want := m.changers[address]
-		if _, err := os.Stat(m.Path("live", address)); m.IsChanger(Visitor{Address: address}) != want || (err == nil) != want {
+		if _, err := os.Stat(m.Disk.Path("live", address)); m.Visitors.Roles(visitors.Visitor{Address: address}).Has(visitors.Changer) != want || (err == nil) != want {
 			t.Fatalf("%s should be a changer: %v", address, want)
 		}
 	}
@@ -176,24 +179,24 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 			}),
 		}
 		m.Now = func() time.Time { return m.now }
-		pages := slices.Sorted(maps.Keys(shows))
+		names := slices.Sorted(maps.Keys(shows))
 		err = errors.Join(err, os.MkdirAll(filepath.Join(m.Data, "Web"), 0o755))
-		for _, page := range append(pages, "Web/WebPreferences") {
-			err = errors.Join(err, os.WriteFile(m.Tree().File(page), []byte("0\n"), 0o644))
+		for _, page := range append(names, "Web/WebPreferences") {
+			err = errors.Join(err, os.WriteFile(m.Topics.File(page), []byte("0\n"), 0o644))
 		}
-		check(t, errors.Join(err, m.StartAfresh("start")))
-		page, author := rapid.SampledFrom(pages), rapid.SampledFrom([]string{"10.0.0.1", "10.0.0.2"})
+		check(t, errors.Join(err, m.Changes.StartAfresh("start")))
+		page, author := rapid.SampledFrom(names), rapid.SampledFrom([]string{"10.0.0.1", "10.0.0.2"})
 		t.Repeat(map[string]func(*rapid.T){
 			"": m.invariants,
 			"view": func(t *rapid.T) {
 				f := m.render(t, page.Draw(t, "page"))
-				check(t, m.Commit(f.mark, f.build))
+				check(t, m.Pages.Commit(f.began, f.build))
 				m.kept[f.build.Key.Page] = true
 			},
 			"begin a render": func(t *rapid.T) { m.flight = append(m.flight, m.render(t, page.Draw(t, "page"))) },
 			"end a render": func(t *rapid.T) {
 				if len(m.flight) > 0 {
-					if err := m.Commit(m.flight[0].mark, m.flight[0].build); !errors.Is(err, ErrOvertaken) {
+					if err := m.Pages.Commit(m.flight[0].began, m.flight[0].build); !errors.Is(err, pages.ErrOvertaken) {
 						check(t, err)
 					}
 					m.flight = m.flight[1:]
@@ -202,17 +205,17 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 			"save":          func(t *rapid.T) { m.write(t, page.Draw(t, "topic"), author.Draw(t, "author"), false) },
 			"change access": func(t *rapid.T) { m.write(t, page.Draw(t, "topic"), author.Draw(t, "author"), true) },
 			"use a shell":   func(t *rapid.T) { m.protectFromAShell(t, page.Draw(t, "topic")) },
-			"publish":       func(t *rapid.T) { check(t, m.Publish()); m.publishAll() },
+			"publish":       func(t *rapid.T) { check(t, m.Changes.Publish()); m.publishAll() },
 			"clear": func(t *rapid.T) {
-				check(t, m.Clear("test"))
-				for _, topic := range pages {
+				check(t, m.Changes.Clear("test"))
+				for _, topic := range names {
 					m.reveal(topic, true)
 				}
 				m.publishAll()
 			},
 			"run the cleaner": func(t *rapid.T) {
 				ahead := m.render(t, page.Draw(t, "warmed"))
-				check(t, errors.Join(m.Tidy(), m.FinishWithdrawals(), m.NoticeOutsideChanges(), m.PublishIfDue(ahead.mark, []*Build{ahead.build}), m.Expire()))
+				check(t, errors.Join(m.Pages.Tidy(), m.Changes.FinishWithdrawals(), m.Changes.Scan(), m.Changes.PublishIfDue(ahead.began, []*pages.Build{ahead.build}), m.Pages.Expire()))
 				for topic := range m.unnoticed {
 					m.reveal(topic, true)
 				}
@@ -220,7 +223,7 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 					m.publishAll()
 				}
 				clear(m.unnoticed)
-				if e, _, found := m.Read(Key{Page: "Web/Timed"}, ".tx"); found && e.Expires <= m.now.Unix() {
+				if e, _, found := m.Pages.Read(pages.Key{Page: "Web/Timed"}, ".tx"); found && e.Expires <= m.now.Unix() {
 					t.Fatal("an expired page was left")
 				}
 			},

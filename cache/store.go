@@ -1,65 +1,68 @@
-// Package cache keeps pages on disk, and decides when each must go. It knows
-// nothing of CGI. docs/architecture.md describes the files.
-//
-// One lock, the state lock, orders every change to the set of pages. It is held
-// for milliseconds and never during a render. The reader takes no lock at all.
+// Package cache opens the parts of one wiki's cache, and joins them up. It knows
+// nothing of CGI. docs/architecture.md describes the parts and their files.
 package cache
 
 import (
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"syscall"
 	"time"
 
+	"twpc/cache/account"
+	"twpc/cache/changes"
 	"twpc/cache/config"
-	"twpc/cache/index"
+	"twpc/cache/disk"
+	"twpc/cache/edge/outbox"
 	"twpc/cache/journal"
 	"twpc/cache/layout"
-	"twpc/cache/lock"
+	"twpc/cache/pages"
+	"twpc/cache/tasks"
+	"twpc/cache/visitors"
+	"twpc/cache/wiki"
 )
 
-// Below the root. Names in a generation begin with "_", as no plain page's can.
-const (
-	indexDir    = layout.Pages + "/_index"
-	pendingDir  = layout.Pages + "/_pending"
-	changersDir = layout.Pages + "/_changers"
-	timersDir   = layout.Pages + "/_timers"
-	missingDir  = layout.Pages + "/_missing"
-	hashedDir   = layout.Pages + "/_hashed"
-	valuesDir   = layout.Pages + "/_values"
-	tempDir     = "tmp"
-)
-
-// stateWait is far longer than the state lock is ever held by a healthy process.
-const stateWait = 20 * time.Second
-
-// denyAll keeps Apache 2.2 and 2.4 from serving the cache's files by URL.
-const denyAll = `<IfModule mod_authz_core.c>
-Require all denied
-</IfModule>
-<IfModule !mod_authz_core.c>
-Deny from all
-</IfModule>
-`
-
-// Store is the cache of one wiki.
+// Store only holds the parts. A program's main opens it, and hands each function the part that it needs.
 type Store struct {
 	*config.Config
-	Now func() time.Time
-	// Warnings is for the admin; the trace is written only with -v.
+	Now             func() time.Time
 	Warnings, Debug journal.Journal
+
+	Disk     *disk.Folder
+	Log      *journal.Log
+	Tasks    *tasks.Starter
+	Topics   wiki.Tree
+	Pages    *pages.Cache
+	Changes  *changes.Log
+	Visitors visitors.Register
+	Outbox   *outbox.Outbox
 }
 
 // New returns the store that a configuration describes. It touches no file.
 func New(c *config.Config) *Store {
-	return &Store{
+	s := &Store{
 		Config: c, Now: time.Now,
 		Warnings: journal.Journal(filepath.Join(c.LogDir, "twpc-warnings.txt")),
 		Debug:    journal.Journal(filepath.Join(c.LogDir, "twpc-debug.txt")),
 	}
+	s.joinParts()
+	return s
+}
+
+func (s *Store) joinParts() {
+	now := func() time.Time { return s.Now() }
+	s.Disk = &disk.Folder{Root: s.Root, Group: -1, Now: now}
+	if s.GroupWrites {
+		s.Disk.Group = int(s.GID)
+	}
+	s.Log = &journal.Log{Warnings: s.Warnings, Debug: s.Debug, Verbose: s.Verbose, Now: now}
+	s.Tasks = &tasks.Starter{Bin: s.Bin, Disk: s.Disk, Log: s.Log}
+	s.Topics, s.Visitors = wiki.Tree{Wiki: &s.Wiki}, visitors.Register{Disk: s.Disk}
+	s.Outbox = &outbox.Outbox{Disk: s.Disk, Tasks: s.Tasks, Edges: s.Edges, Hook: s.Program(layout.Hook)}
+	s.Pages = &pages.Cache{Disk: s.Disk, Log: s.Log, Edges: s.Outbox, Topics: s.Topics, MaxSize: s.MaxSize, Direct: s.Direct, DropAll: s.InvalidateAll}
+	s.Changes = &changes.Log{
+		Disk: s.Disk, Journal: s.Log, Pages: s.Pages, Visitors: s.Visitors, Topics: s.Topics,
+		SomeIdle: time.Duration(s.SomeIdle) * time.Second, AllIdle: time.Duration(s.AllIdle) * time.Second,
+	}
+	s.Pages.BeforeStoring = s.Changes.Sighted
 }
 
 // Open returns the store of the wiki that the running program is installed in,
@@ -69,111 +72,16 @@ func Open() (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := New(c)
-	syscall.Umask(s.Umask())
-	return s, nil
+	syscall.Umask(c.Umask())
+	return New(c), nil
 }
 
-// Umask is the one under which the cache's files are made.
-func (s *Store) Umask() int {
-	if s.GroupWrites {
-		return 0o002
+// WritableOrAbandoned returns nil if this process can keep the pages fresh. If
+// the cache's own user is refused, nobody will drop them, so they go now.
+func (s *Store) WritableOrAbandoned() error {
+	err, self := s.Disk.Writable(), account.Self()
+	if err != nil && len(s.Disk.Names(layout.Pages)) > 0 && (self.UID == int(s.UID) || s.GroupWrites && self.In(int(s.GID))) {
+		_ = s.Pages.OrAbandon(err)
 	}
-	return 0o022
-}
-
-// Path returns a path below the cache's root.
-func (s *Store) Path(parts ...string) string {
-	return filepath.Join(append([]string{s.Root}, parts...)...)
-}
-
-// LockPath returns the path of a named lock.
-func (s *Store) LockPath(parts ...string) string {
-	return s.Path(append([]string{layout.Locks}, parts...)...)
-}
-
-// Warn tells the admin of something that needs attention.
-func (s *Store) Warn(format string, args ...any) {
-	s.Warnings.Add(s.Now(), fmt.Sprintf(format, args...))
-}
-
-// Trace records a decision, if -v was given.
-func (s *Store) Trace(format string, args ...any) {
-	if s.Verbose {
-		s.Debug.Add(s.Now(), fmt.Sprintf(format, args...))
-	}
-}
-
-// Writable returns nil if this process can withdraw pages. If it cannot, it must not serve them.
-func (s *Store) Writable() error {
-	for _, dir := range []string{s.Root, s.LockPath()} {
-		if err := canWrite(dir); errors.Is(err, fs.ErrNotExist) {
-			return s.Prepare()
-		} else if err != nil {
-			return &fs.PathError{Op: "write to", Path: dir, Err: err}
-		}
-	}
-	return nil
-}
-
-// Prepare makes whichever of the cache's lasting folders are missing.
-func (s *Store) Prepare() error {
-	if err := os.Mkdir(s.Root, 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	} else if err == nil && s.GroupWrites {
-		// Both the web server and the owner work here, so files must take the group.
-		_ = os.Chown(s.Root, -1, int(s.GID))
-		_ = os.Chmod(s.Root, 0o775|fs.ModeSetgid)
-	}
-	for _, dir := range []string{tempDir, layout.Locks, layout.Live, layout.Spool, layout.Inbox} {
-		if err := os.Mkdir(s.Path(dir), 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
-			return err
-		}
-	}
-	if _, err := os.Lstat(s.Path(".htaccess")); err == nil {
-		return nil
-	}
-	return s.WriteFile(".htaccess", []byte(denyAll))
-}
-
-// locked runs work under the state lock, with a sound index. If there is none,
-// or work finds it damaged, the cache is cleared and work runs again.
-func (s *Store) locked(work func(*index.Index) error) error {
-	state, err := lock.Wait(s.LockPath("state"), stateWait)
-	if err != nil {
-		return err
-	}
-	defer state.Release()
-	ix, err := index.Open(s.Path(indexDir))
-	if err == nil {
-		err = work(ix)
-	}
-	if !errors.Is(err, index.ErrDamaged) {
-		return err
-	}
-	if ix, err = s.restart(ix.Used, false, "the cache or its index was missing or damaged"); err != nil {
-		return err
-	}
-	return work(ix)
-}
-
-// Mark is a moment in the history of the cache.
-type Mark struct{ epoch, edition string }
-
-// Mark waits for any invalidation in progress. A render takes one before it begins.
-func (s *Store) Mark() (mark Mark, err error) {
-	state, err := lock.WaitShared(s.LockPath("state"), stateWait)
-	if err != nil {
-		return mark, err
-	}
-	ix, err := index.Open(s.Path(indexDir))
-	state.Release()
-	if err == nil {
-		return Mark{ix.Epoch, ix.Edition}, nil
-	}
-	err = s.locked(func(ix *index.Index) error {
-		mark = Mark{ix.Epoch, ix.Edition}
-		return nil
-	})
-	return mark, err
+	return err
 }

@@ -28,7 +28,7 @@ func (in *installation) planCache(legacy bool) {
 	// The undo is a step of its own, so that it also follows a start that fails halfway.
 	in.add("use "+s.Root+" for the cache", func() error { return nil }, func() error {
 		if existed {
-			return asOwner(s, func() error { return s.Clear("an install was undone") })
+			return asOwner(s, func() error { return s.Changes.Clear("an install was undone") })
 		}
 		return removeCache(s)
 	})
@@ -38,7 +38,7 @@ func (in *installation) planCache(legacy bool) {
 				// Its folders were open to everyone. Whatever cannot be deleted is cleared next.
 				_ = os.RemoveAll(s.Root)
 			}
-			return errors.Join(s.StartAfresh("twpc was installed"), s.NoteCleaning())
+			return errors.Join(s.Changes.StartAfresh("twpc was installed"), s.Tasks.RecordCleaning())
 		})
 	}, nil)
 }
@@ -47,7 +47,7 @@ func (in *installation) planCache(legacy bool) {
 func (p *plan) planDirectLinks(s *cache.Store, wanted bool) {
 	var link *files.File
 	if owner := s.Owner(); wanted {
-		link = &files.File{Link: s.Path(layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
+		link = &files.File{Link: s.Disk.Path(layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
 	}
 	folder := s.Program(layout.DirectFolder)
 	p.removeStrays(folder)
@@ -67,8 +67,8 @@ func drain(s *cache.Store) {
 	for deadline, quiet := time.Now().Add(drainLimit), 0; quiet < quietLooks && time.Now().Before(deadline); quiet++ {
 		time.Sleep(look)
 		_ = asOwner(s, func() error {
-			return filepath.WalkDir(s.LockPath(), func(path string, d fs.DirEntry, _ error) error {
-				if d != nil && d.Type().IsRegular() && filepath.Dir(path) != s.LockPath() && lock.Held(path) {
+			return filepath.WalkDir(s.Disk.LockPath(), func(path string, d fs.DirEntry, _ error) error {
+				if d != nil && d.Type().IsRegular() && filepath.Dir(path) != s.Disk.LockPath() && lock.Held(path) {
 					quiet = -1
 				}
 				return nil
@@ -81,9 +81,9 @@ func drain(s *cache.Store) {
 // web server do nothing even if some files cannot be deleted.
 func removeCache(s *cache.Store) error {
 	err := errors.Join(files.Put(string(s.Warnings), nil), files.Put(string(s.Debug), nil))
-	_ = asOwner(s, s.Abandon)
+	_ = asOwner(s, s.Pages.Abandon)
 	if info, errRoot := os.Lstat(s.Root); errRoot == nil && !info.IsDir() {
-		_ = asOwner(s, s.DeleteRetired)
+		_ = asOwner(s, s.Pages.DeleteRetired)
 		return errors.Join(err, errors.New("it is a link, and what it leads to may hold other files"))
 	}
 	// A last compression may still be adding a file.

@@ -84,7 +84,7 @@ func (c *checkup) checkPermissions(s *cache.Store, owner account.Account) {
 		return
 	}
 	var wrong []string
-	for _, dir := range []string{s.Root, s.Path(layout.Pages), s.Path(layout.Spool), s.Path(layout.Live), s.LockPath()} {
+	for _, dir := range []string{s.Root, s.Disk.Path(layout.Pages), s.Disk.Path(layout.Spool), s.Disk.Path(layout.Live), s.Disk.LockPath()} {
 		if can(owner, "-e", dir) && !can(owner, "-w", dir) {
 			wrong = append(wrong, dir)
 		}
@@ -109,11 +109,11 @@ func (c *checkup) checkCleaner(s *cache.Store, o *options.Options) {
 		c.expect(false, "", "root's crontab runs a program that user "+s.Owner().Name()+" can replace: "+strings.TrimSpace(lines),
 			"move it to that user's crontab; "+c.reinstall+" does so for a plain line")
 	}
-	when, late := s.LastCleaning()
+	when, late := s.Tasks.LastCleaning()
 	c.expect(!late, "the cleaner ran at "+when.Format(time.DateTime), "cron is late: the cleaner has not run in the last 15 minutes", remedy)
 	for _, url := range s.Edges {
-		backlog := s.Backlog(url)
-		c.expect(!s.Behind(url), fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(backlog)),
+		backlog := s.Outbox.Backlog(url)
+		c.expect(!s.Outbox.Behind(url), fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(backlog)),
 			fmt.Sprintf("%s has a backlog of %d purges, and is not taking them", edge.Name(url), len(backlog)),
 			"start the edge, and let it accept purges from this server; see "+string(s.Warnings))
 	}

@@ -29,7 +29,7 @@ func cachedPaths(s *cache.Store) []string {
 			break
 		}
 	}
-	return slices.Compact([]string{s.ViewURL + s.Tree().URLPath(page), s.Script(layout.View) + s.Tree().URLPath(page)})
+	return slices.Compact([]string{s.ViewURL + s.Topics.URLPath(page), s.Script(layout.View) + s.Topics.URLPath(page)})
 }
 
 func printRulesCommand(s *cache.Store, server string) string {

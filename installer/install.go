@@ -2,6 +2,7 @@ package installer
 
 import (
 	"cmp"
+	"crypto/rand"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -53,7 +54,7 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	adminURL := c.Site() + c.Script(layout.Admin)
 	adminNote := "The admin page is " + adminURL + ". Its token is unchanged; --new-token replaces it."
 	if c.TokenHash == "" {
-		token := cache.NewToken()
+		token := rand.Text()
 		c.SetToken(token)
 		adminNote = "Sign in to the admin page with this link. Keep it: it is not shown again.\n  " + adminURL + "?token=" + token
 	}
@@ -93,7 +94,7 @@ func (in *installation) makePlan() {
 		return
 	}
 	in.script, _ = files.ReadThrough(original)
-	legacy := hasLegacy(bin)
+	legacy, finishMigration := hasLegacy(bin), in.planMigration()
 	in.removeStrays(workFolders(&c.Wiki)...)
 	in.put(c.Program(layout.Wiki), in.read(original))
 	in.put(c.Program(layout.Backup), in.like(in.script.Data))
@@ -117,6 +118,7 @@ func (in *installation) makePlan() {
 	if !in.options.NoCron {
 		in.planCron()
 	}
+	finishMigration()
 }
 
 // checkOwner makes sure that both the web server and this process can write the cache.

@@ -4,8 +4,8 @@ import (
 	"runtime"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/layout"
+	"twpc/cache/tasks"
 	"twpc/cgi/reader"
 	"twpc/installer/files"
 )
@@ -35,9 +35,9 @@ func (in *installation) planReader() {
 			in.note("The fast reader does not work here (%v). The plain one is installed; it is slower.", err)
 		}
 		// The clear must reach the edges and the hook now, not at cron's next run.
-		if len(in.store.Listeners()) > 0 {
+		if len(in.store.Outbox.Listeners()) > 0 {
 			deliver := in.site.Owner().Command(in.store.Program(layout.Cleaner), "--nudged")
-			deliver.Env = cache.BaseEnvironment()
+			deliver.Env = tasks.Environment()
 			_ = deliver.Run()
 		}
 		if err := in.bridge(view); err != nil {

@@ -26,12 +26,19 @@ func TestThePluginIsEnabledInAnyLocalSiteCfg(t *testing.T) {
 	}
 }
 
+func TestASettingThatDisablesThePluginOutlivesUninstall(t *testing.T) {
+	const text = "$TWiki::cfg{Plugins}{PublicCachePlugin}{Enabled} = 0;\n  1; # true\n\n"
+	if got := disablePlugin(enablePlugin(text, "TWiki")); got != text {
+		t.Errorf("it comes back as %q", got)
+	}
+}
+
 func FuzzDisablingIsTheReverseOfEnabling(f *testing.F) {
 	for _, text := range siteConfigs {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if disablePlugin(text) != text || strings.HasSuffix(text, "\r") {
+		if strings.Contains(text, "PublicCachePlugin") || strings.Contains(text, "added by twpc") || strings.HasSuffix(text, "\r") {
 			t.Skip("it has the plugin's settings already, or half a line break")
 		}
 		enabled := enablePlugin(text, "TWiki")

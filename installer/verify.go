@@ -15,6 +15,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/layout"
+	"twpc/cache/tasks"
 	"twpc/cgi/render"
 	"twpc/installer/files"
 )
@@ -25,7 +26,7 @@ const trialAddress = "192.0.2.1"
 // trialPages are those to try, in turn, until one proves cacheable.
 func trialPages(s *cache.Store) []string {
 	return slices.DeleteFunc([]string{s.HomeWeb + "/" + s.HomeTopic, s.SystemWeb + "/PublicCachePlugin", "Sandbox/" + s.HomeTopic},
-		func(page string) bool { return !s.Tree().HasTopic(page) })
+		func(page string) bool { return !s.Topics.HasTopic(page) })
 }
 
 func (in *installation) try(program *files.File) error {
@@ -42,7 +43,7 @@ func (in *installation) try(program *files.File) error {
 			return err
 		}
 		_, detail, _ := strings.Cut(miss.Get("Cache-Status"), "detail=")
-		if refusal = render.Reason(detail); refusal.IsFailure() || refusal == render.NoPlugin || detail == "cache-unavailable" || detail == "no-configuration" {
+		if refusal = render.Reason(detail); refusal.IsFailure() || refusal == render.NoPlugin || refusal == render.CacheUnavailable || refusal == render.NoConfiguration {
 			return fmt.Errorf("%s was not cached: %s\nThe reply began: %.300q%s", page, refusal.Explain(), miss.Body, in.complaints)
 		} else if refusal != "" {
 			continue
@@ -66,15 +67,15 @@ func (in *installation) try(program *files.File) error {
 func readerCommand(s *cache.Store, program, page string) *exec.Cmd {
 	command := s.Owner().Command(program)
 	command.Args[0], command.Dir = s.Program(layout.View), s.Bin
-	command.Env = append(cache.BaseEnvironment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
+	command.Env = append(tasks.Environment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
 		"HTTP_HOST="+s.Hosts[0], "HTTPS="+map[string]string{"https": "on"}[s.Scheme], "REMOTE_ADDR="+trialAddress, "SERVER_ADDR="+trialAddress,
-		"SCRIPT_NAME="+s.Script(layout.View), "PATH_INFO=/"+s.Tree().ToURL(page))
+		"SCRIPT_NAME="+s.Script(layout.View), "PATH_INFO=/"+s.Topics.ToURL(page))
 	return command
 }
 
 // forgetTrials keeps the installer's own requests out of the statistics.
 func forgetTrials(s *cache.Store) {
-	_ = asOwner(s, func() error { return os.Remove(s.Path(layout.Spool, "at-"+trialAddress)) })
+	_ = asOwner(s, func() error { return os.Remove(s.Disk.Path(layout.Spool, "at-"+trialAddress)) })
 }
 
 func (in *installation) request(program, page string) (*render.Reply, time.Duration, error) {

@@ -4,6 +4,7 @@ package config
 
 import (
 	"path/filepath"
+	"strings"
 
 	"twpc/cache/account"
 	"twpc/cache/layout"
@@ -44,7 +45,7 @@ type Wiki struct {
 	// NameCharset is that of topics' file names, which is also how the cache spells them.
 	NameCharset string   `key:"name-charset"`
 	Languages   []string `key:"languages"`
-	// PathsByDisk says that the wiki tells a topic from a subweb by what exists.
+	// PathsByDisk holds IsFoswiki2, and keeps the name that it was released with.
 	PathsByDisk bool `key:"paths-by-disk"`
 
 	HomePage  string `key:"home-page"` // of the bare site; empty if it cannot be known
@@ -97,8 +98,22 @@ func (w *Wiki) Program(name string) string {
 	return filepath.Join(w.Bin, name)
 }
 
+// Proxies returns the trusted proxies as package request takes them.
+func (o *Options) Proxies() string { return strings.Join(o.TrustedProxies, " ") }
+
 // Owner returns the user who owns the cache.
 func (w *Wiki) Owner() account.Account { return account.Account{UID: int(w.UID), GID: int(w.GID)} }
+
+// Umask is the one under which the cache's files are made.
+func (w *Wiki) Umask() int {
+	if w.GroupWrites {
+		return 0o002
+	}
+	return 0o022
+}
+
+// IsFoswiki2 reports whether the wiki holds names as characters, and tells a topic from a subweb by what exists.
+func (w *Wiki) IsFoswiki2() bool { return w.PathsByDisk }
 
 // Script returns the URL path of a CGI program.
 func (w *Wiki) Script(name string) string { return w.ScriptURL + "/" + name + w.Suffix }

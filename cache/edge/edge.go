@@ -13,9 +13,11 @@ import (
 	"sync"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/edge/outbox"
+	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
+	"twpc/cache/wiki"
 )
 
 // repeats are the delays after a purge at which it is sent again. An edge that
@@ -34,53 +36,61 @@ const (
 	persistFor = 3 * time.Minute
 )
 
+// Courier empties the outboxes.
+type Courier struct {
+	Outbox *outbox.Outbox
+	Log    *journal.Log
+	Topics wiki.Tree
+}
+
 // Deliver works until every outbox is empty, or until its listener has refused for some minutes.
-func Deliver(s *cache.Store) {
+func (c Courier) Deliver() {
 	var all sync.WaitGroup
-	for _, listener := range s.Listeners() {
+	for _, listener := range c.Outbox.Listeners() {
 		if listener == layout.Hook {
-			all.Go(func() { RunHook(s) })
+			all.Go(c.RunHook)
 		} else {
-			all.Go(func() { drain(s, listener, func() bool { return purgeUntilDone(s, listener) }) })
+			all.Go(func() { c.drain(listener, func() bool { return c.purgeUntilDone(listener) }) })
 		}
 	}
 	all.Wait()
 }
 
 // drain runs work unless another process is at it. It looks again after letting
-// go, for a notice whose own delivery found the lock taken.
-func drain(s *cache.Store, listener string, work func() (finished bool)) {
-	for len(s.Backlog(listener)) > 0 {
-		held, err := lock.Try(s.OutboxLock(listener))
+// go, for a purge whose own delivery found the lock taken.
+func (c Courier) drain(listener string, work func() (finished bool)) {
+	for len(c.Outbox.Backlog(listener)) > 0 {
+		held, err := lock.Try(c.Outbox.LockPath(listener))
 		if err != nil {
 			return
 		}
 		finished := work()
-		if held.Release(); !finished {
+		held.Release()
+		if !finished {
 			return
 		}
 	}
 }
 
-// progress is how far a notice has got. A restart forgets it, and only repeats some purges.
+// progress is how far a purge has got. A restart forgets it, and only repeats some purges.
 type progress struct {
 	sent int
 	next time.Time
 }
 
-func purgeUntilDone(s *cache.Store, edge string) bool {
+func (c Courier) purgeUntilDone(edge string) bool {
 	progresses := map[string]progress{}
 	var failingSince time.Time
 	for {
-		notices, err := s.Notices(edge)
-		if err != nil || len(notices) == 0 {
+		purges, err := c.Outbox.Purges(edge)
+		if err != nil || len(purges) == 0 {
 			return err == nil
 		}
-		due := slices.DeleteFunc(notices, func(n cache.Notice) bool { return time.Now().Before(progresses[n.Name].next) })
+		due := slices.DeleteFunc(purges, func(n outbox.Purge) bool { return time.Now().Before(progresses[n.Name].next) })
 		if err := purge(edge, tagsOf(due)); err != nil {
 			if failingSince.IsZero() {
 				failingSince = time.Now()
-				s.Warn("an edge did not accept a purge, which will be tried again: %v", err)
+				c.Log.Warn("an edge did not accept a purge, which will be tried again: %v", err)
 			}
 			if time.Since(failingSince) > persistFor {
 				return false
@@ -92,7 +102,7 @@ func purgeUntilDone(s *cache.Store, edge string) bool {
 		for _, n := range due {
 			if sent := progresses[n.Name].sent; sent < len(repeats) {
 				progresses[n.Name] = progress{sent + 1, time.Now().Add(repeats[sent])}
-			} else if delete(progresses, n.Name); s.Delivered(edge, n) != nil {
+			} else if c.Outbox.Delivered(edge, n.Name) != nil {
 				return false
 			}
 		}
@@ -100,14 +110,14 @@ func purgeUntilDone(s *cache.Store, edge string) bool {
 	}
 }
 
-// tagsOf returns the surrogate keys that the notices call for.
-func tagsOf(notices []cache.Notice) (tags []string) {
-	for _, n := range notices {
+// tagsOf returns the surrogate keys that the purges call for.
+func tagsOf(purges []outbox.Purge) (tags []string) {
+	for _, n := range purges {
 		if n.Everything {
-			return []string{cache.SiteTag}
+			return []string{outbox.SiteTag}
 		}
 		for _, page := range n.Pages {
-			tags = append(tags, cache.Tag(page))
+			tags = append(tags, outbox.Tag(page))
 		}
 	}
 	slices.Sort(tags)

@@ -8,8 +8,9 @@ import (
 	"syscall"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/edge/outbox"
 	"twpc/cache/layout"
+	"twpc/cache/tasks"
 )
 
 const hookTimeout = time.Minute
@@ -17,41 +18,41 @@ const hookTimeout = time.Minute
 // RunHook runs pc-hook for whatever it has not yet been told. The one argument
 // is always "clear", as old hooks expect; the details come on standard input.
 // A failure is reported and not retried, since old hooks' exit codes mean nothing.
-func RunHook(s *cache.Store) {
-	if !slices.Contains(s.Listeners(), layout.Hook) {
+func (c Courier) RunHook() {
+	if !slices.Contains(c.Outbox.Listeners(), layout.Hook) {
 		return
 	}
-	drain(s, layout.Hook, func() bool {
-		notices, err := s.Notices(layout.Hook)
+	c.drain(layout.Hook, func() bool {
+		purges, err := c.Outbox.Purges(layout.Hook)
 		if err != nil {
 			return false
 		}
-		runHook(s, notices)
-		return !slices.ContainsFunc(notices, func(n cache.Notice) bool { return s.Delivered(layout.Hook, n) != nil })
+		c.runHook(purges)
+		return !slices.ContainsFunc(purges, func(n outbox.Purge) bool { return c.Outbox.Delivered(layout.Hook, n.Name) != nil })
 	})
 }
 
-func runHook(s *cache.Store, notices []cache.Notice) {
+func (c Courier) runHook(purges []outbox.Purge) {
 	scope, lines := "pages", []string{}
-	for _, n := range notices {
+	for _, n := range purges {
 		if n.Everything {
-			scope, lines = "all", []string{cache.SiteTag + " " + s.Site() + s.ViewURL + "/\n"}
+			scope, lines = "all", []string{outbox.SiteTag + " " + c.Topics.Site() + c.Topics.ViewURL + "/\n"}
 			break
 		}
 		for _, page := range n.Pages {
-			lines = append(lines, cache.Tag(page)+" "+s.Site()+s.ViewURL+s.Tree().URLPath(page)+"\n")
+			lines = append(lines, outbox.Tag(page)+" "+c.Topics.Site()+c.Topics.ViewURL+c.Topics.URLPath(page)+"\n")
 		}
 	}
 	slices.Sort(lines)
 	ctx, cancel := context.WithTimeout(context.Background(), hookTimeout)
 	defer cancel()
-	hook := exec.CommandContext(ctx, s.Program(layout.Hook), "clear")
-	hook.Dir, hook.Env = s.Bin, append(cache.BaseEnvironment(), "TWPC_SCOPE="+scope)
+	hook := exec.CommandContext(ctx, c.Outbox.Hook, "clear")
+	hook.Dir, hook.Env = c.Topics.Bin, append(tasks.Environment(), "TWPC_SCOPE="+scope)
 	hook.Stdin = strings.NewReader(strings.Join(slices.Compact(lines), ""))
 	hook.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	hook.Cancel = func() error { return syscall.Kill(-hook.Process.Pid, syscall.SIGKILL) }
 	hook.WaitDelay = time.Second
 	if err := hook.Run(); err != nil {
-		s.Warn("%s failed: %v", s.Program(layout.Hook), err)
+		c.Log.Warn("%s failed: %v", c.Outbox.Hook, err)
 	}
 }

@@ -41,7 +41,7 @@ func Open(dir string) (*Index, error) {
 // Create starts an empty index in dir, whose parent exists.
 func Create(dir string, used int64) (*Index, error) {
 	ix := &Index{dir: dir, Table: Table{Used: used}}
-	ix.NewEpoch()
+	ix.CountDrop()
 	if err := os.Mkdir(dir, 0o777); err != nil {
 		return nil, err
 	}

@@ -22,10 +22,8 @@ const tableFormat = "twpc-index 1 %s %s %d\n"
 
 // Table is the head of the index. Its first line is text, for the plugin to read.
 type Table struct {
-	// Epoch changes whenever pages are invalidated.
-	Epoch string
-	// Edition changes with the epoch, and also on every write to the wiki.
-	Edition string
+	// Epoch and Edition hold the Version, and keep the names that they were released with.
+	Epoch, Edition string
 	// Used is an upper bound on the bytes that the cache takes.
 	Used int64
 
@@ -35,11 +33,22 @@ type Table struct {
 // shardState lets any loss or damage to a shard's file be noticed.
 type shardState struct{ length, checksum, compacted uint32 }
 
-// NewEpoch marks an invalidation.
-func (t *Table) NewEpoch() { t.Epoch, t.Edition = rand.Text(), rand.Text() }
+// Version is a moment in the history of the cache. Each field is a random word.
+type Version struct {
+	// LastDrop changes whenever pages are dropped.
+	LastDrop string
+	// LastWrite changes then too, and on every write to the wiki.
+	LastWrite string
+}
 
-// NewEdition marks a write to the wiki.
-func (t *Table) NewEdition() { t.Edition = rand.Text() }
+// Version returns the table's.
+func (t *Table) Version() Version { return Version{t.Epoch, t.Edition} }
+
+// CountDrop changes the version for a drop of pages.
+func (t *Table) CountDrop() { t.Epoch, t.Edition = rand.Text(), rand.Text() }
+
+// CountWrite changes the version for a write to the wiki.
+func (t *Table) CountWrite() { t.Edition = rand.Text() }
 
 func (t *Table) read(dir string) error {
 	file, err := os.ReadFile(filepath.Join(dir, "table"))

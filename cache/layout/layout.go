@@ -2,6 +2,8 @@
 // use before the Go runtime starts.
 package layout
 
+import "time"
+
 // Version is set by the build.
 var Version = "devel"
 
@@ -28,14 +30,17 @@ const (
 	Pages = "cache"
 	// Direct holds bare bodies, for the web server to send.
 	Direct = Pages + "/_direct"
-	// Live has a file for each address that may need live pages. It is only a
-	// hint, so that a hit needs one look; the builder knows the truth.
-	Live = "live"
-	// Inbox holds reports of saves that the plugin has left for later.
-	Inbox = "inbox"
+	// Live has a record for each address and cookie that may need live pages.
+	Live  = "live"
 	Locks = "locks"
 	// Spool holds one line a request, until the cleaner folds it.
 	Spool = "spool"
+)
+
+// StateLock, among the locks, orders every change to the set of pages. StateWait is far longer than a healthy process holds it.
+const (
+	StateLock = "state"
+	StateWait = 20 * time.Second
 )
 
 // Door is the descriptor of a lock that the reader may leave to the builder. Closing it lets other readers in.

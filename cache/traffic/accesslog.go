@@ -46,10 +46,10 @@ type stretch struct {
 }
 
 func (f *folding) unreadAccessLog() ([]stretch, error) {
-	if f.AccessLog == "" {
+	if f.options.AccessLog == "" {
 		return nil, nil
 	}
-	last, now := f.stats.AccessLog, position{Path: f.AccessLog}
+	last, now := f.stats.AccessLog, position{Path: f.options.AccessLog}
 	info, err := os.Stat(now.Path)
 	if err == nil {
 		now.Offset = info.Size()
@@ -58,7 +58,8 @@ func (f *folding) unreadAccessLog() ([]stretch, error) {
 	if err != nil {
 		return nil, fmt.Errorf("direct hits are not counted: %w; let the cache's owner read the --access-log", err)
 	}
-	if f.stats.AccessLog = now; last.Path != now.Path {
+	f.stats.AccessLog = now
+	if last.Path != now.Path {
 		return nil, nil // what came before is not ours to count
 	}
 	continues := func(path string) bool {
@@ -137,15 +138,16 @@ func (f *folding) matchLine(line string, earlier map[string]int) {
 	if !ok {
 		return
 	}
-	path, isView := strings.CutPrefix(logged.path, f.Script(layout.View))
+	path, isView := strings.CutPrefix(logged.path, f.topics.Script(layout.View))
 	if !isView {
-		path, isView = strings.CutPrefix(logged.path, f.ViewURL)
+		path, isView = strings.CutPrefix(logged.path, f.topics.ViewURL)
 	}
 	v := view{outcome: Direct, client: logged.client}
 	if !isView || path != "" && path[0] != '/' {
 		return
 	}
-	if v.page, ok = f.Tree().Resolve(path); !ok {
+	v.page, ok = f.topics.Resolve(path)
+	if !ok {
 		return
 	}
 	switch key := f.matchKey(v); {
@@ -153,8 +155,8 @@ func (f *folding) matchLine(line string, earlier map[string]int) {
 		earlier[key]--
 	case f.reached[key] > 0:
 		f.reached[key]--
-	case logged.served && f.Tree().HasTopic(v.page):
-		if !f.Quiet {
+	case logged.served && f.topics.HasTopic(v.page):
+		if !f.options.Quiet {
 			v.when = logged.when
 		}
 		f.add(v)
@@ -163,10 +165,10 @@ func (f *folding) matchLine(line string, earlier map[string]int) {
 
 // matchKey leaves the address out behind a proxy, where the two logs name different ones.
 func (f *folding) matchKey(v view) string {
-	if len(f.TrustedProxies) > 0 {
-		return f.Tree().ToURL(v.page)
+	if len(f.options.TrustedProxies) > 0 {
+		return f.topics.ToURL(v.page)
 	}
-	return f.Tree().ToURL(v.page) + " " + v.client
+	return f.topics.ToURL(v.page) + " " + v.client
 }
 
 // accessLine is a line in the common or the combined format.

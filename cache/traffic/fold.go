@@ -13,7 +13,8 @@ import (
 	"syscall"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/disk"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cache/wiki"
@@ -24,12 +25,12 @@ const foldingPrefix = "folding-"
 // settle gives a reader that has just opened a spool file time to write its line.
 const settle = 20 * time.Millisecond
 
-// Spool appends a line to a spool file, as the reader does.
-func Spool(s *cache.Store, name, line string) {
+// Append adds a line to a spool file, as the reader does.
+func Append(folder *disk.Folder, name, line string) {
 	const flags = os.O_WRONLY | os.O_APPEND | os.O_CREATE | syscall.O_NOFOLLOW
-	file, err := os.OpenFile(s.Path(name), flags, 0o666)
-	if errors.Is(err, fs.ErrNotExist) && s.Prepare() == nil {
-		file, err = os.OpenFile(s.Path(name), flags, 0o666)
+	file, err := os.OpenFile(folder.Path(name), flags, 0o666)
+	if errors.Is(err, fs.ErrNotExist) && folder.Prepare() == nil {
+		file, err = os.OpenFile(folder.Path(name), flags, 0o666)
 	}
 	if err != nil {
 		return
@@ -60,39 +61,50 @@ func parseSpoolLine(line string) (v view, ok bool) {
 	return v, err == nil && (v.page == "" || wiki.Valid(v.page)) && strings.Trim(v.client, "0123456789abcdefABCDEF.:") == ""
 }
 
+// Sources are what a fold works with.
+type Sources struct {
+	Config *config.Config
+	Disk   *disk.Folder
+	// Touch is told of each page that was read.
+	Touch func(page string)
+}
+
 // folding is one pass over the spool and the access log.
 type folding struct {
-	*cache.Store
-	stats *Stats
-	log   *viewLog
-	reads map[string]int
+	options *config.Options
+	topics  wiki.Tree
+	now     time.Time
+	stats   *Stats
+	log     *viewLog
+	reads   map[string]int
 	// reached counts the requests that reached view, by matchKey.
 	reached map[string]int
 }
 
 // Fold takes in the requests since the last call, and returns the statistics.
-func Fold(s *cache.Store) (*Stats, error) {
-	held, err := lock.Wait(s.LockPath("fold"), time.Minute)
+func (s Sources) Fold() (*Stats, error) {
+	held, err := lock.Wait(s.Disk.LockPath("fold"), time.Minute)
 	if err != nil {
-		return Load(s), err
+		return ReadStats(s.Disk), err
 	}
 	defer held.Release()
-	f := &folding{Store: s, stats: Load(s), log: &viewLog{Store: s}, reads: map[string]int{}, reached: map[string]int{}}
+	f := &folding{options: &s.Config.Options, topics: wiki.Tree{Wiki: &s.Config.Wiki}, now: s.Disk.Now(), stats: ReadStats(s.Disk), reads: map[string]int{}, reached: map[string]int{}}
+	f.log = &viewLog{topics: f.topics, now: f.now}
 	// Measured first: every request in this much of the access log is then in the spool already.
 	unread, errAccess := f.unreadAccessLog()
-	f.stats.fade(s.Now())
-	files := takeSpool(s)
+	f.stats.fade(f.now)
+	files := takeSpool(s.Disk)
 	for _, path := range files {
 		f.readSpool(path)
 	}
 	f.readAccessLog(unread)
 	for page, count := range f.reads {
-		if s.Tree().HasTopic(page) {
-			f.stats.Reads[s.Tree().ToURL(page)] += float64(count)
+		if f.topics.HasTopic(page) {
+			f.stats.Reads[f.topics.ToURL(page)] += float64(count)
 			s.Touch(page)
 		}
 	}
-	err = errors.Join(errAccess, f.log.flush(), f.stats.save(s))
+	err = errors.Join(errAccess, f.log.flush(), f.stats.save(s.Disk))
 	for _, path := range files {
 		_ = os.Remove(path)
 	}
@@ -100,11 +112,10 @@ func Fold(s *cache.Store) (*Stats, error) {
 }
 
 // takeSpool renames the spool files, so that readers start new ones. It also finds any that a crash left.
-func takeSpool(s *cache.Store) (paths []string) {
-	entries, _ := os.ReadDir(s.Path(layout.Spool))
-	for _, e := range entries {
-		path := s.Path(layout.Spool, e.Name())
-		if !strings.HasPrefix(e.Name(), foldingPrefix) {
+func takeSpool(folder *disk.Folder) (paths []string) {
+	for _, name := range folder.Names(layout.Spool) {
+		path := folder.Path(layout.Spool, name)
+		if !strings.HasPrefix(name, foldingPrefix) {
 			taken := filepath.Join(filepath.Dir(path), foldingPrefix+rand.Text())
 			if os.Rename(path, taken) != nil {
 				continue
@@ -127,7 +138,8 @@ func (f *folding) readSpool(path string) {
 	defer file.Close()
 	for lines := bufio.NewScanner(file); lines.Scan(); {
 		if v, ok := parseSpoolLine(lines.Text()); ok {
-			if f.add(v); f.AccessLog != "" && v.page != "" {
+			f.add(v)
+			if f.options.AccessLog != "" && v.page != "" {
 				f.reached[f.matchKey(v)]++
 			}
 		}
@@ -137,7 +149,7 @@ func (f *folding) readSpool(path string) {
 func (f *folding) add(v view) {
 	when := v.when
 	if when.IsZero() {
-		when = f.Now()
+		when = f.now
 	} else if v.page != "" {
 		f.log.add(v)
 	}

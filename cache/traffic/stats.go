@@ -7,11 +7,11 @@ import (
 	"encoding/json"
 	"maps"
 	"math"
-	"os"
 	"slices"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/disk"
+	"twpc/cache/wiki"
 )
 
 // What can happen to a request.
@@ -58,11 +58,10 @@ type Stats struct {
 	Unmatched map[string]int `json:"unmatched,omitempty"`
 }
 
-// Load returns empty statistics if there are none, or if they are damaged.
-func Load(s *cache.Store) *Stats {
+// ReadStats returns empty statistics if there are none, or if they are damaged.
+func ReadStats(folder *disk.Folder) *Stats {
 	stats := new(Stats)
-	text, _ := os.ReadFile(s.Path(statsFile))
-	if json.Unmarshal(text, stats) != nil || stats.Version != statsVersion || stats.Totals == nil || stats.Hours == nil || stats.Reads == nil {
+	if json.Unmarshal([]byte(folder.Read(statsFile)), stats) != nil || stats.Version != statsVersion || stats.Totals == nil || stats.Hours == nil || stats.Reads == nil {
 		return &Stats{Version: statsVersion, Totals: Counts{}, Hours: map[int64]Counts{}, Reads: map[string]float64{}}
 	}
 	return stats
@@ -85,7 +84,7 @@ func (st *Stats) fade(now time.Time) {
 	st.Folded = now
 }
 
-func (st *Stats) save(s *cache.Store) error {
+func (st *Stats) save(folder *disk.Folder) error {
 	maps.DeleteFunc(st.Hours, func(hour int64, _ Counts) bool { return st.Folded.Sub(time.Unix(hour, 0)).Abs() > keptHours*time.Hour })
 	for _, page := range st.ranked()[min(keptPages, len(st.Reads)):] {
 		delete(st.Reads, page)
@@ -94,7 +93,7 @@ func (st *Stats) save(s *cache.Store) error {
 	if err != nil {
 		return err
 	}
-	return s.WriteFile(statsFile, text)
+	return folder.WriteFile(statsFile, text)
 }
 
 func (st *Stats) ranked() []string {
@@ -103,10 +102,10 @@ func (st *Stats) ranked() []string {
 	})
 }
 
-// MostRead returns pages, the most read first.
-func (st *Stats) MostRead(s *cache.Store) (pages []string) {
+// ByReads returns pages, the most read first.
+func (st *Stats) ByReads(topics wiki.Tree) (pages []string) {
 	for _, name := range st.ranked() {
-		pages = append(pages, s.Tree().FromURL(name))
+		pages = append(pages, topics.FromURL(name))
 	}
 	return pages
 }

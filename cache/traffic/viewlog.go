@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/cache/wiki"
 )
@@ -18,28 +18,29 @@ const flushAt = 1 << 20
 
 // viewLog appends to the wiki's own log, in the wiki's own format.
 type viewLog struct {
-	*cache.Store
-	path  string
-	lines []byte
-	err   error
+	topics wiki.Tree
+	now    time.Time
+	path   string
+	lines  []byte
+	err    error
 }
 
-func viewLogAt(s *cache.Store, when time.Time) string {
-	return strings.ReplaceAll(s.ViewLog, "%DATE%", when.Local().Format("200601"))
+func viewLogAt(w *config.Wiki, when time.Time) string {
+	return strings.ReplaceAll(w.ViewLog, "%DATE%", when.Local().Format("200601"))
 }
 
-// CanLog is false if this user is refused the wiki's view log.
-func CanLog(s *cache.Store) bool {
+// CanWriteLog is false if this user is refused the wiki's view log.
+func CanWriteLog(w *config.Wiki) bool {
 	const write = 2
-	return !os.IsPermission(syscall.Access(viewLogAt(s, s.Now()), write))
+	return !os.IsPermission(syscall.Access(viewLogAt(w, time.Now()), write))
 }
 
 func (l *viewLog) add(v view) {
-	if l.ViewLog == "" {
+	if l.topics.ViewLog == "" {
 		return
 	}
 	when := v.when.Local()
-	path := viewLogAt(l.Store, when)
+	path := viewLogAt(l.topics.Wiki, when)
 	if path != l.path || len(l.lines) > flushAt {
 		l.err, l.path = l.flush(), path
 	}
@@ -51,12 +52,12 @@ func (l *viewLog) add(v view) {
 		extra = "cached,gzip"
 	}
 	stamp, page := when.Format(time.RFC3339)+" info", wiki.Dotted(v.page)
-	if l.DateFormat != "" {
-		stamp = twikiDate(l.DateFormat, when) + when.Format(" - 15:04")
-	} else if l.PathsByDisk {
-		page = l.Tree().ToURL(page) // Foswiki 2 logs in UTF-8, whatever its files use
+	if l.topics.DateFormat != "" {
+		stamp = twikiDate(l.topics.DateFormat, when) + when.Format(" - 15:04")
+	} else if l.topics.IsFoswiki2() {
+		page = l.topics.ToURL(page) // Foswiki 2 logs in UTF-8, whatever its files use
 	}
-	l.lines = fmt.Appendf(l.lines, "| %s | %s | view | %s | %s | %s |\n", stamp, l.Guest, page, extra, v.client)
+	l.lines = fmt.Appendf(l.lines, "| %s | %s | view | %s | %s | %s |\n", stamp, l.topics.Guest, page, extra, v.client)
 }
 
 func twikiDate(format string, t time.Time) string {
@@ -67,7 +68,7 @@ func twikiDate(format string, t time.Time) string {
 // flush returns any failure so far. Lines that cannot be written are dropped, so that the spool cannot grow.
 func (l *viewLog) flush() error {
 	if len(l.lines) > 0 {
-		if err := appendLocked(l.path, l.lines, l.Now(), !strings.Contains(l.ViewLog, "%DATE%")); err != nil {
+		if err := appendLocked(l.path, l.lines, l.now, !strings.Contains(l.topics.ViewLog, "%DATE%")); err != nil {
 			l.err = fmt.Errorf("hits were not logged: %w", err)
 		}
 	}

@@ -3,6 +3,7 @@
 package wiki
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -36,6 +37,15 @@ type Change struct {
 func (c *Change) Add(other Change) {
 	c.Fires = append(c.Fires, other.Fires...)
 	c.Everything, c.Withdraw = c.Everything || other.Everything, c.Withdraw || other.Withdraw
+	c.Cause = cmp.Or(c.Cause, other.Cause)
+}
+
+// Prefixed makes a dependency of one kind from each name.
+func Prefixed(kind string, names []string) (dependencies []string) {
+	for _, name := range names {
+		dependencies = append(dependencies, kind+name)
+	}
+	return dependencies
 }
 
 // Empty reports whether the change touches nothing.

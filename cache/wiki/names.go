@@ -10,6 +10,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
+
 	"twpc/cache/config"
 )
 
@@ -45,7 +47,7 @@ func (t Tree) Resolve(urlPath string) (page string, ok bool) {
 	web, topic := path.Split(name)
 	web = strings.TrimSuffix(web, "/")
 	asWeb := slash || web == ""
-	if t.PathsByDisk {
+	if t.IsFoswiki2() {
 		if web == "" {
 			web = t.HomeWeb
 		}
@@ -68,54 +70,51 @@ func Valid(name string) bool {
 func (t Tree) capitalise(topic string) string {
 	first, size := utf8.DecodeRuneInString(topic)
 	// Only Foswiki 2 holds names as characters; to the others they are bytes.
-	if first < utf8.RuneSelf || t.PathsByDisk && first != utf8.RuneError {
+	if first < utf8.RuneSelf || t.IsFoswiki2() && first != utf8.RuneError {
 		return string(unicode.ToUpper(first)) + topic[size:]
 	}
 	return topic
 }
 
-func (t Tree) latin1() bool {
-	charset := strings.ToLower(strings.ReplaceAll(t.NameCharset, "-", ""))
-	return charset == "iso88591" || charset == "iso885915" || charset == "latin1" || charset == "cp1252" || charset == "windows1252"
+// charmap returns the single-byte character set of the wiki's file names, or nil for UTF-8 and any other.
+func (t Tree) charmap() *charmap.Charmap {
+	plain := strings.NewReplacer("-", "", "_", "", " ", "", "latin1", "iso88591", "latin9", "iso885915", "cp125", "windows125")
+	wanted := plain.Replace(strings.ToLower(t.NameCharset))
+	for _, encoding := range charmap.All {
+		if set, ok := encoding.(*charmap.Charmap); ok && plain.Replace(strings.ToLower(set.String())) == wanted {
+			return set
+		}
+	}
+	return nil
+}
+
+// convert leaves a name as it is if it is ASCII, or if the wiki's character set cannot hold it.
+func (t Tree) convert(name string, transform func(*charmap.Charmap) (string, error)) string {
+	if !strings.ContainsFunc(name, func(r rune) bool { return r >= utf8.RuneSelf }) || t.charmap() == nil {
+		return name
+	}
+	if converted, err := transform(t.charmap()); err == nil {
+		return converted
+	}
+	return name
 }
 
 // FromURL converts a name as browsers send it, in UTF-8, to the spelling of the wiki's files.
 func (t Tree) FromURL(name string) string {
-	if !t.latin1() || !utf8.ValidString(name) {
-		return name
-	}
-	var converted []byte
-	for _, r := range name {
-		if r > 0xff {
-			return name
-		}
-		converted = append(converted, byte(r))
-	}
-	return string(converted)
+	return t.convert(name, func(set *charmap.Charmap) (string, error) { return set.NewEncoder().String(name) })
 }
 
 // ToURL is the reverse of FromURL. It also makes a name fit to be shown.
 func (t Tree) ToURL(name string) string {
-	if !t.latin1() {
-		return name
-	}
-	return fromLatin1(name)
+	return t.convert(name, func(set *charmap.Charmap) (string, error) { return set.NewDecoder().String(name) })
 }
 
 // FromAdmin is FromURL for a name in a file of options, which may have been saved as Latin-1.
 func (t Tree) FromAdmin(name string) string {
-	if !utf8.ValidString(name) && strings.EqualFold(strings.ReplaceAll(t.NameCharset, "-", ""), "utf8") {
-		return fromLatin1(name)
+	if !utf8.ValidString(name) && t.charmap() == nil {
+		name, _ = charmap.ISO8859_1.NewDecoder().String(name)
 	}
 	return t.FromURL(name)
-}
-
-func fromLatin1(name string) string {
-	var converted []rune
-	for _, c := range []byte(name) {
-		converted = append(converted, rune(c))
-	}
-	return string(converted)
 }
 
 // URLPath returns what follows the view script in a page's URL.

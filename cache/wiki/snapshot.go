@@ -13,43 +13,49 @@ import (
 	"twpc/cache/entry"
 )
 
-// Snapshot maps each topic to its file's signature. Software is the one key that is no topic.
+// Snapshot maps each topic to the upper half of its file's signature, and a digest
+// of its access settings. Software is the one key that is no topic.
 type Snapshot map[string]uint64
 
 // Software stands for the templates, plugins, translations and configuration together.
 const Software = "*"
 
 // Signature changes whenever a file does. It covers the inode's change time,
-// which rsync, git and touch cannot set back. Its low bits are the file's size.
+// which rsync, git and touch cannot set back.
 func Signature(info fs.FileInfo) uint64 {
 	var text [80]byte
 	signed := text[:0]
 	for _, n := range [...]int64{info.Size(), info.ModTime().UnixNano(), ChangedAt(info).UnixNano()} {
 		signed = append(strconv.AppendInt(signed, n, 36), ' ')
 	}
-	return entry.Sum(string(signed))<<sizeBits | exists | uint64(info.Size())&sizeMask
+	return entry.Sum(string(signed)) | exists
 }
 
 const (
-	sizeBits = 16
-	sizeMask = 1<<sizeBits - 1
+	accessMask = 1<<32 - 1
 	// exists keeps a file's signature from being 0, which means that there is none.
 	exists = 1 << 63
 )
 
-// signatureOf returns a topic's signature, or 0 if it does not exist.
-func (t Tree) signatureOf(page string) uint64 {
-	info, err := os.Stat(t.File(page))
-	if err != nil {
-		return 0
+func accessDigest(text string) uint64 { return entry.Sum(accessLines(text)) & accessMask }
+
+// stateOf returns a topic's entry for a snapshot. It reads the topic only if that has changed from the earlier entry.
+func (t Tree) stateOf(page string, file fs.FileInfo, earlier uint64) uint64 {
+	signature := Signature(file) &^ accessMask
+	if signature == earlier&^accessMask {
+		return earlier
 	}
-	return Signature(info)
+	text, _ := os.ReadFile(t.File(page))
+	return signature | accessDigest(string(text))
 }
 
-// Snapshot looks at every topic, and reads none.
-func (t Tree) Snapshot() (Snapshot, error) {
+// Snapshot looks at every topic.
+func (t Tree) Snapshot() (Snapshot, error) { return t.SnapshotAfter(nil) }
+
+// SnapshotAfter is Snapshot, and reads only the topics that have changed since an earlier one.
+func (t Tree) SnapshotAfter(earlier Snapshot) (Snapshot, error) {
 	snapshot := Snapshot{Software: t.softwareSignature()}
-	err := t.Walk(func(page string, file os.FileInfo) { snapshot[page] = Signature(file) })
+	err := t.Walk(func(page string, file os.FileInfo) { snapshot[page] = t.stateOf(page, file, earlier[page]) })
 	return snapshot, err
 }
 
@@ -81,7 +87,7 @@ func (t Tree) softwareSignature() (sum uint64) {
 	return sum
 }
 
-const snapshotFormat = "twpc-snapshot 2 %08x"
+const snapshotFormat = "twpc-snapshot 3 %08x"
 
 // Encode returns the snapshot's file.
 func (s Snapshot) Encode() []byte {

@@ -48,9 +48,7 @@ func (t Tree) Classify(w Write) Change {
 		c.Fires = append(c.Fires, Groups)
 	}
 	for _, list := range []string{preference(w.Before, "DEPENDENCIES"), preference(after, "DEPENDENCIES"), t.webPreference(web, "WEBDEPENDENCIES")} {
-		for _, page := range t.pagesIn(list, web) {
-			c.Fires = append(c.Fires, Page+page)
-		}
+		c.Fires = append(c.Fires, Prefixed(Page, t.pagesIn(list, web))...)
 	}
 	return c
 }

@@ -2,18 +2,20 @@
 package access
 
 import (
+	"crypto/rand"
 	"os"
 	"slices"
 	"strings"
 
-	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/visitors"
 	"twpc/cgi/request"
 )
 
-// Who is what the cache knows of a visitor.
-type Who struct {
+// Standing is what the cache knows of a visitor.
+type Standing struct {
 	// Visitor holds the address and the live cookie, valid or not.
-	cache.Visitor
+	visitors.Visitor
 	Changer, Bypasser, SignedIn bool
 	// Author is set for a while after a write, published or not.
 	Author bool
@@ -23,31 +25,29 @@ type Who struct {
 	Admin, WikiAdmin bool
 }
 
-// Identify looks the request's visitor up.
-func Identify(s *cache.Store, r *request.Request) Who {
-	r.Installation = s.ID
-	who := Who{Visitor: cache.Visitor{Address: r.Client(strings.Join(s.TrustedProxies, " ")), Token: r.Token(request.LiveCookie)}}
-	who.Changer, who.Author = s.IsChanger(who.Visitor), s.IsAuthor(who.Visitor)
-	who.Bypasser, who.BypassOverdue = s.IsBypasser(who.Visitor)
-	who.SignedIn, who.WikiAdmin = s.IsSignedIn(cache.Visitor{Address: who.Address, Token: r.Token(request.UserCookie)})
-	who.SignedIn = who.SignedIn || r.Login() != ""
-	who.Admin = r.Login() != "" && slices.Contains(s.AdminUsers, r.Login()) ||
-		s.IsToken(r.Token(request.AdminCookie)) || s.IsToken(headerToken())
+// Recognise looks the request's visitor up.
+func Recognise(c *config.Config, register visitors.Register, r *request.Request) Standing {
+	r.Installation = c.ID
+	who := Standing{Visitor: visitors.Visitor{Address: r.Client(c.Proxies()), Token: r.Token(request.LiveCookie)}}
+	roles, asUser := register.Roles(who.Visitor), register.Roles(visitors.Visitor{Address: who.Address, Token: r.Token(request.UserCookie)})
+	who.Changer, who.Author, who.Bypasser = roles.Has(visitors.Changer), roles.Has(visitors.Author), roles.Has(visitors.Bypasser)
+	who.BypassOverdue = who.Bypasser && !roles[visitors.Bypasser].Time.After(register.Disk.Now())
+	who.SignedIn, who.WikiAdmin = asUser.Has(visitors.User) || r.Login() != "", asUser.IsWikiAdmin()
+	who.Admin = r.Login() != "" && slices.Contains(c.AdminUsers, r.Login()) || c.IsToken(r.Token(request.AdminCookie)) || c.IsToken(headerToken())
 	return who
 }
 
 // Known reports whether the visitor is more than a guest, and so never waits behind guests.
-func (w Who) Known() bool { return w.Changer || w.Author || w.Bypasser || w.SignedIn || w.Admin }
+func (w Standing) Known() bool { return w.Changer || w.Author || w.Bypasser || w.SignedIn || w.Admin }
 
-// Personal returns the visitor as the cache should remember it. A cookie that
+// ToRemember returns the visitor as the cache should remember it. A token that
 // twpc does not know is replaced, and an address that may be a proxy's is left
 // out, or everyone behind that proxy would get live pages.
-func Personal(s *cache.Store, r *request.Request) cache.Visitor {
-	proxies := strings.Join(s.TrustedProxies, " ")
-	r.Installation = s.ID
-	v := cache.Visitor{Token: r.Token(request.LiveCookie)}
-	if bypasser, _ := s.IsBypasser(v); !bypasser && !s.IsChanger(v) {
-		v.Token = cache.NewToken()
+func ToRemember(c *config.Config, register visitors.Register, r *request.Request) visitors.Visitor {
+	r.Installation = c.ID
+	v, proxies := visitors.Visitor{Token: r.Token(request.LiveCookie)}, c.Proxies()
+	if roles := register.Roles(v); !roles.Has(visitors.Bypasser) && !roles.Has(visitors.Changer) {
+		v.Token = rand.Text()
 	}
 	if address := r.Client(proxies); !r.Proxied || r.AddressRestored(proxies) || request.Within(r.RemoteAddr, proxies) && !request.Within(address, proxies) {
 		v.Address = address
@@ -64,9 +64,9 @@ func headerToken() string {
 	return os.Getenv("HTTP_X_TWPC_TOKEN")
 }
 
-// Unbidden reports whether a browser made the request at another site's
+// NotAClick reports whether a browser made the request at another site's
 // bidding, or for something other than a click: an image, a script, a prefetch.
-func Unbidden(r *request.Request) bool {
+func NotAClick(r *request.Request) bool {
 	if site := os.Getenv("HTTP_SEC_FETCH_SITE"); site != "" {
 		destination := os.Getenv("HTTP_SEC_FETCH_DEST")
 		return site != "same-origin" && site != "none" || destination != "" && destination != "document" ||

@@ -6,13 +6,13 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/visitors"
 	"twpc/cgi/request"
 )
 
 const (
 	// cookieLife outlasts any wait for publication. A cookie that is no longer needed is removed sooner.
-	cookieLife = cache.KeepUsers
+	cookieLife = visitors.KeepUsers
 	// unclaimedLife is how long a token that may be another wiki's is kept for it.
 	unclaimedLife = 24 * time.Hour
 	// mostParts bounds a cookie, since nobody removes the part of a wiki that is gone.
@@ -54,14 +54,6 @@ func isWord(text string) bool {
 	return text != "" && len(text) <= 64 && !strings.ContainsFunc(text, func(c rune) bool {
 		return (c < '0' || c > '9') && (c < 'a' || c > 'z') && (c < 'A' || c > 'Z')
 	})
-}
-
-// Cookie returns the value of a Set-Cookie header. An empty value removes the cookie.
-func Cookie(name, value string, secure bool) string {
-	if value == "" {
-		return header(name, "", 0, secure)
-	}
-	return header(name, value, cookieLife, secure)
 }
 
 // Only the admin's cookie is ever Secure: an author must see their edit under either scheme.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"twpc/cache/layout"
+	"twpc/cache/visitors"
 	"twpc/cache/wiki"
 	"twpc/cgi/access"
 	"twpc/cgi/cleaner"
@@ -35,8 +36,8 @@ var actions = map[string]action{
 	"fire":              {"What depended on that is dropped.", (*call).fire},
 	"build":             {"The build has started.", func(c *call) error { return c.build(false) }},
 	"build_all":         {"The build of all webs has started.", func(c *call) error { return c.build(true) }},
-	"reset":             {"The logs are emptied.", func(c *call) error { return errors.Join(c.Warnings.Empty(), c.Debug.Empty()) }},
-	"delete_old_caches": {"Retired pages are deleted.", func(c *call) error { return c.DeleteRetired() }},
+	"reset":             {"The logs are emptied.", func(c *call) error { return errors.Join(c.store.Warnings.Empty(), c.store.Debug.Empty()) }},
+	"delete_old_caches": {"Retired pages are deleted.", func(c *call) error { return c.store.Pages.DeleteRetired() }},
 	"cancel_bypass":     {"You get cached pages again.", (*call).cancelBypass},
 	"1_hour":            bypass(1),
 	"3_hours":           bypass(3),
@@ -69,14 +70,14 @@ func (c *call) findAction() (name string, act *action) {
 func (c *call) doneNotice() string { return actions[c.form.get("done")].notice }
 
 func (c *call) clear() error {
-	defer cleaner.Announce(c.Store)
-	return c.Clear("an admin cleared the cache")
+	defer cleaner.SendPurges(c.store)
+	return c.store.Changes.Clear("an admin cleared the cache")
 }
 
 func (c *call) clean(publishNow bool) error {
-	err := cleaner.Clean(c.Store, publishNow)
+	err := cleaner.Clean(c.store, publishNow)
 	if !c.wantsPage() { // a click does not show that cron is alive
-		err = errors.Join(err, c.NoteCleaning())
+		err = errors.Join(err, c.store.Tasks.RecordCleaning())
 	}
 	return err
 }
@@ -86,16 +87,16 @@ func (c *call) clearTopics() error {
 	if len(names) == 0 || len(names) > maxTopics {
 		return fail(badRequest, "topiclist has %d names; give from 1 to %d, such as Main.WebHome. Nothing was cleared.", len(names), maxTopics)
 	}
-	var pages []string
+	var named []string
 	for _, name := range names {
-		page, ok := c.Tree().Resolve("/" + strings.TrimPrefix(name, "/"))
+		page, ok := c.store.Topics.Resolve("/" + strings.TrimPrefix(name, "/"))
 		if !ok {
 			return fail(badRequest, "%q is no topic's name; write Web.Topic or Web/Topic. Nothing was cleared.", name)
 		}
-		pages = append(pages, page)
+		named = append(named, page)
 	}
-	defer cleaner.Announce(c.Store)
-	return c.ClearPages(pages, "cleared by hand")
+	defer cleaner.SendPurges(c.store)
+	return c.store.Changes.ClearPages(named, "cleared by hand")
 }
 
 func (c *call) fire() error {
@@ -103,18 +104,20 @@ func (c *call) fire() error {
 	if len(names) == 0 {
 		return fail(badRequest, "Say what to fire, as in pcad?action=fire;name=rates.")
 	}
-	return cleaner.Fire(c.Store, names)
+	return cleaner.Fire(c.store, names)
 }
 
 func bypass(hours time.Duration) action {
 	return action{fmt.Sprintf("You get live pages for %d h. The cache is cleared when that ends.", hours), func(c *call) error {
-		v := access.Personal(c.Store, c.request)
+		v := access.ToRemember(c.store.Config, c.store.Visitors, c.request)
 		c.headers += "Set-Cookie: " + access.SetToken(c.request, request.LiveCookie, v.Token, false) + "\r\n"
-		return c.Bypass(v, hours*time.Hour)
+		return c.store.Visitors.Grant(visitors.Bypasser, c.store.Now().Add(hours*time.Hour), "", v.Names()...)
 	}}
 }
 
-func (c *call) cancelBypass() error { return c.CancelBypass(c.who.Visitor) }
+func (c *call) cancelBypass() error {
+	return c.store.Visitors.Revoke(visitors.Bypasser, c.who.Names()...)
+}
 
 const (
 	buildStartLimit = 10 * time.Second
@@ -123,7 +126,7 @@ const (
 
 // build starts pcge in a process group of its own, so that it outlives the request.
 func (c *call) build(all bool) error {
-	before := prebuilder.ReadProgress(c.Store)
+	before := prebuilder.ProgressIn(c.store.Disk)
 	if before.Running {
 		return fail("409 Conflict", "Not started: %v.", prebuilder.ErrBuilding)
 	}
@@ -133,9 +136,9 @@ func (c *call) build(all bool) error {
 	} else if all {
 		args = []string{"--all"}
 	}
-	c.Spawn(layout.Prebuilder, args...)
+	c.store.Tasks.Start(layout.Prebuilder, args...)
 	for deadline := time.Now().Add(buildStartLimit); time.Now().Before(deadline); time.Sleep(buildPoll) {
-		if !prebuilder.ReadProgress(c.Store).Started.Equal(before.Started) {
+		if !prebuilder.ProgressIn(c.store.Disk).Started.Equal(before.Started) {
 			return nil
 		}
 	}
@@ -144,10 +147,10 @@ func (c *call) build(all bool) error {
 
 // followBuild lists the pages as they are built, as pcge -v does.
 func (c *call) followBuild() {
-	list, err := os.Open(c.Path(prebuilder.BuildList))
+	list, err := os.Open(c.store.Disk.Path(prebuilder.BuildList))
 	c.reply("200 OK", "text/plain", "")
 	for running := err == nil; running; time.Sleep(buildPoll) {
-		running = prebuilder.ReadProgress(c.Store).Running
+		running = prebuilder.ProgressIn(c.store.Disk).Running
 		if _, err := io.Copy(os.Stdout, list); err != nil {
 			return
 		}
@@ -156,7 +159,7 @@ func (c *call) followBuild() {
 
 func (c *call) showStatus() error {
 	var text strings.Builder
-	cleaner.Status(&text, c.Store)
+	cleaner.Status(&text, c.store)
 	c.reply("200 OK", "text/plain", text.String())
 	return nil
 }

@@ -11,7 +11,6 @@ import (
 	"twpc/cache"
 	"twpc/cache/layout"
 	"twpc/cgi/access"
-	"twpc/cgi/report"
 	"twpc/cgi/request"
 )
 
@@ -42,9 +41,9 @@ const (
 
 // call is one request.
 type call struct {
-	*cache.Store
+	store   *cache.Store
 	request *request.Request
-	who     access.Who
+	who     access.Standing
 	form    form
 	// headers holds lines for the reply, whichever it is.
 	headers string
@@ -72,15 +71,16 @@ func Main(args []string) int {
 }
 
 func (c *call) serve() (err error) {
-	if c.Store, err = cache.Open(); err != nil {
+	c.store, err = cache.Open()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "pcad:", err)
 		return errors.New("twpc's configuration cannot be read; run its ./install --check")
 	}
-	if c.form, err = readForm(c.request, os.Stdin); err != nil {
+	c.form, err = readForm(c.request, os.Stdin)
+	if err != nil {
 		return err
 	}
-	report.Drain(c.Store)
-	c.who = access.Identify(c.Store, c.request)
+	c.who = access.Recognise(c.store.Config, c.store.Visitors, c.request)
 	if c.form.has("token") {
 		return c.signIn()
 	}
@@ -107,7 +107,7 @@ func (c *call) perform(name string, act *action) error {
 	if destination != "" && !safe {
 		return fail(badRequest, "redirectto must be a path below the script folder, such as view/Main/WebHome. Nothing was done.")
 	}
-	if err := c.WritableOrAbandoned(); err != nil {
+	if err := c.store.WritableOrAbandoned(); err != nil {
 		return fmt.Errorf("%w; run twpc's ./install --check", err)
 	}
 	switch err := act.do(c); {
@@ -121,7 +121,7 @@ func (c *call) perform(name string, act *action) error {
 		c.reply("200 OK", "text/plain", act.notice+"\n")
 	case c.request.Method == "POST" || strings.HasPrefix(name, "build"):
 		// Reloading the page must not repeat the action.
-		c.redirect(c.Script(layout.Admin) + "?done=" + name + c.form.carry("gobackto"))
+		c.redirect(c.store.Script(layout.Admin) + "?done=" + name + c.form.carry("gobackto"))
 	default:
 		return c.show(act.notice)
 	}

@@ -25,12 +25,12 @@ const howToGetIn = `This is the admin page of the wiki's page cache. There are t
 // signIn swaps the token in the URL for a cookie, so that it does not stay in the address bar.
 func (c *call) signIn() error {
 	token := c.form.get("token")
-	if !c.IsToken(token) {
+	if !c.store.IsToken(token) {
 		return fail(forbidden, "That token is wrong, or has been replaced.\n\n%s", howToGetIn)
 	}
-	origin, _ := c.request.Origin(strings.Join(c.Hosts, " "), strings.Join(c.TrustedProxies, " "))
+	origin, _ := c.request.Origin(strings.Join(c.store.Hosts, " "), c.store.Proxies())
 	c.headers += "Set-Cookie: " + access.SetToken(c.request, request.AdminCookie, token, origin.Secure) + "\r\n"
-	c.redirect(c.Script(layout.Admin))
+	c.redirect(c.store.Script(layout.Admin))
 	return nil
 }
 
@@ -38,7 +38,7 @@ func (c *call) authorise(name string, changes bool) error {
 	switch {
 	case !c.isAdmin() && (name != "topics" || !c.who.SignedIn):
 		return fail(forbidden, "%s", howToGetIn)
-	case changes && access.Unbidden(c.request):
+	case changes && access.NotAClick(c.request):
 		return fail(forbidden, "This request came from another site, or not from a click, so nothing was done. Use the buttons on the admin page.")
 	}
 	return nil
@@ -48,14 +48,14 @@ func (c *call) isAdmin() bool { return c.who.Admin || c.allowedByAddress() }
 
 func (c *call) allowedByAddress() bool {
 	r := c.request
-	if access.Unbidden(r) || !c.hostIsOurs() {
+	if access.NotAClick(r) || !c.hostIsOurs() {
 		return false
 	}
-	proxies := strings.Join(c.TrustedProxies, " ")
+	proxies := c.store.Proxies()
 	if r.Proxied && !r.AddressRestored(proxies) && (r.ForwardedFor == "" || !request.Within(r.RemoteAddr, proxies)) {
 		return false
 	}
-	return request.Within(c.who.Address, strings.Join(c.AdminAllow, " ")) || c.AdminLocal && !r.Proxied && !r.AddressRestored(proxies) && c.isOwnAddress()
+	return request.Within(c.who.Address, strings.Join(c.store.AdminAllow, " ")) || c.store.AdminLocal && !r.Proxied && !r.AddressRestored(proxies) && c.isOwnAddress()
 }
 
 // hostIsOurs stops a page elsewhere from pointing its own name at this server,
@@ -72,7 +72,7 @@ func (c *call) hostIsOurs() bool {
 	}
 	host := name(c.request.Host)
 	_, err := netip.ParseAddr(host)
-	return err == nil || !strings.Contains(host, ".") || slices.ContainsFunc(c.Hosts, func(own string) bool { return name(own) == host })
+	return err == nil || !strings.Contains(host, ".") || slices.ContainsFunc(c.store.Hosts, func(own string) bool { return name(own) == host })
 }
 
 func (c *call) isOwnAddress() bool {

@@ -90,9 +90,9 @@ func (c *call) onSite(relative string) (path string, safe bool) {
 		return relative, false
 	}
 	if first == layout.View {
-		relative = first + c.Suffix + relative[len(first):]
+		relative = first + c.store.Suffix + relative[len(first):]
 	}
-	path = c.ScriptURL + "/"
+	path = c.store.ScriptURL + "/"
 	for _, b := range []byte(relative) {
 		if b == ' ' || b >= 0x80 {
 			path += fmt.Sprintf("%%%02X", b)

@@ -19,7 +19,7 @@ func FuzzParameters(f *testing.F) {
 	} {
 		f.Add(seed)
 	}
-	c := &call{Store: cache.New(&config.Config{Wiki: config.Wiki{ScriptURL: "/bin", HomeTopic: "WebHome", HomePage: "Main/WebHome", NameCharset: "iso-8859-1"}})}
+	c := &call{store: cache.New(&config.Config{Wiki: config.Wiki{ScriptURL: "/bin", HomeTopic: "WebHome", HomePage: "Main/WebHome", NameCharset: "iso-8859-1"}})}
 	f.Fuzz(func(t *testing.T, query string) {
 		form, _ := parseForm(query)
 		if destination, safe := c.onSite(form.get("redirectto")); safe {
@@ -30,7 +30,7 @@ func FuzzParameters(f *testing.F) {
 			}
 		}
 		for _, name := range wiki.SplitList(form.get("topiclist")) {
-			if page, ok := c.Tree().Resolve("/" + name); ok && (path.Clean(page) != page || page[0] == '/' || strings.ContainsAny(page, ".\x00\n")) {
+			if page, ok := c.store.Topics.Resolve("/" + name); ok && (path.Clean(page) != page || page[0] == '/' || strings.ContainsAny(page, ".\x00\n")) {
 				t.Fatalf("%q means %q", name, page)
 			}
 		}

@@ -5,10 +5,10 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/entry"
 	"twpc/cache/journal"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cgi/render"
 )
 
@@ -27,28 +27,28 @@ func (c *call) lookUp(name string) *lookup {
 		_, path, _ = strings.Cut(rest, "/")
 		path, _ = url.PathUnescape("/" + path)
 	}
-	path = strings.TrimPrefix(strings.TrimPrefix(path, c.Script(layout.View)), c.ViewURL)
-	page, ok := c.Tree().Resolve("/" + strings.TrimPrefix(path, "/"))
+	path = strings.TrimPrefix(strings.TrimPrefix(path, c.store.Script(layout.View)), c.store.ViewURL)
+	page, ok := c.store.Topics.Resolve("/" + strings.TrimPrefix(path, "/"))
 	if !ok {
-		return &lookup{Page: name, Answer: "That is no topic's name. Write Web.Topic, or paste the page's address."}
+		return &lookup{Page: name, Answer: render.UnusualPath.Explain()}
 	}
 	l := &lookup{Page: c.name(page), Answer: "Nobody has asked for it since it was last dropped. It is built on its next view."}
-	if !c.Tree().HasTopic(page) {
-		l.Answer = "There is no such topic."
+	if !c.store.Topics.HasTopic(page) {
+		l.Answer = render.MissingTopic.Explain()
 	}
-	for _, key := range c.Variants(page) {
-		if e, ending, found := c.Read(key, layout.Gzip, cache.Dynamic, cache.Uncacheable); found && !l.Cached {
+	for _, key := range c.store.Pages.Variants(page) {
+		if e, ending, found := c.store.Pages.Read(key, layout.Gzip, pages.Dynamic, pages.Uncacheable); found && !l.Cached {
 			l.Cached, l.Answer = c.describe(&e, ending)
 		}
 	}
 	if query != "" {
-		l.Answer += " With parameters it goes to the wiki, unless they are tracking parameters or listed in --cache-params."
+		l.Answer += " " + render.Parameters.Explain()
 	}
-	for _, dependency := range c.Dependencies(page) {
-		l.Dependencies = append(l.Dependencies, c.Tree().ToURL(dependency))
+	for _, dependency := range c.store.Pages.Dependencies(page) {
+		l.Dependencies = append(l.Dependencies, c.store.Topics.ToURL(dependency))
 	}
-	if drop, found := c.LastDrop(page); found {
-		drop.Text = c.Tree().ToURL(drop.Text)
+	if drop, found := c.store.Pages.LastDrop(page); found {
+		drop.Text = c.store.Topics.ToURL(drop.Text)
 		l.LastDrop = &drop
 	}
 	return l
@@ -57,12 +57,12 @@ func (c *call) lookUp(name string) *lookup {
 func (c *call) describe(e *entry.Entry, ending string) (cached bool, answer string) {
 	answer = "It is cached, and was built at " + clock(time.Unix(e.Built, 0)) + "."
 	switch {
-	case ending == cache.Uncacheable:
+	case ending == pages.Uncacheable:
 		return false, "It is not cached. " + render.Reason(e.Body).Explain()
-	case e.Expired(c.Now().Unix()):
+	case e.Expired(c.store.Now().Unix()):
 		return false, "Its timer has run out. It is built again on its next view."
-	case ending == cache.Dynamic:
-		answer += " Its dirty areas are rendered for each request."
+	case ending == pages.Dynamic:
+		answer += " " + render.DirtyAreas.Explain()
 	}
 	if e.Expires != 0 {
 		answer += " It expires at " + clock(time.Unix(e.Expires, 0)) + "."

@@ -6,12 +6,15 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/changes"
 	"twpc/cache/edge"
 	"twpc/cache/journal"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cache/traffic"
+	"twpc/cache/visitors"
 	"twpc/cache/wiki"
+	"twpc/cgi/cleaner"
 	"twpc/cgi/prebuilder"
 )
 
@@ -39,10 +42,10 @@ type overview struct {
 	RetiredBytes int64 `json:"retired_bytes"`
 	MaxBytes     int64 `json:"max_bytes"`
 
-	cache.Schedule
-	Bypassers   []cache.Presence    `json:"bypassers"`
-	Uncacheable []cache.Timer       `json:"uncacheable"`
-	Expiring    []cache.Timer       `json:"expiring"`
+	changes.Schedule
+	Bypassers   []visitors.Grant    `json:"bypassers"`
+	Uncacheable []pages.Timer       `json:"uncacheable"`
+	Expiring    []pages.Timer       `json:"expiring"`
 	Edges       []edgeState         `json:"edges"`
 	Build       prebuilder.Progress `json:"build"`
 	CleanerRan  time.Time           `json:"cleaner_ran,omitzero"`
@@ -69,37 +72,38 @@ type edgeState struct {
 }
 
 // name spells a page for people.
-func (c *call) name(page string) string { return c.Tree().ToURL(wiki.Dotted(page)) }
+func (c *call) name(page string) string { return c.store.Topics.ToURL(wiki.Dotted(page)) }
 
 func (c *call) gather() *overview {
-	stats, err := traffic.Fold(c.Store)
+	stats, err := cleaner.FoldTraffic(c.store)
 	if err != nil {
-		c.Warn("%v", err)
+		c.store.Log.Warn("%v", err)
 	}
-	usage := c.Measure()
-	options, _ := os.ReadFile(c.Program(layout.Options))
+	usage := c.store.Pages.Measure()
+	options, _ := os.ReadFile(c.store.Program(layout.Options))
 	r := &overview{
-		Version: layout.Version, Wiki: c.Release, Options: strings.TrimSpace(string(options)), Requests: traffic.Counts{},
-		Bytes: usage.Total, RetiredBytes: usage.Retired, MaxBytes: c.MaxSize,
-		Schedule: c.Schedule(), Bypassers: c.Bypassers(), Build: prebuilder.ReadProgress(c.Store),
-		Warnings: c.Warnings.Newest(shownLines), Debug: c.Debug.Newest(shownLines),
+		Version: layout.Version, Wiki: c.store.Release, Options: strings.TrimSpace(string(options)), Requests: traffic.Counts{},
+		Bytes: usage.Total, RetiredBytes: usage.Retired, MaxBytes: c.store.MaxSize,
+		Schedule: c.store.Changes.Schedule(), Bypassers: c.store.Visitors.With(visitors.Bypasser), Build: prebuilder.ProgressIn(c.store.Disk),
+		Warnings: c.store.Warnings.Newest(shownLines), Debug: c.store.Debug.Newest(shownLines),
 	}
-	r.CleanerRan, r.CleanerLate = c.LastCleaning()
+	r.CleanerRan, r.CleanerLate = c.store.Tasks.LastCleaning()
 	for _, p := range usage.Pages {
 		if p.Servable {
 			r.Pages++
 		}
 	}
 	c.addTraffic(r, stats)
-	for _, timer := range c.Timers() {
-		if timer.Page = c.name(timer.Page); timer.Reason != "" {
+	for _, timer := range c.store.Pages.Timers() {
+		timer.Page = c.name(timer.Page)
+		if timer.Reason != "" {
 			r.Uncacheable = append(r.Uncacheable, timer)
 		} else {
 			r.Expiring = append(r.Expiring, timer)
 		}
 	}
-	for _, url := range c.Edges {
-		r.Edges = append(r.Edges, edgeState{edge.Name(url), len(c.Backlog(url)), c.Behind(url)})
+	for _, url := range c.store.Edges {
+		r.Edges = append(r.Edges, edgeState{edge.Name(url), len(c.store.Outbox.Backlog(url)), c.store.Outbox.Behind(url)})
 		r.Options = strings.ReplaceAll(r.Options, url, edge.Name(url))
 	}
 	if name := c.form.get("page"); name != "" {
@@ -111,7 +115,7 @@ func (c *call) gather() *overview {
 func (c *call) addTraffic(r *overview, stats *traffic.Stats) {
 	recent := traffic.Counts{}
 	for ago := shownHours - 1; ago >= 0; ago-- {
-		h := hour{c.Now().Truncate(time.Hour).Add(-time.Duration(ago) * time.Hour), traffic.Counts{}}
+		h := hour{c.store.Now().Truncate(time.Hour).Add(-time.Duration(ago) * time.Hour), traffic.Counts{}}
 		for _, outcome := range traffic.Outcomes {
 			h.Requests[outcome] = stats.Hours[h.Start.Unix()][outcome]
 			recent[outcome] += h.Requests[outcome]
@@ -120,9 +124,9 @@ func (c *call) addTraffic(r *overview, stats *traffic.Stats) {
 		r.Hours = append(r.Hours, h)
 	}
 	r.HitRatio = float64(recent.FromCache()) / float64(max(recent.All(), 1))
-	pages := stats.MostRead(c.Store)
-	for _, page := range pages[:min(len(pages), shownPages)] {
-		r.MostRead = append(r.MostRead, pageReads{c.name(page), stats.Reads[c.Tree().ToURL(page)]})
+	mostRead := stats.ByReads(c.store.Topics)
+	for _, page := range mostRead[:min(len(mostRead), shownPages)] {
+		r.MostRead = append(r.MostRead, pageReads{c.name(page), stats.Reads[c.store.Topics.ToURL(page)]})
 	}
 }
 

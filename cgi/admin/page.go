@@ -1,15 +1,17 @@
 package admin
 
 import (
+	"crypto/rand"
 	"embed"
 	"fmt"
 	"html/template"
 	"strings"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cache/traffic"
+	"twpc/cache/visitors"
 	"twpc/cgi/render"
 )
 
@@ -100,11 +102,11 @@ func size(bytes int64) string {
 
 func (c *call) showPage(r *overview, notice string) error {
 	p := page{
-		overview: r, Self: c.Script(layout.Admin), Host: c.Hosts[0], Notice: notice, Nonce: cache.NewToken(), Asked: c.form.get("page"),
-		BackAsGiven: c.form.get("gobackto"), Now: c.Now(), Chart: newChart(r.Hours),
+		overview: r, Self: c.store.Script(layout.Admin), Host: c.store.Hosts[0], Notice: notice, Nonce: rand.Text(), Asked: c.form.get("page"),
+		BackAsGiven: c.form.get("gobackto"), Now: c.store.Now(), Chart: newChart(r.Hours),
 	}
 	p.Back, p.BackIsSafe = c.onSite(p.BackAsGiven)
-	p.Bypassing, _ = c.IsBypasser(c.who.Visitor)
+	p.Bypassing = c.store.Visitors.Roles(c.who.Visitor).Has(visitors.Bypasser)
 	all, err := template.New("page.html").Funcs(template.FuncMap{
 		"clock": clock, "size": size,
 		"since":   func(t time.Time) string { return span(p.Now.Sub(t)) },
@@ -112,7 +114,7 @@ func (c *call) showPage(r *overview, notice string) error {
 		"seconds": func(t time.Time) int { return int(t.Sub(p.Now).Seconds()) },
 		"percent": func(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) },
 		"explain": func(reason string) string { return render.Reason(reason).Explain() },
-		"first":   func(timers []cache.Timer) []cache.Timer { return timers[:min(len(timers), shownTimed)] },
+		"first":   func(timers []pages.Timer) []pages.Timer { return timers[:min(len(timers), shownTimed)] },
 		"visitor": visitor,
 		"text":    func(s string) string { return strings.ToValidUTF8(s, "?") },
 	}).ParseFS(assets, "*")

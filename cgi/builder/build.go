@@ -2,122 +2,94 @@ package builder
 
 import (
 	"errors"
-	"io"
 	"time"
 
-	"twpc/cache"
-	"twpc/cache/entry"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cache/wiki"
+	"twpc/cgi/internal/server"
 	"twpc/cgi/render"
 )
 
-// Niceness of renders. A build serves everyone who comes later, so it goes before a guest's live page.
-const (
-	niceBuild      = 5
-	nicePlain      = 10
-	niceBackground = 19
-)
-
-// missingSeconds is how long the reply for a missing topic is kept. Any write ends it sooner.
-const missingSeconds = 600
-
-// headerRoom is allowed on top of --max-page for the headers, the plugin's report among them.
-const headerRoom = 4 << 20
-
-// renderer makes anonymous renders.
-type renderer struct {
-	*cache.Store
-	nice   int
-	stderr io.Writer
-	// giveUp and deadline are as in render.Job.
-	giveUp   func() bool
-	deadline time.Time
+// build is entered with the page's lock.
+func (v *visit) build(outcome) outcome {
+	s, t := v.store, v.target
+	// This waits out a publication, which may bring the page with it. The version
+	// that counts is taken after the wait for a slot, as late as it can be.
+	_, errEarlier := s.Pages.Version()
+	if o, found := v.findFresh(); found {
+		return o
+	}
+	if !v.held.takeSlot() {
+		return unanswered(render.Busy)
+	}
+	began, err := s.Pages.Version()
+	if err = errors.Join(errEarlier, err); err != nil {
+		s.Log.Warn("the cache cannot be used: %v", err)
+		return toWiki(render.CacheUnavailable)
+	}
+	server.CountOrigin(s, t.origin)
+	v.askedWiki = true
+	started := time.Now()
+	b, err := v.renderer.render(t)
+	if err != nil {
+		// The web server has given up on this request. If that was for time, the next need not wait as long.
+		if time.Since(started) > slowAfter {
+			_ = v.renderer.commit(began, v.renderer.refusal(t, render.TimedOut, []string{wiki.Topic + t.Page}))
+		}
+		return outcome{next: done}
+	}
+	err = v.renderer.commit(began, b)
+	if reasonAgainst(b) != render.TimedOut {
+		return v.useBuild(b, err)
+	}
+	if time.Since(started) < v.renderer.timeout() {
+		v.held.keepFor(fallBack)
+		s.Tasks.Start(layout.Builder, rebuildFlag, t.Page)
+	}
+	return unanswered(render.TimedOut)
 }
 
-func (r renderer) job(environ []string) render.Job {
-	return render.Job{
-		Script: r.Program(layout.Wiki), Environ: environ, Stderr: r.stderr, Nice: r.nice,
-		Timeout: time.Duration(r.RenderSeconds) * time.Second, Limit: r.MaxPage + headerRoom, GiveUp: r.giveUp, Deadline: r.deadline,
-	}
-}
-
-// render returns what should be stored for the target: the page, or the reason why not.
-// The only error is render.ErrInterrupted.
-func (r renderer) render(t target) (*cache.Build, error) {
-	output, err := r.job(t.environment(r.Store, "page")).Run()
-	if errors.Is(err, render.ErrInterrupted) {
-		return nil, err
-	}
-	result, now := judge(t, output, err), r.Now()
-	seconds, complaints := lifetime(result.report, r.Lifetime, now)
-	for _, complaint := range complaints {
-		r.Warn("%s: %s", wiki.Dotted(t.Page), complaint)
-	}
+func (v *visit) useBuild(b *pages.Build, commitErr error) outcome {
+	o := outcome{source: stored}
 	switch {
-	case result.refusal != "":
-	case int64(len(result.Body)) > r.MaxPage:
-		result.refusal = render.TooLarge
-	case seconds == 0:
-		result.refusal = render.Preference
+	case errors.Is(commitErr, pages.ErrOvertaken):
+		o = outcome{source: unstored, reason: render.Overtaken}
+	case commitErr != nil:
+		o = outcome{source: unstored, reason: render.NotStored}
+	case b.Key.Missing:
+		o.reason = render.MissingTopic
+	case b.Entries[layout.Identity] != nil:
+		o.shareable = true
+		v.held.keepFor(deliver)
+		// It is started before the reply is sent, because the web server may end this process once it has that.
+		v.store.Tasks.Start(layout.Builder, compressFlag, b.Key.Page, b.Key.Variant)
 	}
-	b := &cache.Build{Key: t.Key, Dependencies: result.dependencies(t)}
-	if result.refusal != "" {
-		if result.refusal.IsFailure() || result.refusal == render.NoPlugin {
-			r.Warn("%s was not cached: %s", wiki.Dotted(t.Page), result.refusal.Explain())
-		}
-		return r.refuse(b, t, result.refusal), nil
-	}
-	if t.Missing {
-		seconds = min(seconds, missingSeconds)
-	}
-	var expires int64
-	if seconds != forever {
-		expires = now.Unix() + seconds
-	}
-	if areas := result.report["area"]; len(areas) > 0 {
-		b.Entries = map[string]*entry.Entry{cache.Dynamic: noteEntry(t, now, expires, encodeDynamic(result))}
-		return b, nil
-	}
-	plain := plainEntry(r.Store, t, result.Reply, expires)
-	b.Entries, b.Ordinary = quickEntries(plain, r.Direct), isOrdinary(r.Store, plain)
-	return b, nil
+	ending := firstOf(b.Entries, append(v.codings(), pages.Dynamic, pages.Uncacheable))
+	return v.use(o, b.Entries[ending], ending)
 }
 
-func (r renderer) refuse(b *cache.Build, t target, reason render.Reason) *cache.Build {
-	now := r.Now()
-	b.Entries = map[string]*entry.Entry{cache.Uncacheable: noteEntry(t, now, now.Add(reason.Holds()).Unix(), string(reason))}
-	return b
-}
-
-// refusal returns why the build holds no page, or "".
-func refusal(b *cache.Build) render.Reason {
-	if mark := b.Entries[cache.Uncacheable]; mark != nil {
-		return render.Reason(mark.Body)
+func (v *visit) fillAreas(o outcome) outcome {
+	if !v.held.takeSlot() {
+		return unanswered(render.Busy)
 	}
-	return ""
-}
-
-// commit stores a build, and tells the admin of any failure that is not routine.
-func (r renderer) commit(mark cache.Mark, b *cache.Build) error {
-	// The note of a failure would replace an expired page, which is the last good copy.
-	if refusal(b).IsFailure() && !b.Key.Missing {
-		if err := r.RetireExpired(b.Key); err != nil {
-			return err
-		}
+	began, _ := v.store.Pages.Version()
+	v.askedWiki = true
+	page, reason, err := v.renderer.renderAreas(v.target, o.entry)
+	switch {
+	case err != nil:
+		return outcome{next: done}
+	case reason == render.TimedOut:
+		return unanswered(reason)
+	case reason == render.FormToken, reason == render.Session:
+		// The areas need a visitor's own session, so they are not tried again.
+		_ = v.renderer.commit(began, v.renderer.refusal(v.target, reason, v.store.Pages.Dependencies(v.page)))
+		return toWiki(reason)
+	case reason != "":
+		return toWiki(reason)
 	}
-	err := r.Commit(mark, b)
-	if err != nil && !errors.Is(err, cache.ErrOvertaken) && !errors.Is(err, cache.ErrTooManyVariants) {
-		r.Warn("%s was not stored: %v", wiki.Dotted(b.Key.Page), err)
-	}
-	if errors.Is(err, cache.ErrFull) || r.Crowded() {
-		r.NudgeForRoom()
-	}
-	return err
-}
-
-// fresh returns what is stored for the target, unless it has expired.
-func fresh(s *cache.Store, t target, codings []string) (e entry.Entry, ending string, found bool) {
-	e, ending, found = s.Read(t.Key, append(codings, cache.Dynamic, cache.Uncacheable)...)
-	return e, ending, found && !e.Expired(s.Now().Unix())
+	v.request.IfNoneMatch, v.request.IfModifiedSince = "", ""
+	entries := quickEntries(page, quickLevel)
+	ending := firstOf(entries, v.codings())
+	return outcome{next: deliver, source: o.source, reason: render.DirtyAreas, entry: entries[ending], ending: ending}
 }

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"twpc/cache"
 	"twpc/cache/entry"
 	"twpc/cgi/render"
 )
@@ -20,16 +19,16 @@ func encodeDynamic(r rendering) string {
 	return areas.Encode() + "\n" + status + ownHeaders(r.Reply) + "\r\n" + r.Body
 }
 
-// fillAreas renders the stored page's dirty areas, as a guest, in one call to
+// renderAreas renders the stored page's dirty areas, as a guest, in one call to
 // the wiki. The markup comes from the stored page, never from the request.
-func (r renderer) fillAreas(t target, stored *entry.Entry) (*entry.Entry, render.Reason, error) {
+func (r renderer) renderAreas(t *target, stored *entry.Entry) (*entry.Entry, render.Reason, error) {
 	line, reply, _ := strings.Cut(stored.Body, "\n")
 	areas, err := url.ParseQuery(line)
 	page, errPage := render.Parse(reply)
 	if err != nil || errPage != nil {
 		return nil, render.Failing, nil
 	}
-	job := r.job(t.environment(r.Store, "areas"))
+	job := r.job(t.environment(r.store, "areas"))
 	job.Stdin = strings.NewReader(strings.Join(areas["area"], "\n"))
 	output, err := job.Run()
 	if errors.Is(err, render.ErrInterrupted) {
@@ -52,13 +51,8 @@ func (r renderer) fillAreas(t target, stored *entry.Entry) (*entry.Entry, render
 		replacements = append(replacements, areas.Get("marker")+strconv.Itoa(i)+"x", html)
 	}
 	page.Body = strings.NewReplacer(replacements...).Replace(page.Body)
-	filled := plainEntry(r.Store, t, page, 0)
+	filled := plainEntry(r.store.Config, t, page, r.store.Now(), 0)
 	// It differs on every request, so it has no validators and no tags.
 	filled.Shared = "Vary: " + filled.Header("Vary: ") + "\r\n"
 	return filled, "", nil
-}
-
-// refuseDynamic stops trying areas that turned out to need a visitor's own session.
-func (r renderer) refuseDynamic(t target, mark cache.Mark, reason render.Reason) {
-	_ = r.commit(mark, r.refuse(&cache.Build{Key: t.Key, Dependencies: r.Dependencies(t.Page)}, t, reason))
 }

@@ -12,8 +12,11 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/edge/outbox"
 	"twpc/cache/entry"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
 )
@@ -41,21 +44,21 @@ func ownHeaders(r *render.Reply) (lines string) {
 }
 
 // plainEntry is the uncompressed reply. Its tag is weak, because it stands for every coding.
-func plainEntry(s *cache.Store, t target, r *render.Reply, expires int64) *entry.Entry {
+func plainEntry(c *config.Config, t *target, r *render.Reply, now time.Time, expires int64) *entry.Entry {
 	status := "200 OK"
 	if r.Status == 404 {
 		status = "404 Not Found"
 	}
-	now, vary := s.Now(), "Accept-Encoding"
-	if len(s.Languages) > 0 {
+	vary := "Accept-Encoding"
+	if len(c.Languages) > 0 {
 		vary += ", Accept-Language"
 	}
 	e := &entry.Entry{Key: t.Sum(), Built: now.Unix(), Expires: expires, Body: r.Body}
 	e.Content = fmt.Sprintf("Status: %s\r\nContent-Type: %s\r\n%s%s", status, r.Get("Content-Type"), ownHeaders(r), lengthLine(r.Body))
 	e.Shared = fmt.Sprintf("ETag: W/\"%016x\"\r\nLast-Modified: %s\r\nVary: %s\r\n",
 		entry.Sum(e.Content)^entry.Sum(e.Body), now.UTC().Format(httpTime), vary)
-	if len(s.Edges) > 0 && !t.Missing {
-		e.Shared += "Surrogate-Key: " + cache.SiteTag + " " + cache.Tag(t.Page) + "\r\n"
+	if len(c.Edges) > 0 && !t.Missing {
+		e.Shared += "Surrogate-Key: " + outbox.SiteTag + " " + outbox.Tag(t.Page) + "\r\n"
 	}
 	return e
 }
@@ -79,26 +82,27 @@ func gzipped(plain *entry.Entry, level int) *entry.Entry {
 	return coded(plain, "gzip", body.String())
 }
 
-// quickEntries is what waiting readers get: a few milliseconds of compression.
-// The web server's copy is never improved, so for that it tries a little harder.
-func quickEntries(plain *entry.Entry, forGood bool) map[string]*entry.Entry {
-	level := 3
-	if forGood {
-		level = 6
-	}
+// Levels of gzip. Waiting readers get a few milliseconds of compression. A bare
+// body is never replaced by a better one, so for that it tries a little harder.
+const (
+	quickLevel = 3
+	bareLevel  = 6
+)
+
+func quickEntries(plain *entry.Entry, level int) map[string]*entry.Entry {
 	return map[string]*entry.Entry{layout.Identity: plain, layout.Gzip: gzipped(plain, level)}
 }
 
-// isOrdinary reports whether the web server's rules would give the page the very headers that it has.
-func isOrdinary(s *cache.Store, plain *entry.Entry) bool {
-	return plain.Expires == 0 && len(s.Languages) == 0 && len(s.Edges) == 0 &&
-		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.OrdinaryType(s.Charset)+"\r\n"+lengthLine(plain.Body))
+// canBeSentBare reports whether the web server's rules would give the page the very headers that it has.
+func canBeSentBare(c *config.Config, plain *entry.Entry) bool {
+	return plain.Expires == 0 && len(c.Languages) == 0 && len(c.Edges) == 0 &&
+		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.BareType(c.Charset)+"\r\n"+lengthLine(plain.Body))
 }
 
-// Compress replaces a stored page's quick gzip with the best, and adds zstd.
+// CompressBest replaces a stored page's quick gzip with the best, and adds zstd.
 // zstd's best level would set up 32 MB of tables for each page.
-func Compress(s *cache.Store, key cache.Key) error {
-	plain, _, found := s.Read(key, layout.Identity)
+func CompressBest(s *cache.Store, key pages.Key) error {
+	plain, _, found := s.Pages.Read(key, layout.Identity)
 	if !found {
 		return nil
 	}
@@ -107,18 +111,18 @@ func Compress(s *cache.Store, key cache.Key) error {
 	if err != nil {
 		return err
 	}
-	err = s.Improve(&plain, &cache.Build{Key: key, Ordinary: isOrdinary(s, &plain), Entries: map[string]*entry.Entry{
+	err = s.Pages.AddCodings(&plain, &pages.Build{Key: key, SendsBare: canBeSentBare(s.Config, &plain), Entries: map[string]*entry.Entry{
 		layout.Identity: &plain,
 		layout.Gzip:     gzipped(&plain, gzip.BestCompression),
 		layout.Zstd:     coded(&plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil))),
 	}})
-	if errors.Is(err, cache.ErrOvertaken) || errors.Is(err, cache.ErrFull) {
+	if errors.Is(err, pages.ErrOvertaken) || errors.Is(err, pages.ErrFull) {
 		return nil
 	}
 	return err
 }
 
-// noteEntry holds something other than a reply.
-func noteEntry(t target, now time.Time, expires int64, body string) *entry.Entry {
+// textEntry holds something other than a reply.
+func textEntry(t *target, now time.Time, expires int64, body string) *entry.Entry {
 	return &entry.Entry{Key: t.Sum(), Built: now.Unix(), Expires: expires, Body: body}
 }

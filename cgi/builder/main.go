@@ -6,13 +6,13 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cgi/internal/limits"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
@@ -36,11 +36,6 @@ From the command line, view passes its arguments on to the wiki's own script.
   --version   show twpc's version
 `
 
-// openDoor lets in the readers who are waiting behind this request; see the
-// reader's awaitFirstComer. They wait with no limit of their own, so it is
-// called as soon as the page is stored or is known not to be coming, and after slowAfter in any case.
-var openDoor = sync.OnceFunc(func() { _ = syscall.Close(layout.Door) })
-
 // Main is pcbd. The reader starts it under the reader's own name.
 func Main(args []string) int {
 	name, r := filepath.Base(args[0]), request.FromEnviron(os.Environ())
@@ -57,20 +52,25 @@ func Main(args []string) int {
 	}
 	syscall.CloseOnExec(layout.Door)
 	syscall.CloseOnExec(layout.Seat)
-	time.AfterFunc(slowAfter, openDoor)
 	s, err := cache.Open()
-	switch {
-	case err != nil:
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "twpc:", err)
-		handOver(findWiki(), bypassHeader("no-configuration"))
-	case name != layout.View+s.Suffix:
-		handOver(s.Program(layout.Wiki), bypassHeader("other-script"))
-	case s.Writable() != nil:
-		fmt.Fprintf(os.Stderr, "twpc: %v; run twpc's ./install --check\n", s.Writable())
-		handOver(s.Program(layout.Wiki), bypassHeader("cache-unavailable"))
-	default:
-		serve(s, r)
+		return standAside(findWiki(), render.NoConfiguration)
 	}
+	if name != layout.View+s.Suffix {
+		return standAside(s.Program(layout.Wiki), render.OtherScript)
+	}
+	if err := s.Disk.Writable(); err != nil {
+		fmt.Fprintf(os.Stderr, "twpc: %v; run twpc's ./install --check\n", err)
+		return standAside(s.Program(layout.Wiki), render.CacheUnavailable)
+	}
+	serve(s, r)
+	return 0
+}
+
+// standAside returns only if the wiki cannot be started.
+func standAside(script string, reason render.Reason) int {
+	becomeWiki(script, outcome{source: live, reason: reason}.statusHeader())
 	return 0
 }
 
@@ -81,13 +81,15 @@ func command(name string, args []string) int {
 	case joined == "--version":
 		fmt.Println("twpc", layout.Version)
 	case name != layout.Builder:
-		handOver(findWiki(), "", args...)
+		becomeWiki(findWiki(), "", args...)
 		return 1
 	case len(args) == 2 && args[0] == rebuildFlag:
 		s, err := cache.Open()
-		if err != nil || s.Owner().Become() != nil || rebuild(s, args[1]) != nil {
+		if err != nil || s.Owner().Become() != nil {
 			return 1
 		}
+		// A visitor could not wait for this render, so it gets the whole of --render-timeout here.
+		_, _, _ = prebuild(s, args[1], true)
 	case len(args) == 3 && args[0] == compressFlag:
 		LowerPriority()
 		time.Sleep(answerFirst)
@@ -95,8 +97,8 @@ func command(name string, args []string) int {
 		if err != nil || s.Owner().Become() != nil {
 			return 1
 		}
-		if err := Compress(s, cache.Key{Page: args[1], Variant: args[2]}); err != nil {
-			s.Trace("%s was not compressed: %v", args[1], err)
+		if err := CompressBest(s, pages.Key{Page: args[1], Variant: args[2]}); err != nil {
+			s.Log.Trace("%s was not compressed: %v", args[1], err)
 			return 1
 		}
 	default:

@@ -6,7 +6,10 @@ import (
 	"strings"
 
 	"twpc/cache"
+	"twpc/cache/config"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
+	"twpc/cache/wiki"
 	"twpc/cgi/internal/server"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
@@ -17,28 +20,29 @@ const maxQuery = 200
 
 // target is one reply that can be built.
 type target struct {
-	cache.Key
+	pages.Key
 	origin   request.Origin
 	language string
 	query    string // the listed parameters, sorted
 }
 
-func newTarget(s *cache.Store, page string, origin request.Origin, language, query string) target {
-	t := target{Key: cache.Key{Page: page, Missing: !s.Tree().HasTopic(page)}, origin: origin, language: language, query: query}
-	if origin.Host != 0 || origin.Scheme() != s.Scheme || language != "" || query != "" {
+func newTarget(topics wiki.Tree, page string, origin request.Origin, language, query string) *target {
+	t := &target{Key: pages.Key{Page: page, Missing: !topics.HasTopic(page)}, origin: origin, language: language, query: query}
+	if origin.Host != 0 || origin.Scheme() != topics.Scheme || language != "" || query != "" {
 		name := reply.Text{Buffer: make([]byte, 64)}
 		reply.AddVariant(&name, origin, language)
-		if t.Variant = name.String(); query != "" {
-			t.Variant += cache.ParameterMark + cache.Key{Page: query}.ID()
-		}
+		t.Variant = name.String()
+	}
+	if query != "" {
+		t.Variant += pages.ParameterMark + pages.Key{Page: query}.ID()
 	}
 	return t
 }
 
 // usualTarget is the page as most visitors ask for it.
-func usualTarget(s *cache.Store, page string) target {
+func usualTarget(s *cache.Store, page string) *target {
 	language := new(request.Request).Language(strings.Join(s.Languages, " "))
-	return newTarget(s, page, server.UsualOrigin(s), language, "")
+	return newTarget(s.Topics, page, server.UsualOrigin(s), language, "")
 }
 
 // parameters is a query as the cache sees it.
@@ -48,7 +52,7 @@ type parameters struct {
 	refresh   string // "on", "fire" or "all"
 }
 
-func readParameters(s *cache.Store, query string) parameters {
+func readParameters(s *config.Options, query string) parameters {
 	p := parameters{cacheable: true}
 	var listed, names []string
 	for ignored := strings.Join(s.IgnoreParams, " "); query != ""; {
@@ -76,7 +80,7 @@ func readParameters(s *cache.Store, query string) parameters {
 
 // environment is that of a GET by nobody in particular. It is built from
 // nothing, so no header of the visitor who happened to come first can shape the page.
-func (t target) environment(s *cache.Store, mode string) []string {
+func (t *target) environment(s *cache.Store, mode string) []string {
 	host, port := s.Hosts[t.origin.Host], "80"
 	environ := server.Environment(s, t.origin)
 	if t.origin.Secure {
@@ -86,7 +90,7 @@ func (t target) environment(s *cache.Store, mode string) []string {
 	if colon := strings.LastIndexByte(host, ':'); colon > strings.LastIndexByte(host, ']') {
 		name, port = host[:colon], host[colon+1:]
 	}
-	uri := s.ViewURL + s.Tree().URLPath(t.Page)
+	uri := s.ViewURL + s.Topics.URLPath(t.Page)
 	if t.query != "" {
 		uri += "?" + t.query
 	}
@@ -98,5 +102,5 @@ func (t target) environment(s *cache.Store, mode string) []string {
 		"GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET", "REQUEST_SCHEME="+t.origin.Scheme(),
 		"HTTP_HOST="+host, "SERVER_NAME="+name, "SERVER_PORT="+port, "REMOTE_ADDR=0.0.0.0", "HTTP_USER_AGENT=twpc",
 		"SCRIPT_NAME="+s.Script(layout.View), "SCRIPT_FILENAME="+s.Program(layout.View),
-		"PATH_INFO=/"+s.Tree().ToURL(t.Page), "QUERY_STRING="+t.query, "REQUEST_URI="+uri)
+		"PATH_INFO=/"+s.Topics.ToURL(t.Page), "QUERY_STRING="+t.query, "REQUEST_URI="+uri)
 }

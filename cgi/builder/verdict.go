@@ -28,7 +28,7 @@ type rendering struct {
 }
 
 // judge asks for positive evidence that a guest saw the page that was asked for.
-func judge(t target, output []byte, err error) (r rendering) {
+func judge(t *target, output []byte, err error) (r rendering) {
 	if errors.Is(err, render.ErrTimeout) {
 		return rendering{refusal: render.TimedOut}
 	}
@@ -48,7 +48,7 @@ func judge(t target, output []byte, err error) (r rendering) {
 	return r
 }
 
-func (r rendering) refuse(t target) render.Reason {
+func (r rendering) refuse(t *target) render.Reason {
 	missing := r.report.Get("exists") == "0"
 	switch {
 	case crashed(r.Reply) && !r.report.Has("type"), r.Status >= 500, r.Truncated():
@@ -70,7 +70,7 @@ func (r rendering) refuse(t target) render.Reason {
 	case len(r.report["area"]) > 0 && t.query != "":
 		return render.DirtyParams
 	}
-	return r.personal()
+	return r.needsOwnSession()
 }
 
 // crashed recognises the wikis' last-ditch error page, which has no status.
@@ -79,8 +79,8 @@ func crashed(reply *render.Reply) bool {
 		strings.Contains(reply.Body[:min(len(reply.Body), 200)], " detected an internal error")
 }
 
-// personal finds what would work for one visitor only.
-func (r rendering) personal() render.Reason {
+// needsOwnSession finds what would work for one visitor only.
+func (r rendering) needsOwnSession() render.Reason {
 	if r.report.Has("session") {
 		return render.Session
 	}
@@ -112,6 +112,6 @@ func (r rendering) forbidsSharing() bool {
 }
 
 // dependencies always include the topic itself, so that a refusal ends when it is edited.
-func (r rendering) dependencies(t target) []string {
+func (r rendering) dependencies(t *target) []string {
 	return append(strings.FieldsFunc(r.report.Get("read"), func(c rune) bool { return c == '\n' }), wiki.Topic+t.Page)
 }

@@ -7,15 +7,15 @@ import (
 	"testing"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/config"
+	"twpc/cache/pages"
 	"twpc/cgi/render"
 )
 
 const good = "X-Twpc-Plugin: 1\r\nX-Twpc-Page: type=view&guest=1&exists=1&page=Web/Topic&posts=viewauth\r\n" +
 	"Content-Type: text/html\r\nSet-Cookie: id=1\r\nContent-Length: 4\r\n\r\npage"
 
-var topic = target{Key: cache.Key{Page: "Web/Topic"}}
+var topic = &target{Key: pages.Key{Page: "Web/Topic"}}
 
 func TestOnlyPositiveEvidenceCounts(t *testing.T) {
 	for _, c := range []struct {
@@ -60,7 +60,7 @@ func FuzzTheWikisReply(f *testing.F) {
 		if lifetime(r.report, 1, time.Now()); r.refusal != "" {
 			return
 		}
-		e := plainEntry(cache.New(new(config.Config)), topic, r.Reply, 0)
+		e := plainEntry(new(config.Config), topic, r.Reply, time.Now(), 0)
 		again, err := render.Parse(e.Content + e.Shared + "\r\n" + e.Body)
 		if err != nil || again.Status != 200 || again.Body != r.Body || again.Get("Set-Cookie")+again.Get(reportHeader)+again.Get(pluginHeader) != "" {
 			t.Fatalf("%v: %q", err, e.Content)

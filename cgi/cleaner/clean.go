@@ -13,7 +13,6 @@ import (
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/builder"
-	"twpc/cgi/report"
 )
 
 // warmPages is how many of the most-read pages are rendered ahead of a timed
@@ -30,49 +29,57 @@ func Clean(s *cache.Store, publishNow bool) error {
 	if publishNow {
 		wait = cleanerWait
 	}
-	held, err := lock.Wait(s.LockPath("cleaner"), wait)
+	held, err := lock.Wait(s.Disk.LockPath("cleaner"), wait)
 	if errors.Is(err, lock.ErrBusy) && !publishNow {
 		return nil
 	} else if err != nil {
 		return err
 	}
 	defer held.Release()
-	report.Drain(s)
 	// Each step runs whatever became of the others: a full disk must not stop the one that frees it.
-	err = errors.Join(s.Tidy(), s.Prepare(), s.FinishWithdrawals(), afterReboot(s), s.NoticeOutsideChanges(), s.EndBypasses())
-	s.StartDelivery(s.Edges...)
-	stats, errFold := traffic.Fold(s)
+	err = errors.Join(s.Pages.Tidy(), s.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s), s.Changes.Scan(), s.Changes.EndBypasses())
+	s.Outbox.StartDelivery(s.Edges...)
+	stats, errFold := FoldTraffic(s)
 	if publishNow {
-		err = errors.Join(err, s.Publish())
-	} else if s.IsDue() {
+		err = errors.Join(err, s.Changes.Publish())
+	} else if s.Changes.IsDue() {
 		err = errors.Join(err, publishWarm(s, stats))
 	}
-	err = errors.Join(err, errFold, s.Expire())
-	Announce(s)
-	err = errors.Join(err, s.Tidy(), s.Trim())
+	err = errors.Join(err, errFold, s.Pages.Expire())
+	SendPurges(s)
+	err = errors.Join(err, s.Pages.Tidy(), s.Pages.Trim(), s.Visitors.Tidy())
 	if err != nil {
-		s.Warn("the cleaner: %v", err)
+		s.Log.Warn("the cleaner: %v", err)
 	}
 	return err
 }
 
-// Announce follows an invalidation. The hook has run when it returns; the edges are purged in the background.
-func Announce(s *cache.Store) {
-	s.StartDelivery(s.Edges...)
-	edge.RunHook(s)
+// SendPurges follows a drop of pages. The hook has run when it returns; the edges are purged in the background.
+func SendPurges(s *cache.Store) {
+	s.Outbox.StartDelivery(s.Edges...)
+	courier(s).RunHook()
+}
+
+func courier(s *cache.Store) edge.Courier {
+	return edge.Courier{Outbox: s.Outbox, Log: s.Log, Topics: s.Topics}
+}
+
+// FoldTraffic takes in the requests since the last call, and returns the statistics.
+func FoldTraffic(s *cache.Store) (*traffic.Stats, error) {
+	return traffic.Sources{Config: s.Config, Disk: s.Disk, Touch: s.Pages.Touch}.Fold()
 }
 
 func publishWarm(s *cache.Store, stats *traffic.Stats) error {
-	mark, errMark := s.Mark()
-	affected, err := s.Affected(stats.MostRead(s))
-	if errMark != nil || err != nil {
-		return s.Publish()
+	began, errVersion := s.Pages.Version()
+	affected, err := s.Changes.Affected(stats.ByReads(s.Topics))
+	if errVersion != nil || err != nil {
+		return s.Changes.Publish()
 	}
-	ready := builder.Prerender(s, affected[:min(len(affected), warmPages)])
-	err = s.PublishIfDue(mark, ready)
-	s.StartDelivery(s.Edges...)
+	ready := builder.RenderAhead(s, affected[:min(len(affected), warmPages)])
+	err = s.Changes.PublishIfDue(began, ready)
+	s.Outbox.StartDelivery(s.Edges...)
 	for _, b := range ready {
-		_ = builder.Compress(s, b.Key) // the quick form serves if this fails
+		_ = builder.CompressBest(s, b.Key) // the quick form serves if this fails
 	}
 	return err
 }
@@ -83,24 +90,20 @@ func afterReboot(s *cache.Store) error {
 	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	host, _ := os.Hostname()
 	name := "boot-" + filepath.Base(host)
-	last, err := os.ReadFile(s.Path(name))
+	last, err := os.ReadFile(s.Disk.Path(name))
 	if string(last) == string(boot) {
 		return nil
 	}
 	if err == nil {
-		if err := s.Clear("the server was restarted"); err != nil {
+		if err := s.Changes.Clear("the server was restarted"); err != nil {
 			return err
 		}
 	}
-	return s.WriteFile(name, boot)
+	return s.Disk.WriteFile(name, boot)
 }
 
 // Fire drops at once whatever depends on the named outside data.
 func Fire(s *cache.Store, names []string) error {
-	change := wiki.Change{Cause: "a dependency was fired"}
-	for _, name := range names {
-		change.Fires = append(change.Fires, wiki.Data+name)
-	}
-	defer Announce(s)
-	return s.Invalidate(change)
+	defer SendPurges(s)
+	return s.Changes.Apply(wiki.Change{Cause: "a dependency was fired", Fires: wiki.Prefixed(wiki.Data, names)})
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"twpc/cache"
-	"twpc/cache/edge"
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
 	"twpc/cgi/command"
@@ -51,7 +50,6 @@ func Main(args []string) int {
 			if _, err := os.ReadDir(s.Root); errors.Is(err, os.ErrPermission) {
 				return command.CallAdmin(s, url.Values{"action": {"status"}}, os.Stdout)
 			}
-			report.Drain(s)
 			Status(os.Stdout, s)
 			return nil
 		}
@@ -63,7 +61,7 @@ func Main(args []string) int {
 		}
 		switch {
 		case *deliver:
-			edge.Deliver(s)
+			courier(s).Deliver()
 			return nil
 		case len(*fire) > 0:
 			return Fire(s, *fire)
@@ -71,10 +69,10 @@ func Main(args []string) int {
 			return Clean(s, false)
 		}
 		// An account that shares the cache with the web server may still be unable to write the wiki's log.
-		if !traffic.CanLog(s) && command.CallAdmin(s, remoteAction(*publish, nil), nil) == nil {
+		if !traffic.CanWriteLog(&s.Wiki) && command.CallAdmin(s, remoteAction(*publish, nil), nil) == nil {
 			return nil
 		}
-		return errors.Join(Clean(s, *publish), s.NoteCleaning())
+		return errors.Join(Clean(s, *publish), s.Tasks.RecordCleaning())
 	})
 }
 
@@ -82,7 +80,6 @@ func Main(args []string) int {
 func takeReport(s *cache.Store) error {
 	m, err := report.Read(os.Stdin), s.WritableOrAbandoned()
 	if err == nil {
-		report.Drain(s)
 		err = m.Take(s, os.Stdout)
 	} else if m.FromCommandLine() {
 		// A script that another user runs can only have the web server clear the cache.

@@ -8,17 +8,18 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/edge"
+	"twpc/cache/visitors"
 )
 
 // Status writes what pccl -n shows.
 func Status(out io.Writer, s *cache.Store) {
 	var text strings.Builder
-	now, schedule := s.Now(), s.Schedule()
+	now, schedule := s.Now(), s.Changes.Schedule()
 	fmt.Fprintf(&text, "Changers: %d\n", len(schedule.Changers))
 	for _, p := range schedule.Changers {
 		fmt.Fprintf(&text, "  %s, idle for %s\n", p.Name, now.Sub(p.Time).Round(time.Second))
 	}
-	bypassers := s.Bypassers()
+	bypassers := s.Visitors.With(visitors.Bypasser)
 	fmt.Fprintf(&text, "Bypassers: %d\n", len(bypassers))
 	for _, p := range bypassers {
 		fmt.Fprintf(&text, "  %s, until %s\n", p.Name, p.Time.Format(time.DateTime))
@@ -33,7 +34,7 @@ func Status(out io.Writer, s *cache.Store) {
 		fmt.Fprintf(&text, "Pending edits: %d, to be published by the next cleaner run.\n", schedule.Edits)
 	}
 	for _, url := range s.Edges {
-		fmt.Fprintf(&text, "Purges waiting for %s: %d\n", edge.Name(url), len(s.Backlog(url)))
+		fmt.Fprintf(&text, "Purges waiting for %s: %d\n", edge.Name(url), len(s.Outbox.Backlog(url)))
 	}
 	_, _ = io.WriteString(out, text.String())
 }

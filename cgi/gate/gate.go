@@ -6,6 +6,7 @@
 package gate
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"path/filepath"
@@ -13,7 +14,7 @@ import (
 	"strconv"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/disk"
 	"twpc/cache/lock"
 )
 
@@ -45,14 +46,10 @@ type Gate struct {
 	slots int
 }
 
-// New returns the gate of a cache.
-func New(s *cache.Store) Gate {
+// Open returns the gate of a cache. With a limit of 0 it has two slots a core.
+func Open(folder *disk.Folder, maxRenders int64) Gate {
 	host, _ := os.Hostname()
-	slots := int(s.MaxRenders)
-	if slots == 0 {
-		slots = 2 * runtime.NumCPU()
-	}
-	return Gate{s.LockPath("gate-" + filepath.Base(host)), slots}
+	return Gate{folder.LockPath("gate-" + filepath.Base(host)), cmp.Or(int(maxRenders), 2*runtime.NumCPU())}
 }
 
 // Slots returns the number of renders that may run at once.

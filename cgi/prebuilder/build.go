@@ -10,13 +10,14 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 
 	"github.com/schollz/progressbar/v3"
+	"golang.org/x/sync/errgroup"
 
 	"twpc/cache"
 	"twpc/cache/lock"
+	"twpc/cache/pages"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/builder"
@@ -32,62 +33,54 @@ var ErrBuilding = errors.New("a build is running already; wait for it to end")
 
 func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) error {
 	// Looking at the lock, as pcad does, holds it for an instant.
-	held, err := lock.Wait(buildLock(s), glance)
+	held, err := lock.Wait(s.Disk.LockPath(buildLock), glance)
 	if errors.Is(err, lock.ErrBusy) {
 		return ErrBuilding
 	} else if err != nil {
 		return err
 	}
 	defer held.Release()
-	progress := startProgress(s)
+	progress := startProgress(s.Disk)
 	defer progress.finish()
 	// No visitor may have come yet to show how the server runs the wiki. If this fails, the first one will.
-	_ = survey.Send(s.Site()+server.SurveyPath(s), "")
+	_ = survey.Send(s.Site()+server.SurveyPath(s.Topics), "")
 	if err := cleaner.Clean(s, true); err != nil {
 		return err
 	}
-	pages, err := pagesToBuild(s, skipped)
+	names, err := pagesToBuild(s, skipped)
 	if err != nil {
 		return err
 	}
-	progress.setTotal(len(pages))
-	bar := progressbar.NewOptions(len(pages), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetVisibility(showBar),
+	progress.setTotal(len(names))
+	bar := progressbar.NewOptions(len(names), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetVisibility(showBar),
 		progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(), progressbar.OptionSetDescription("building"))
 	defer func() { _ = bar.Clear() }()
 	builder.LowerPriority()
 
 	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	ctx, abort := context.WithCancelCause(interrupted)
-	defer abort(nil)
-	queue := make(chan string)
-	var workers sync.WaitGroup
+	workers, ctx := errgroup.WithContext(interrupted)
 	// Half the slots stay free for readers.
-	for range max(min(runtime.NumCPU(), gate.New(s).Slots()/2), 1) {
-		workers.Go(func() {
-			for page := range queue {
-				line, failed, err := buildOne(s, page)
-				if err != nil {
-					abort(err)
-					continue
-				}
+	workers.SetLimit(max(min(runtime.NumCPU(), gate.Open(s.Disk, s.MaxRenders).Slots()/2), 1))
+	for _, page := range names {
+		workers.Go(func() error {
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
+			line, failed, err := buildOne(s, page)
+			if err == nil {
 				progress.add(line, failed)
 				_, _ = io.WriteString(list, line)
 				_ = bar.Add(1)
 			}
+			return err
 		})
 	}
-	for _, page := range pages {
-		if ctx.Err() == nil {
-			queue <- page
-		}
-	}
-	close(queue)
-	if workers.Wait(); ctx.Err() != nil {
-		return fmt.Errorf("stopped after %d of %d pages: %w", progress.Done, len(pages), context.Cause(ctx))
+	if err := workers.Wait(); err != nil {
+		return fmt.Errorf("stopped after %d of %d pages: %w", progress.Done, len(names), err)
 	}
 	if progress.Failed > 0 {
-		return fmt.Errorf("%d of %d pages failed; see %s", progress.Failed, len(pages), s.Warnings)
+		return fmt.Errorf("%d of %d pages failed; see %s", progress.Failed, len(names), s.Warnings)
 	}
 	return nil
 }
@@ -95,12 +88,12 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 // buildOne returns a line for the list. An error means that going on is pointless.
 func buildOne(s *cache.Store, page string) (line string, failed bool, err error) {
 	built, reason, err := builder.Prebuild(s, page)
-	if errors.Is(err, cache.ErrOvertaken) || errors.Is(err, lock.ErrBusy) {
+	if errors.Is(err, pages.ErrOvertaken) || errors.Is(err, lock.ErrBusy) {
 		built, reason, err = builder.Prebuild(s, page)
 	}
 	outcome := "already cached"
 	switch {
-	case errors.Is(err, render.ErrInterrupted), errors.Is(err, cache.ErrFull):
+	case errors.Is(err, render.ErrInterrupted), errors.Is(err, pages.ErrFull):
 		return "", true, err
 	case reason == render.NoPlugin:
 		return "", true, errors.New(reason.Explain())
@@ -111,23 +104,23 @@ func buildOne(s *cache.Store, page string) (line string, failed bool, err error)
 	case built:
 		outcome = "built"
 	}
-	return s.Tree().ToURL(wiki.Dotted(page)) + " " + outcome + "\n", err != nil || reason.IsFailure(), nil
+	return s.Topics.ToURL(wiki.Dotted(page)) + " " + outcome + "\n", err != nil || reason.IsFailure(), nil
 }
 
 // pagesToBuild leaves out template webs, and the subwebs of a web that is skipped.
-func pagesToBuild(s *cache.Store, skipped []string) (pages []string, err error) {
-	err = s.Tree().Walk(func(page string, _ os.FileInfo) {
+func pagesToBuild(s *cache.Store, skipped []string) (names []string, err error) {
+	err = s.Topics.Walk(func(page string, _ os.FileInfo) {
 		if wiki.Valid(page) && page[0] != '_' && !slices.ContainsFunc(skipped, func(web string) bool {
-			return strings.HasPrefix(page, s.Tree().FromAdmin(strings.ReplaceAll(web, ".", "/"))+"/")
+			return strings.HasPrefix(page, s.Topics.FromAdmin(strings.ReplaceAll(web, ".", "/"))+"/")
 		}) {
-			pages = append(pages, page)
+			names = append(names, page)
 		}
 	})
-	rank, mostRead := map[string]int{}, traffic.Load(s).MostRead(s)
+	rank, mostRead := map[string]int{}, traffic.ReadStats(s.Disk).ByReads(s.Topics)
 	for i, page := range mostRead {
 		rank[page] = len(mostRead) - i
 	}
-	slices.Sort(pages)
-	slices.SortStableFunc(pages, func(a, b string) int { return rank[b] - rank[a] })
-	return pages, err
+	slices.Sort(names)
+	slices.SortStableFunc(names, func(a, b string) int { return rank[b] - rank[a] })
+	return names, err
 }

@@ -39,7 +39,7 @@ func Main(args []string) int {
 		if *verbose {
 			list = os.Stdout
 		}
-		if err := s.Writable(); err != nil {
+		if err := s.Disk.Writable(); err != nil {
 			return command.ViaAdmin(s, err, url.Values{"action": {"build"}, "skip": {strings.Join(skipped, ",")}}, list)
 		}
 		return prebuild(s, skipped, list, !*verbose && term.IsTerminal(int(os.Stderr.Fd())))

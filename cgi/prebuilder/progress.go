@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/disk"
 	"twpc/cache/lock"
 )
 
@@ -14,6 +14,7 @@ const (
 	progressFile = "build.json"
 	// BuildList has a line for each page of the latest build.
 	BuildList = "build.txt"
+	buildLock = "prebuild"
 	glance    = 200 * time.Millisecond
 )
 
@@ -26,13 +27,10 @@ type Progress struct {
 	Failed  int       `json:"failed"`
 }
 
-func buildLock(s *cache.Store) string { return s.LockPath("prebuild") }
-
-// ReadProgress trusts the lock, not the file, on whether a build is running.
-func ReadProgress(s *cache.Store) (p Progress) {
-	running := lock.Held(buildLock(s))
-	text, _ := os.ReadFile(s.Path(progressFile))
-	_ = json.Unmarshal(text, &p)
+// ProgressIn trusts the lock, not the file, on whether a build is running.
+func ProgressIn(folder *disk.Folder) (p Progress) {
+	running := lock.Held(folder.LockPath(buildLock))
+	_ = json.Unmarshal([]byte(folder.Read(progressFile)), &p)
 	p.Running = running
 	return p
 }
@@ -40,15 +38,15 @@ func ReadProgress(s *cache.Store) (p Progress) {
 // progressWriter drops its errors: a build is worth more than the report of it.
 type progressWriter struct {
 	Progress
-	store *cache.Store
-	mutex sync.Mutex
-	list  *os.File
+	folder *disk.Folder
+	mutex  sync.Mutex
+	list   *os.File
 }
 
-func startProgress(s *cache.Store) *progressWriter {
-	p := &progressWriter{Progress: Progress{Started: s.Now()}, store: s}
-	_ = s.WriteFile(BuildList, nil)
-	p.list, _ = os.OpenFile(s.Path(BuildList), os.O_WRONLY|os.O_APPEND, 0)
+func startProgress(folder *disk.Folder) *progressWriter {
+	p := &progressWriter{Progress: Progress{Started: folder.Now()}, folder: folder}
+	_ = folder.WriteFile(BuildList, nil)
+	p.list, _ = os.OpenFile(folder.Path(BuildList), os.O_WRONLY|os.O_APPEND, 0)
 	p.save()
 	return p
 }
@@ -61,7 +59,8 @@ func (p *progressWriter) setTotal(total int) {
 func (p *progressWriter) add(line string, failed bool) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	if p.Done++; failed {
+	p.Done++
+	if failed {
 		p.Failed++
 	}
 	_, _ = p.list.WriteString(line)
@@ -70,7 +69,7 @@ func (p *progressWriter) add(line string, failed bool) {
 
 func (p *progressWriter) save() {
 	text, _ := json.Marshal(p.Progress)
-	_ = p.store.WriteFile(progressFile, text)
+	_ = p.folder.WriteFile(progressFile, text)
 }
 
 func (p *progressWriter) finish() { _ = p.list.Close() }

@@ -1,11 +1,14 @@
 package render
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
-// Reason says why a page is not stored. It is the detail in Cache-Status.
+// Reason says why a view was not a plain hit. It is the detail in Cache-Status.
 type Reason string
 
-// The reasons that a render can give.
+// The reasons that a render can give. They are stored, in place of the page.
 const (
 	Failing     Reason = "wiki-failing"
 	TimedOut    Reason = "wiki-timeout"
@@ -22,29 +25,53 @@ const (
 	DirtyParams Reason = "dirty-area-with-parameters"
 )
 
+// The reasons that lie in the request, or in the state of the cache.
+const (
+	Method           Reason = "method"
+	Refreshed        Reason = "refreshed"
+	Changer          Reason = "changer"
+	Bypasser         Reason = "bypasser"
+	SignedIn         Reason = "signed-in"
+	Parameters       Reason = "parameters"
+	TooManyVariants  Reason = "too-many-variants"
+	UnknownHost      Reason = "unknown-host"
+	UnusualPath      Reason = "unusual-path"
+	NoSuchWeb        Reason = "no-such-web"
+	MissingTopic     Reason = "missing-topic"
+	OtherScript      Reason = "other-script"
+	DirtyAreas       Reason = "dirty-areas"
+	Busy             Reason = "busy"
+	Rebuilding       Reason = "rebuilding"
+	Overtaken        Reason = "overtaken"
+	NotStored        Reason = "not-stored"
+	CacheUnavailable Reason = "cache-unavailable"
+	NoConfiguration  Reason = "no-configuration"
+)
+
 var explanations = map[Reason]string{
-	Failing:     "The wiki crashed or answered with an error. See the web server's error log.",
-	TimedOut:    "The render took longer than --render-timeout.",
-	NoPlugin:    "PublicCachePlugin did not run. Enable it in configure, or run ./install -u.",
-	Redirect:    "The wiki redirects guests, as it does for a protected topic.",
-	NotAView:    "Guests get a login or error page, not the topic.",
-	NotAGuest:   "The wiki took an anonymous request for a signed-in user's.",
-	OtherTopic:  "The wiki showed another topic than the URL names.",
-	TooLarge:    "The page is larger than --max-page.",
-	FormToken:   "It has a form, such as a comment box, that needs each visitor's own token.",
-	Session:     "It shows something that belongs to one visitor's session.",
-	OwnHeaders:  "The wiki's own headers forbid shared caching.",
-	Preference:  "PUBLIC_CACHE_EXPIRE, CACHEABLE or CACHEEXPIRE says not to cache it.",
-	DirtyParams: "A page with a dirty area is cached only without parameters.",
+	Failing:          "The wiki crashed or answered with an error. See the web server's error log.",
+	TimedOut:         "The render took longer than --render-timeout.",
+	NoPlugin:         "PublicCachePlugin did not run. Enable it in configure, or run ./install -u.",
+	Redirect:         "The wiki redirects guests, as it does for a protected topic.",
+	NotAView:         "Guests get a login or error page, not the topic.",
+	NotAGuest:        "The wiki took an anonymous request for a signed-in user's.",
+	OtherTopic:       "The wiki showed another topic than the URL names.",
+	TooLarge:         "The page is larger than --max-page.",
+	FormToken:        "It has a form, such as a comment box, that needs each visitor's own token.",
+	Session:          "It shows something that belongs to one visitor's session.",
+	OwnHeaders:       "The wiki's own headers forbid shared caching.",
+	Preference:       "PUBLIC_CACHE_EXPIRE, CACHEABLE or CACHEEXPIRE says not to cache it.",
+	DirtyParams:      "A page with a dirty area is cached only without parameters.",
+	Parameters:       "With parameters it goes to the wiki, unless they are tracking parameters or listed in --cache-params.",
+	UnusualPath:      "That is no topic's name. Write Web.Topic, or paste the page's address.",
+	MissingTopic:     "There is no such topic.",
+	DirtyAreas:       "Its dirty areas are rendered for each request.",
+	CacheUnavailable: "The web server's user cannot write the cache.",
+	NoConfiguration:  "pc-config cannot be read.",
 }
 
 // Explain returns a sentence for the admin.
-func (r Reason) Explain() string {
-	if explanation, known := explanations[r]; known {
-		return explanation
-	}
-	return string(r)
-}
+func (r Reason) Explain() string { return cmp.Or(explanations[r], string(r)) }
 
 // IsFailure reports whether the wiki, not the page, is at fault.
 func (r Reason) IsFailure() bool { return r == Failing || r == TimedOut }

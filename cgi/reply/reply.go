@@ -122,5 +122,5 @@ func AddVariant(name *Text, origin request.Origin, language string) {
 // NotAScript answers a browser that asks for one of the programs which only sit in the CGI folder.
 const NotAScript = "Status: 404 Not Found\r\nContent-Type: text/plain\r\n\r\nThis program is not a web page.\n"
 
-// OrdinaryType is the Content-Type of the pages that the web server may send by itself.
-func OrdinaryType(charset string) string { return "text/html; charset=" + charset }
+// BareType is the Content-Type of the pages that the web server may send by itself.
+func BareType(charset string) string { return "text/html; charset=" + charset }

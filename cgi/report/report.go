@@ -3,7 +3,7 @@
 package report
 
 import (
-	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +12,8 @@ import (
 	"strings"
 
 	"twpc/cache"
+	"twpc/cache/pages"
+	"twpc/cache/visitors"
 	"twpc/cache/wiki"
 	"twpc/cgi/access"
 	"twpc/cgi/request"
@@ -26,29 +28,30 @@ func (m *Message) Take(s *cache.Store, out io.Writer) error {
 	var cookies []string
 	var err error
 	if len(m.writes) > 0 || !m.change.Empty() {
-		var author cache.Visitor
+		var author visitors.Visitor
 		if m.request.RemoteAddr != "" {
-			author = access.Personal(s, &m.request)
-			author.Token = cmp.Or(m.token, author.Token)
+			author = access.ToRemember(s.Config, s.Visitors, &m.request)
 			cookies = append(cookies, access.SetToken(&m.request, request.LiveCookie, author.Token, false))
 		}
-		err = s.RecordWrites(m.writes, m.change, author)
-		s.NudgeIfLate()
+		err = s.Changes.Record(m.writes, m.change, author)
+		s.Tasks.CleanIfCronIsLate()
 	}
 	if len(m.fired) > 0 {
-		err = errors.Join(err, s.Invalidate(wiki.Change{Fires: m.fired, Cause: "a plugin fired a dependency"}))
+		err = errors.Join(err, s.Changes.Apply(wiki.Change{Fires: m.fired, Cause: "a plugin fired a dependency"}))
 	}
-	s.StartDelivery(s.Listeners()...)
+	s.Outbox.Flush()
 	// Failing at the rest leaves no old page in use, so the plugin need not act on it.
 	if m.user != "" {
-		cookie, failed := noteUser(s, m)
-		if cookies = append(cookies, cookie); failed != nil {
-			s.Warn("a sign-in or sign-out was not recorded: %v", failed)
+		cookie, failed := m.recordUser(s.Visitors)
+		cookies = append(cookies, cookie)
+		if failed != nil {
+			s.Log.Warn("a sign-in or sign-out was not recorded: %v", failed)
 		}
 	}
 	if m.value != nil {
-		if failed := s.SetValue(m.value[0], m.value[1], m.value[2], m.value[3:]); failed != nil && !errors.Is(failed, cache.ErrOvertaken) {
-			s.Warn("a plugin's value was not stored: %v", failed)
+		failed := s.Pages.SetValue(m.value[0], m.value[1], m.value[2], m.value[3:])
+		if failed != nil && !errors.Is(failed, pages.ErrOvertaken) {
+			s.Log.Warn("a plugin's value was not stored: %v", failed)
 		}
 	}
 	for _, cookie := range cookies {
@@ -62,25 +65,24 @@ func (m *Message) FromCommandLine() bool {
 	return m.request.RemoteAddr == "" && (len(m.writes) > 0 || !m.change.Empty() || len(m.fired) > 0)
 }
 
-func noteUser(s *cache.Store, m *Message) (cookie string, err error) {
-	v := cache.Visitor{Token: m.request.Token(request.UserCookie)}
-	knownCookie, _ := s.IsSignedIn(v)
+func (m *Message) recordUser(register visitors.Register) (cookie string, err error) {
+	v := visitors.Visitor{Token: m.request.Token(request.UserCookie)}
+	knownCookie := register.Roles(v).Has(visitors.User)
 	if m.byAddress {
 		v.Address = m.request.Client("")
 	}
 	if m.user == "guest" {
-		return access.SetToken(&m.request, request.UserCookie, "", false), s.SignOut(v)
+		return access.SetToken(&m.request, request.UserCookie, "", false), register.Revoke(visitors.User, v.Names()...)
 	}
-	returning, _ := s.IsSignedIn(v)
+	returning := register.Roles(v).Has(visitors.User)
 	if !knownCookie {
-		v.Token = cache.NewToken()
+		v.Token = rand.Text()
 	}
-	return access.SetToken(&m.request, request.UserCookie, v.Token, false), s.SignIn(v, m.user == "admin", returning)
+	return access.SetToken(&m.request, request.UserCookie, v.Token, false), register.SignIn(v, m.user == "admin", returning)
 }
 
 // Message is one report.
 type Message struct {
-	token     string // the cookie that the plugin has given the author
 	request   request.Request
 	writes    []wiki.Write
 	change    wiki.Change
@@ -118,8 +120,6 @@ func (m *Message) add(name string, fields []string) bool {
 		m.request.Set(fields[0])
 	case name == "topic" && count == 4 && strings.Contains(fields[0], "/") && !strings.ContainsAny(fields[0], ".\n\x00"):
 		m.writes = append(m.writes, wiki.Write{Page: fields[0], Removes: fields[1] == "1", Existed: fields[2] == "1", Before: fields[3]})
-	case name == "author" && count == 1:
-		m.token = fields[0]
 	case name == "web" && count == 1:
 		m.change.Add(wiki.Change{Everything: true, Withdraw: true})
 		m.change.Cause = "the web " + fields[0] + " was moved or removed"

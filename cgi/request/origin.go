@@ -1,6 +1,7 @@
 package request
 
 import (
+	"strconv"
 	"strings"
 
 	"twpc/cache/layout"
@@ -18,6 +19,17 @@ func (o Origin) Scheme() string {
 		return "https"
 	}
 	return "http"
+}
+
+// Name is what the origin's files are called. The reader, which may not allocate, uses reply.AddVariant.
+func (o Origin) Name() string { return o.Scheme() + "-" + strconv.Itoa(o.Host) }
+
+// Origins lists every origin of a wiki with that many hosts, its own first.
+func Origins(hosts int, scheme string) (all []Origin) {
+	for host := range hosts {
+		all = append(all, Origin{scheme == "https", host}, Origin{scheme != "https", host})
+	}
+	return all
 }
 
 // Origin finds the request's origin among the space-separated hosts. It fails

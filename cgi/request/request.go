@@ -1,5 +1,5 @@
-// Package request reads a CGI environment. Nothing here allocates, panics or
-// needs initialising, so the reader and the builder share one reading of it.
+// Package request reads a CGI environment. Nothing that the reader calls allocates,
+// panics or needs initialising, so the reader and the builder share one reading of it.
 package request
 
 import "strings"

@@ -1,37 +1,24 @@
 package files
 
 import (
-	"bytes"
-	"encoding/binary"
-	"slices"
 	"strings"
-	"unicode/utf16"
+
+	"golang.org/x/text/encoding/unicode"
 )
 
 // Decode removes a byte order mark, and converts the UTF-16 that Windows editors
 // can save, and that Perl reads. Encode returns a text to the file's own form.
 func Decode(file []byte) (text string, encode func(string) []byte) {
-	for mark, order := range map[string]byteOrder{"\xfe\xff": binary.BigEndian, "\xff\xfe": binary.LittleEndian} {
-		if rest, found := bytes.CutPrefix(file, []byte(mark)); found && len(rest)%2 == 0 {
-			var units []uint16
-			for pair := range slices.Chunk(rest, 2) {
-				units = append(units, order.Uint16(pair))
-			}
-			return string(utf16.Decode(units)), func(text string) []byte {
-				file := []byte(mark)
-				for _, unit := range utf16.Encode([]rune(text)) {
-					file = order.AppendUint16(file, unit)
-				}
-				return file
+	for mark, order := range map[string]unicode.Endianness{"\xfe\xff": unicode.BigEndian, "\xff\xfe": unicode.LittleEndian} {
+		if utf16 := unicode.UTF16(order, unicode.ExpectBOM); strings.HasPrefix(string(file), mark) && len(file)%2 == 0 {
+			text, _ = utf16.NewDecoder().String(string(file))
+			return text, func(text string) []byte {
+				encoded, _ := utf16.NewEncoder().Bytes([]byte(text))
+				return encoded
 			}
 		}
 	}
 	text = strings.TrimPrefix(string(file), "\ufeff")
 	mark := string(file[:len(file)-len(text)])
 	return text, func(text string) []byte { return []byte(mark + text) }
-}
-
-type byteOrder interface {
-	binary.ByteOrder
-	binary.AppendByteOrder
 }

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/account"
+	"twpc/cache/tasks"
 )
 
 //go:embed probe.pl
@@ -38,7 +38,7 @@ func interpreter(bin string) string {
 func runProbe(bin string, as account.Account) (map[string]string, error) {
 	var answer, complaints bytes.Buffer
 	command := as.Command(interpreter(bin), "-e", probe)
-	command.Dir, command.Env, command.Stdout, command.Stderr = bin, cache.BaseEnvironment(), &answer, &complaints
+	command.Dir, command.Env, command.Stdout, command.Stderr = bin, tasks.Environment(), &answer, &complaints
 	command.WaitDelay = time.Second
 	err := command.Start()
 	if err == nil {

@@ -83,12 +83,8 @@ type origin struct {
 
 // Origins lists the wiki's own first, since most requests will match it.
 func (s site) Origins() (all []origin) {
-	for i, host := range s.Hosts {
-		for _, secure := range []bool{s.Scheme == "https", s.Scheme != "https"} {
-			o, folder := request.Origin{Secure: secure, Host: i}, reply.Text{Buffer: make([]byte, 64)}
-			reply.AddVariant(&folder, o, "")
-			all = append(all, origin{folder.String(), o.Scheme(), host})
-		}
+	for _, o := range request.Origins(len(s.Hosts), s.Scheme) {
+		all = append(all, origin{o.Name(), o.Scheme(), s.Hosts[o.Host]})
 	}
 	return all
 }
@@ -101,7 +97,7 @@ func (s site) Spellings() []spelling {
 		{"/", "(?:" + segment + "/)+" + segment, "", ""},
 		{"/", segment, "/?", "/" + s.HomeTopic},
 	}
-	if s.PathsByDisk {
+	if s.IsFoswiki2() {
 		all[1].After = "/" // without the slash, it could be a topic of the home web
 	}
 	if layout.Plain(s.HomePage) {
@@ -151,7 +147,7 @@ func (site) Coding() string {
 	return `^(?|(?:[^;]*[, ])?(zst)d(?:[, ][^;]*)?;tx|(?:[^;]*[, ])?(gz)ip(?:[, ][^;]*)?;tx|[^;]*;(tx))$`
 }
 
-func (s site) Type() string        { return reply.OrdinaryType(s.Charset) }
+func (s site) Type() string        { return reply.BareType(s.Charset) }
 func (s site) ViewFile() string    { return layout.View + s.Suffix }
 func (site) Folder() string        { return layout.DirectFolder }
 func (site) VersionHeader() string { return VersionHeader }

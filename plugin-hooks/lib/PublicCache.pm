@@ -36,7 +36,7 @@ sub setExpiry {
 # Returns a stored string, or undef. The page takes on the value's dependencies.
 sub getValue {
     my ($name) = @_;
-    $request{edition} ||= _edition();
+    $request{last_write} ||= _last_write();
     my $file = PublicCache::Link::slurp( PublicCache::Link::path( 'cache/_values/' . Digest::MD5::md5_hex( _octets($name) ) ) );
     my ( $length, $dependencies, $stored ) = split /\n/, $file || q{}, 3;
     my $value;
@@ -56,7 +56,7 @@ sub setValue {
     return if !defined $value;
     my $stored = ( utf8::is_utf8($value) ? 'u' : 'b' ) . _octets($value);
     return PublicCache::Link::report(
-        [ value => _octets($name), $stored, $request{edition} || _edition(), map { _dependency($_) } @names ] );
+        [ value => _octets($name), $stored, $request{last_write} || _last_write(), map { _dependency($_) } @names ] );
 }
 
 sub _dependency {
@@ -67,7 +67,7 @@ sub _dependency {
     return ( $kind eq 'web' ? 'search:' : 'topic:' ) . PublicCache::Wiki::name($subject);
 }
 
-sub _edition {
+sub _last_write {
     my $table = PublicCache::Link::slurp( PublicCache::Link::path('cache/_index/table') ) || q{};
     return $table =~ /^twpc-index 1 \w+ (\w+) / ? $1 : 'none';
 }

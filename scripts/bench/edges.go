@@ -21,7 +21,7 @@ func (b *bench) edges() {
 		must(f.Varnish(address, must(f.Rules("varnish"))))
 	}
 	settle := func() {
-		for s := must(f.Store()); len(s.Backlog(s.Edges[0]))+len(s.Backlog(s.Edges[1])) > 0; {
+		for s := must(f.Store()); len(s.Outbox.Backlog(s.Edges[0]))+len(s.Outbox.Backlog(s.Edges[1])) > 0; {
 			time.Sleep(100 * time.Millisecond)
 		}
 	}

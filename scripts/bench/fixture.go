@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/pages"
 	"twpc/test/site"
 )
 
@@ -71,7 +71,7 @@ func (b *bench) fixture(options ...string) fixture {
 	f := b.bare(b.wiki)
 	must(f.Install(options...))
 	f.warm()
-	stored, _, _ := must(f.Store()).Read(cache.Key{Page: page}, ".gz")
+	stored, _, _ := must(f.Store()).Pages.Read(pages.Key{Page: page}, ".gz")
 	check(errors.Join(f.Put("static/page.gz", stored.Body), f.Put("static/reply", stored.Content+"\r\n"+stored.Body),
 		os.WriteFile(filepath.Join(f.Dir, "baseline.c"), []byte(baselineSource), 0o644)))
 	must(site.Run(exec.Command("cc", "-O2", "-DREPLY="+strconv.Quote(f.Path("static/reply")), "-o", f.Path("bin/baseline"), filepath.Join(f.Dir, "baseline.c"))))

@@ -189,7 +189,7 @@ func (b *bench) crawler() {
 		someHits, someEdits := sample(func(int) bool { return !ended.Load() })
 		hits, edits = append(hits, someHits...), append(edits, someEdits...)
 	}
-	slots := int64(gate.New(must(f.Store())).Slots())
+	slots := int64(gate.Open(must(f.Store()).Disk, 0).Slots())
 	row("200 parameter URLs at once: most renders seen at a time", fmt.Sprint("at most ", slots), most.Load() <= slots, "%d", most.Load())
 	busy, idle := quantile(hits, 0.99), quantile(idleHits, 0.99)
 	row("meanwhile, the 99th percentile of hits, against idle", "at most 3x", busy/idle <= 3,

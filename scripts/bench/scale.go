@@ -10,8 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/entry"
+	"twpc/cache/pages"
+	"twpc/cache/visitors"
 	"twpc/cache/wiki"
 	"twpc/test/site"
 )
@@ -28,11 +29,11 @@ func (b *bench) filled(count int) fixture {
 	f.warm()
 	s := must(f.Store())
 	// These topics are older than the installer's look at them, as a site's would be.
-	check(os.Chtimes(s.Path("snapshot"), time.Now().Add(time.Hour), time.Now().Add(time.Hour)))
+	check(os.Chtimes(s.Disk.Path("snapshot"), time.Now().Add(time.Hour), time.Now().Add(time.Hour)))
 	check(f.Owner.Do(func() error {
-		mark, err := s.Mark()
+		mark, err := s.Pages.Version()
 		for i := 0; i < count && err == nil; i++ {
-			key := cache.Key{Page: name(i)}
+			key := pages.Key{Page: name(i)}
 			dependencies := []string{wiki.Topic + key.Page, fmt.Sprint(wiki.Data, "one-", i), fmt.Sprint(wiki.Data, "hundred-", i/100)}
 			for n := range 7 {
 				dependencies = append(dependencies, wiki.Exists+name((i*7+n)%count))
@@ -41,7 +42,7 @@ func (b *bench) filled(count int) fixture {
 				dependencies = append(dependencies, fmt.Sprint(wiki.Topic, "Skin/Part", n))
 			}
 			e := &entry.Entry{Key: key.Sum(), Content: "Status: 200 OK\r\n", Body: "text"}
-			err = s.Commit(mark, &cache.Build{Key: key, Dependencies: dependencies, Entries: map[string]*entry.Entry{".tx": e, ".gz": e}})
+			err = s.Pages.Commit(mark, &pages.Build{Key: key, Dependencies: dependencies, Entries: map[string]*entry.Entry{".tx": e, ".gz": e}})
 		}
 		return err
 	}))
@@ -76,8 +77,8 @@ func (b *bench) scale() {
 				s := must(f.Store())
 				var took float64
 				check(f.Owner.Do(func() (err error) {
-					err = s.Record(wiki.Change{Fires: []string{fmt.Sprint(wiki.Data, dropped, "-", round)}}, cache.Visitor{})
-					took = timed(func() { err = errors.Join(err, s.Publish()) })
+					err = s.Changes.Record(nil, wiki.Change{Fires: []string{fmt.Sprint(wiki.Data, dropped, "-", round)}}, visitors.Visitor{})
+					took = timed(func() { err = errors.Join(err, s.Changes.Publish()) })
 					return err
 				}))
 				return took
@@ -92,7 +93,7 @@ func (b *bench) scale() {
 			// The full generation is put back, to be cleared again.
 			pages := f.Path("working/public_cache/cache")
 			check(errors.Join(os.RemoveAll(pages), os.Rename(filepath.Dir(must(filepath.Glob(filepath.Dir(pages) + "/trash-*/Web1"))[0]), pages)))
-			check(errors.Join(f.Owner.Do(must(f.Store()).DeleteRetired)))
+			check(errors.Join(f.Owner.Do(must(f.Store()).Pages.DeleteRetired)))
 			return took
 		}
 	})

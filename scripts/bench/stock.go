@@ -39,11 +39,11 @@ func (b *bench) stock() {
 	}
 
 	store := must(s.Store())
-	ix := must(index.Open(store.Path("cache/_index")))
+	ix := must(index.Open(store.Disk.Path("cache/_index")))
 	var kept []float64
 	var costly []string
 	for _, page := range cached {
-		change := store.Tree().Classify(wiki.Write{Page: page, Existed: true, Before: s.Read("data/" + page + ".txt")})
+		change := store.Topics.Classify(wiki.Write{Page: page, Existed: true, Before: s.Read("data/" + page + ".txt")})
 		if change.Withdraw {
 			continue
 		}
@@ -61,6 +61,6 @@ func (b *bench) stock() {
 	web, topic, _ := strings.Cut(edited, "/")
 	check(s.Write("save", web, topic, "An ordinary edit."))
 	fixture{Site: s}.pccl("-s")
-	left := len(slices.DeleteFunc(slices.Clone(cached), func(page string) bool { return !store.Has(page) }))
+	left := len(slices.DeleteFunc(slices.Clone(cached), func(page string) bool { return !store.Pages.Has(page) }))
 	row("pages kept by a real edit of "+edited, "at least 90%", left*10 >= len(cached)*9, "%.1f%%", 100*float64(left)/float64(len(cached)))
 }

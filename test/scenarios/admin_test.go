@@ -13,8 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/account"
+	"twpc/cache/edge/outbox"
+	"twpc/cache/visitors"
 	"twpc/test/site"
 )
 
@@ -52,7 +53,7 @@ func TestAdminActions(t *testing.T) {
 			w.get("Lab/Other").hit()
 		}
 	}
-	contains(t, w.Read("working/probe/hooked"), "clear all\ntwpc http://", "clear pages\n"+cache.Tag(page)+" http://"+w.Host+w.View(page)+"\n")
+	contains(t, w.Read("working/probe/hooked"), "clear all\ntwpc http://", "clear pages\n"+outbox.Tag(page)+" http://"+w.Host+w.View(page)+"\n")
 	w.admin("").code(200).has("Publish now")
 	w.admin("stats").has("Debug log", "Lab.Page")
 	w.admin("format=prometheus").has("twpc_requests_total{outcome=\"miss\"} ", "# TYPE twpc_pages gauge")
@@ -96,7 +97,7 @@ func TestBypassers(t *testing.T) {
 	for _, action := range []string{"24_hours", "12_hours", "6_hours", "3_hours", "1_hour"} {
 		w.do(bypasser, "GET", "/bin/pcad?"+action, "").code(200)
 		hours, _, _ := strings.Cut(action, "_")
-		if left := time.Until(w.store().Bypassers()[0].Time).Round(time.Hour); fmt.Sprint(left.Hours()) != hours {
+		if left := time.Until(w.store().Visitors.With(visitors.Bypasser)[0].Time).Round(time.Hour); fmt.Sprint(left.Hours()) != hours {
 			t.Errorf("%s gave %s", action, left)
 		}
 	}
@@ -104,9 +105,7 @@ func TestBypassers(t *testing.T) {
 	w.warm(page)
 	bypasser.From = "127.0.0.6"
 	w.as(bypasser, page).live("bypasser")
-	for _, name := range files(w.cache("bypassers")) {
-		w.must(w.Put("working/public_cache/bypassers/"+name, "1000000000\n"))
-	}
+	w.redate("bypasser", time.Unix(1e9, 0))
 	w.run("pccl")
 	w.get(page).stored()
 	w.as(bypasser, page).hit()

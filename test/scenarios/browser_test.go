@@ -21,7 +21,7 @@ import (
 
 // madeUpTraffic gives the chart two days to draw.
 func (w *wiki) madeUpTraffic() {
-	stats := traffic.Load(w.store())
+	stats := traffic.ReadStats(w.store().Disk)
 	for ago := range 48 {
 		readers := int64(900 + 600*math.Sin(float64(ago)/3.8) + 7000*math.Exp(-math.Pow(float64(ago-9)/2.5, 2)))
 		stats.Hours[time.Now().Truncate(time.Hour).Unix()-int64(ago)*3600] = traffic.Counts{"hit": readers, "miss": 40 + int64(ago%5)*20, "bypass": 60 + readers/40}

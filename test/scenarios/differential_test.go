@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"twpc/cache"
+	"twpc/cache/pages"
 )
 
 func numberFrom(variable string, usual int) int {
@@ -24,17 +24,30 @@ func numberFrom(variable string, usual int) int {
 // passing is what differs between two renders of one page: time stamps and form tokens.
 var passing = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|Copyright[^<]*`)
 
-// normalised also sorts the words, since the wikis emit scripts and attributes in the order of Perl's hashes.
+var (
+	unseen = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->`)
+	tag    = regexp.MustCompile(`<[^>]*>`)
+)
+
+// normalised returns the words that a reader sees, in order, and then all the words of the markup.
+// Those are sorted, since the wikis emit scripts and attributes in the order of Perl's hashes.
 func normalised(body string) []string {
-	words := strings.FieldsFunc(passing.ReplaceAllString(body, ""), func(r rune) bool { return r <= ' ' || strings.ContainsRune("<>,;?", r) })
-	slices.Sort(words)
-	return words
+	body = passing.ReplaceAllString(body, "")
+	markup := strings.FieldsFunc(body, func(r rune) bool { return r <= ' ' || strings.ContainsRune("<>,;?", r) })
+	slices.Sort(markup)
+	return append(strings.Fields(tag.ReplaceAllString(unseen.ReplaceAllString(body, " "), " ")), markup...)
+}
+
+func TestTheComparisonSeesOrder(t *testing.T) {
+	if slices.Equal(normalised("<li>a</li><li>b</li>"), normalised("<li>b</li><li>a</li>")) {
+		t.Error("a list in another order counts as the same")
+	}
 }
 
 // After random changes, every page that is still cached must be what the wiki would render now.
 func TestCachedPagesMatchFreshRenders(t *testing.T) {
 	t.Parallel()
-	seed, changes := numberFrom("TWPC_SEED", 1), numberFrom("TWPC_CHANGES", map[bool]int{true: 200, false: 12}[realWiki == ""])
+	seed, changes := numberFrom("TWPC_SEED", 1), numberFrom("TWPC_CHANGES", map[bool]int{true: 200, false: 16}[realWiki == "" && everything])
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
 	var names []string
 	for i := range 12 {
@@ -96,7 +109,7 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 		}
 		w.publish()
 		for _, name := range names {
-			cached, _, found := w.store().Read(cache.Key{Page: name}, ".tx")
+			cached, _, found := w.store().Pages.Read(pages.Key{Page: name}, ".tx")
 			if !found {
 				continue
 			}

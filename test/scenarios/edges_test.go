@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"twpc/cache"
+	"twpc/cache/edge/outbox"
 	"twpc/test/site"
 )
 
@@ -65,7 +65,7 @@ func (w *wiki) awaitText(e edge, page, text string) {
 func TestEdges(t *testing.T) {
 	t.Parallel()
 	w, edges := startEdges(t, topics{page: "first text %WIKINAME% " + slowPage, "Lab/Never": uncached, "Lab/Timed": "%PCACHEEXPTIME{100}%", "Lab/Talk": "%COMMENT%"})
-	w.get("Lab/Other").header("Cache-Control", "public, max-age=0, s-maxage=3600").header("Surrogate-Key", "twpc "+cache.Tag("Lab/Other"))
+	w.get("Lab/Other").header("Cache-Control", "public, max-age=0, s-maxage=3600").header("Surrogate-Key", "twpc "+outbox.Tag("Lab/Other"))
 	if control := w.get("Lab/Timed").Header.Get("Cache-Control"); !regexp.MustCompile(`s-maxage=(100|9\d)$`).MatchString(control) {
 		t.Errorf("a page with a timer has %q", control)
 	}

@@ -162,7 +162,7 @@ func TestMissingTopicsTakeBoundedDisk(t *testing.T) {
 	}
 	w.save("Lab/NoSuchTopic", "now it does")
 	w.get("Lab/NoSuchTopic").code(200).has("now it does")
-	if realWiki != "" {
+	if realWiki != "" || !everything {
 		return
 	}
 	w.run("pccl")
@@ -187,7 +187,7 @@ func TestMaxSizeHoldsAndTheLeastRecentlyReadGoFirst(t *testing.T) {
 	for i := range 40 {
 		w.get(fmt.Sprint("Lab/Big", i)).code(200)
 		w.get(page).code(200)
-		if used := w.store().Measure().Total; used > 1<<20+200<<10 { // files being written count for a moment
+		if used := w.store().Pages.Measure().Total; used > 1<<20+200<<10 { // files being written count for a moment
 			t.Fatalf("after %d pages the cache takes %d bytes", i, used)
 		}
 		if i%5 == 4 {
@@ -195,7 +195,7 @@ func TestMaxSizeHoldsAndTheLeastRecentlyReadGoFirst(t *testing.T) {
 		}
 	}
 	w.wantRenders(page, 1)
-	if w.store().Has("Lab/Big0") {
+	if w.store().Pages.Has("Lab/Big0") {
 		t.Error("the page read longest ago is still there")
 	}
 }

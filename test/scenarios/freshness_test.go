@@ -11,8 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"twpc/cache"
-	"twpc/cgi/access"
+	"twpc/cache/pages"
 	"twpc/cgi/request"
 	"twpc/test/site"
 )
@@ -146,10 +145,13 @@ func TestARenderThatAChangeOvertakesIsNotKept(t *testing.T) {
 }
 
 // idle makes every changer look idle for that long.
-func (w *wiki) idle(d time.Duration) {
-	w.run("pccl", "-n")
-	for _, name := range files(w.cache("cache/_changers")) {
-		w.must(w.Put("working/public_cache/cache/_changers/"+name, fmt.Sprintln(time.Now().Add(-d).Unix())))
+func (w *wiki) idle(d time.Duration) { w.redate("changer", time.Now().Add(-d)) }
+
+// redate gives everyone who has the role that time.
+func (w *wiki) redate(role string, when time.Time) {
+	for _, name := range files(w.cache("live")) {
+		name = "working/public_cache/live/" + name
+		w.must(w.Put(name, regexp.MustCompile(role+` \d+`).ReplaceAllString(w.Read(name), fmt.Sprint(role, " ", when.Unix()))))
 	}
 }
 
@@ -183,7 +185,7 @@ func TestEverySaveGivesTheSameKindOfCookie(t *testing.T) {
 		form := w.do(editor, "GET", "/bin/edit/"+page+"?nowysiwyg=1;breaklock=on", "")
 		saved, err := editor.Submit(form.Reply, "text", url.Values{"text": {text}, "action_save": {"Save"}})
 		w.must(err)
-		contains(t, strings.Join(saved.Header.Values("Set-Cookie"), "\n"), access.Cookie(request.LiveCookie, editor.Cookie(request.LiveCookie), false))
+		contains(t, strings.Join(saved.Header.Values("Set-Cookie"), "\n"), "twpc_live="+editor.Cookie(request.LiveCookie)+"; Path=/; Max-Age=2592000; HttpOnly; SameSite=Lax")
 	}
 }
 
@@ -241,7 +243,7 @@ func TestExpiry(t *testing.T) {
 	}
 	w := start(t, setup{install: []string{"-e", "1234"}, topics: all})
 	lifetime := func(name string) int64 {
-		e, _, _ := w.store().Read(cache.Key{Page: name}, ".tx")
+		e, _, _ := w.store().Pages.Read(pages.Key{Page: name}, ".tx")
 		return max(e.Expires-e.Built, 0)
 	}
 	for name, c := range cases {
@@ -255,7 +257,7 @@ func TestExpiry(t *testing.T) {
 
 	// No cleaner runs, and while the page is rebuilt others get the old one.
 	first := w.get("Lab/Short").stored()
-	e, _, _ := w.store().Read(cache.Key{Page: "Lab/Short"}, ".tx")
+	e, _, _ := w.store().Pages.Read(pages.Key{Page: "Lab/Short"}, ".tx")
 	w.await("the timer runs out", func() bool { return time.Now().Unix() >= e.Expires })
 	w.hold()
 	rebuilder := w.send(1, same("Lab/Short"))

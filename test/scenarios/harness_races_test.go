@@ -73,7 +73,7 @@ func (w *wiki) sendAs(v *site.Visitor, count int, page func(int) string, headers
 			r, err := v.Do("GET", w.View(page(i)), "", headers...)
 			c.mutex.Lock()
 			defer c.mutex.Unlock()
-			c.replies, c.err = append(c.replies, reply{r, w.t, page(i)}), errors.Join(c.err, err)
+			c.replies, c.err = append(c.replies, reply{Reply: r, t: w.t, what: page(i)}), errors.Join(c.err, err)
 		})
 	}
 	return c

@@ -14,13 +14,15 @@ type reply struct {
 	*site.Reply
 	t    *testing.T
 	what string
+	// judged says that the status has been checked.
+	judged bool
 }
 
 func (w *wiki) do(v *site.Visitor, method, path, body string, headers ...string) reply {
 	w.t.Helper()
 	r, err := v.Do(method, path, body, headers...)
 	w.must(err)
-	return reply{r, w.t, fmt.Sprintf("%s %.80s %q from %s", method, path, headers, v.From)}
+	return reply{Reply: r, t: w.t, what: fmt.Sprintf("%s %.80s %q from %s", method, path, headers, v.From)}
 }
 
 func (w *wiki) as(v *site.Visitor, page string, headers ...string) reply {
@@ -66,6 +68,7 @@ func (r reply) code(want int) reply {
 	if r.Code != want {
 		r.failf("want status %d", want)
 	}
+	r.judged = true
 	return r
 }
 
@@ -79,8 +82,12 @@ func (r reply) has(texts ...string) reply {
 	return r
 }
 
+// lacks accepts no error in place of the page, unless the test has asked for that status.
 func (r reply) lacks(texts ...string) reply {
 	r.t.Helper()
+	if !r.judged && (r.Code >= 500 || r.Code == 200 && r.Body == "") {
+		r.failf("a failure proves nothing")
+	}
 	for _, text := range texts {
 		if at := strings.Index(r.Body, text); at >= 0 {
 			r.failf("%q is there: %q", text, r.Body[max(at-80, 0):min(at+80, len(r.Body))])

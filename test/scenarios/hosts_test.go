@@ -281,7 +281,7 @@ func TestBackupsLeaveOutOnlyThePages(t *testing.T) {
 	}
 	w.must(errors.Join(os.RemoveAll(w.cache()), os.Rename(restored+"/working/public_cache", w.cache())))
 	contains(t, w.run("pccl", "-n"), "Pending edits: 1")
-	if found, _ := exec.Command("grep", "-rl", "--exclude-dir=spool", "", w.cache("users")).Output(); len(found) == 0 {
+	if found, _ := exec.Command("grep", "-rl", "^user ", w.cache("live")).Output(); len(found) == 0 {
 		t.Error("the signed-in user was left out")
 	}
 }

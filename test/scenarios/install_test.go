@@ -309,6 +309,7 @@ func TestInstallUpgradeAndUninstallUnderLoad(t *testing.T) {
 
 func TestPackagesAndClones(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := start(t, setup{notInstalled: true})
 	shell := func(script string) string {

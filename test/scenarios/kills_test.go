@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/url"
 	"os"
 	"os/exec"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"twpc/cache/account"
+	"twpc/cache/visitors"
 	"twpc/test/site"
 )
 
@@ -19,6 +21,8 @@ import (
 // change to the disk, then at its second, and so on until it finishes.
 func (w *wiki) killAtEachStep(prepare func() *exec.Cmd, check func()) {
 	const mostSteps = 400
+	last := 0
+	defer func() { w.t.Logf("the last kill was at step %d", last) }()
 	for step := 1; step < mostSteps; step++ {
 		killed, err := site.RunUntilChange(prepare(), step)
 		if w.must(err); !killed {
@@ -27,7 +31,7 @@ func (w *wiki) killAtEachStep(prepare func() *exec.Cmd, check func()) {
 			}
 			return
 		}
-		w.t.Logf("killed at step %d", step)
+		last = step
 		check()
 	}
 	w.t.Fatal("it never finished")
@@ -109,6 +113,7 @@ func TestKillTheWikiAtEachStep(t *testing.T) {
 
 func TestKillTheBuilderAtEachStep(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := start(t, setup{install: []string{"--max-renders=1", "--direct", "-t0"}, serving: site.Serving{Rules: "apache"}, topics: topics{page: `%INCLUDE{"Part"}%`}})
 	round := 0
@@ -126,6 +131,7 @@ func TestKillTheBuilderAtEachStep(t *testing.T) {
 
 func TestKillTheCleanerAtEachStep(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	for _, mode := range []string{"exact", "all"} {
 		t.Run(mode, func(t *testing.T) {
@@ -155,6 +161,7 @@ func TestKillTheCleanerAtEachStep(t *testing.T) {
 
 func TestKillTheCompressorAtEachStep(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := start(t, setup{install: []string{"--direct", "-t0"}, serving: site.Serving{Rules: "apache"}})
 	text := "first text"
@@ -174,8 +181,31 @@ func TestKillTheCompressorAtEachStep(t *testing.T) {
 	})
 }
 
+// The plugin drops the cache if its report is not taken; the cleaner must do as well if the plugin dies too.
+func TestKillTheTakingOfAReportAtEachStep(t *testing.T) {
+	t.Parallel()
+	exhaustive(t)
+	sampleOnly(t)
+	w := start(t, setup{})
+	text := "first text"
+	w.killAtEachStep(func() *exec.Cmd {
+		w.get(page).has(text)
+		w.awaitIdle()
+		report := w.tool(w.Owner, "pccl", "--notify")
+		report.Stdin = strings.NewReader("env REMOTE_ADDR%3D127.0.0.3\ntopic Lab/Page 0 1 " + url.PathEscape(text) + "\nend\n")
+		text += " and more"
+		w.must(w.PutTopic(page, text))
+		return report
+	}, func() {
+		w.idle(time.Hour)
+		w.run("pccl")
+		w.get(page).has(text)
+	})
+}
+
 func TestKillAClearAtEachStep(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := start(t, setup{})
 	editor, text := w.Visitor("127.0.0.3"), "first text"
@@ -193,6 +223,7 @@ func TestKillAClearAtEachStep(t *testing.T) {
 
 func TestKillAWithdrawalAtEachStep(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := start(t, setup{topics: topics{page: `%INCLUDE{"Part"}%`}})
 	w.killAtEachStep(func() *exec.Cmd {
@@ -211,6 +242,7 @@ func TestKillAWithdrawalAtEachStep(t *testing.T) {
 
 func TestKillTheInstallerAtEachStep(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	for _, killed := range []string{"install", "uninstall"} {
 		t.Run(killed, func(t *testing.T) {
@@ -245,6 +277,7 @@ func TestKillTheInstallerAtEachStep(t *testing.T) {
 
 func TestKillAnUpgradeAtEachStep(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := start(t, setup{install: []string{"-q"}})
 	token, text, lifetime := w.store().TokenHash, "first text", 100
@@ -258,8 +291,8 @@ func TestKillAnUpgradeAtEachStep(t *testing.T) {
 		w.get(page).code(200).has("first text")
 		w.publish()
 		w.get(page).has(text)
-		if s := w.store(); s.TokenHash != token || len(s.Bypassers()) == 0 || !strings.HasPrefix(w.Read("bin/pc-options"), "-q ") {
-			t.Fatalf("something stored was lost: %+v, %s", s.Bypassers(), w.Read("bin/pc-options"))
+		if s := w.store(); s.TokenHash != token || len(s.Visitors.With(visitors.Bypasser)) == 0 || !strings.HasPrefix(w.Read("bin/pc-options"), "-q ") {
+			t.Fatalf("something stored was lost: %+v, %s", s.Visitors.With(visitors.Bypasser), w.Read("bin/pc-options"))
 		}
 		w.install("-u")
 	})

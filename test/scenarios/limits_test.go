@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"twpc/cache"
 	"twpc/cache/account"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/installer/options"
 )
 
@@ -41,7 +41,7 @@ func TestJustPastEachLimit(t *testing.T) {
 	view("/"+page, "stored", "QUERY_STRING=say="+strings.Repeat("a", 196))
 	view("/"+page, "parameters", "QUERY_STRING=say="+strings.Repeat("a", 197))
 
-	for i := 1; i < cache.MaxParameterVariants; i++ {
+	for i := 1; i < pages.MaxParameterVariants; i++ {
 		view("/"+page, "stored", fmt.Sprint("QUERY_STRING=say=", i))
 	}
 	view("/"+page, "too-many-variants", "QUERY_STRING=say=more")
@@ -71,7 +71,7 @@ func TestJustPastEachLimit(t *testing.T) {
 		post.Stdin = strings.NewReader(body)
 		contains(t, w.capped(post), "Status: "+want)
 	}
-	if err := w.store().SetValue("large", strings.Repeat("x", cache.MaxValue+1), "", nil); err == nil || !strings.Contains(err.Error(), "the limit is") {
+	if err := w.store().Pages.SetValue("large", strings.Repeat("x", pages.MaxValue+1), "", nil); err == nil || !strings.Contains(err.Error(), "the limit is") {
 		t.Errorf("a value past the limit gave %v", err)
 	}
 }

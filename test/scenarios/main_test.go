@@ -13,12 +13,15 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/account"
+	"twpc/cache/tasks"
 	"twpc/test/site"
 )
 
 var (
 	programs string
 	realWiki = os.Getenv("TWPC_WIKI")
+	// everything is set by make test-all.
+	everything = os.Getenv("TWPC_ALL") != ""
 )
 
 func TestMain(m *testing.M) {
@@ -135,6 +138,14 @@ func needRoot(t *testing.T) {
 	}
 }
 
+// exhaustive is for scenarios that take minutes.
+func exhaustive(t *testing.T) {
+	t.Helper()
+	if !everything {
+		t.Skip("runs in make test-all")
+	}
+}
+
 // sampleOnly is for scenarios in which the wiki plays no part, and that would only be slow on a real one.
 func sampleOnly(t *testing.T) {
 	t.Helper()
@@ -155,7 +166,7 @@ func (w *wiki) save(page, text string) {
 
 func (w *wiki) tool(as account.Account, name string, args ...string) *exec.Cmd {
 	command := as.Command(filepath.Join(w.Bin, name), args...)
-	command.Env = cache.BaseEnvironment()
+	command.Env = tasks.Environment()
 	return command
 }
 

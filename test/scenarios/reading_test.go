@@ -16,6 +16,7 @@ import (
 
 func TestEveryBuildOfTheReaderAnswersAlike(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w := start(t, setup{install: []string{"-q"}, topics: topics{"Lab/Large": strings.Repeat("<p>0123456789 abcdefghij</p>\n", 25000)}})
 	w.warm(page, "Lab/Large")
 	w.awaitFile(w.cache("cache/Lab/Page.zst"))
@@ -180,7 +181,7 @@ func TestLatin1Names(t *testing.T) {
 	w.get("Lab/Caf%c3%a9").hit()
 	w.get("Lab/Caf%E9").hit()
 	name := "Lab/Caf\xe9"
-	if w.store().PathsByDisk {
+	if w.store().IsFoswiki2() {
 		name = "Lab/Café"
 	}
 	w.save(name, "second coffee")
@@ -294,13 +295,14 @@ func TestNothingIsStoredWithoutThePlugin(t *testing.T) {
 func TestSessionIDsInURLsAreNotShared(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{settings: []string{"$cfg{Sessions}{IDsInURLs} = 1;"}, topics: topics{page: "[[Other]]"}})
-	w.get(page).stored().lacks("SID=")
+	w.get(page + "?x=1").live("parameters").has("SID=")
+	w.get(page).stored().has("Other").lacks("SID=")
 }
 
 func TestFoswikisOwnCacheCanBeOn(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{install: []string{"-t0"}, topics: topics{page: `%INCLUDE{"Part"}%`}})
-	if !w.store().PathsByDisk {
+	if !w.store().IsFoswiki2() {
 		t.Skip("needs Foswiki 2")
 	}
 	w.must(w.Configure("$cfg{Cache}{Enabled} = 1; $cfg{Cache}{Implementation} = 'Foswiki::PageCache::DBI::SQLite';",

@@ -13,6 +13,7 @@ import (
 
 func TestPlantedLinksLeadRootNowhere(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	needRoot(t)
 	sampleOnly(t)
 	for _, name := range []string{

@@ -184,7 +184,6 @@ func (w *wiki) compareWays(rules siteRules) {
 		}
 	}
 	bare, _ := run("", "", "", "")
-	w.t.Log("without twpc:\n" + strings.Join(bare, "\n"))
 	// Every page is cached before anyone asks, and members get cached pages too.
 	w.install("--direct", "--signed-in=cached")
 	w.run("pcge", w.onlyWeb("Lab"))

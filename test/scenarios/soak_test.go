@@ -108,7 +108,7 @@ func TestSoak(t *testing.T) {
 	var disk []int64
 	mostProcesses := 0
 	repeat(length/20, func() {
-		disk = append(disk, w.store().Measure().Total>>10)
+		disk = append(disk, w.store().Pages.Measure().Total>>10)
 		mostProcesses = max(mostProcesses, len(w.processes("pcbd", "pccl", "vief")))
 	})
 	workers.Wait()

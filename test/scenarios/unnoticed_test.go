@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/pages"
 	"twpc/test/site"
 )
 
@@ -132,7 +132,7 @@ func TestWithoutCronAnyTrafficPublishes(t *testing.T) {
 				w.get(path).code(200)
 			}
 			w.await("the edit is published", func() bool {
-				e, _, _ := w.store().Read(cache.Key{Page: page}, ".tx")
+				e, _, _ := w.store().Pages.Read(pages.Key{Page: page}, ".tx")
 				return !strings.Contains(e.Body, "first text")
 			})
 			w.get(page).has("second text")
@@ -148,7 +148,7 @@ func TestAClockThatIsSetBack(t *testing.T) {
 	w := start(t, setup{topics: topics{"Lab/Timed": "%PCACHEEXPTIME{900}%"}})
 	w.warm(page, "Lab/Timed")
 	w.awaitIdle()
-	timed, _, _ := w.store().Read(cache.Key{Page: "Lab/Timed"}, ".tx")
+	timed, _, _ := w.store().Pages.Read(pages.Key{Page: "Lab/Timed"}, ".tx")
 	timed.Built, timed.Expires = timed.Built+year, timed.Expires+year
 	w.must(w.Put("working/public_cache/cache/Lab/Timed.tx", string(timed.Encode())))
 	w.get("Lab/Timed").stored()

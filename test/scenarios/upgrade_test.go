@@ -2,6 +2,7 @@ package scenarios
 
 import (
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -116,4 +117,37 @@ func TestTheFirstReleasesVCLAndCookiesKeepWorking(t *testing.T) {
 	w.must(editor.Save(page, "second text"))
 	w.as(editor, page).live("changer").has("second text")
 	w.as(guest, page+"?refresh=on").header("Cache-Control", "private, no-cache")
+}
+
+func TestWhatTheFirstReleaseStoredIsTakenOverWhole(t *testing.T) {
+	t.Parallel()
+	w := startOld(t, setup{install: []string{"-t900", "--direct"}, topics: topics{page: "first text %WIKINAME%"}})
+	token := regexp.MustCompile(`token=(\w+)`).FindStringSubmatch(w.installed)[1]
+	editor, admin, bypasser := w.Visitor("127.0.0.3"), w.Visitor("127.0.0.4"), w.Visitor("127.0.0.5")
+	w.warm(page, "Lab/Other")
+	w.must(admin.SignIn(site.Admin))
+	w.as(admin, page)
+	w.do(bypasser, "GET", "/bin/pcad?3_hours", "").code(200)
+	w.save("Lab/Other", "a pending edit")
+	w.must(editor.Save(page, "an edit in the inbox %WIKINAME%"))
+	if len(files(w.cache("inbox"))) != 1 || len(files(w.cache("cache/_pending"))) != 1 {
+		t.Fatalf("the first release left %q", files(w.cache()))
+	}
+
+	w.upgrade()
+	w.as(editor, page).has("an edit in the inbox")
+	w.get(page).has("an edit in the inbox")
+	w.get("Lab/Other").has("a pending edit")
+	w.as(admin, page).live("signed-in").has(site.Admin)
+	w.as(admin, page+"?refresh=all").live("refreshed")
+	w.as(w.Visitor("127.0.0.5"), page).live("bypasser")
+	bypasser.From = "127.0.0.6"
+	w.as(bypasser, page).live("bypasser")
+	w.admin("stats", "X-Forwarded-For: 192.0.2.1", "X-Twpc-Token: "+token).code(200).has("-t900 --direct", "2 h 59 min")
+	w.run("pccl")
+	for _, name := range []string{"inbox", "users", "bypassers", "authors", "seen", "../../lib/PublicCache/Inbox.pm"} {
+		if site.Exists(w.cache(name)) {
+			t.Errorf("%s remains", name)
+		}
+	}
 }

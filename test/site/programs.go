@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"twpc/cache"
 	"twpc/cache/account"
+	"twpc/cache/tasks"
 )
 
 // Checkout returns the root of the source tree.
@@ -86,7 +86,7 @@ func (s *Site) Install(args ...string) (string, error) {
 // Write uses the wiki's own Perl interface from the command line; see write.pl.
 func (s *Site) Write(operation string, args ...string) error {
 	command := s.Owner.Command("perl", append([]string{filepath.Join(s.Dir, "write.pl"), s.Engine, operation}, args...)...)
-	command.Dir, command.Env = s.Bin, cache.BaseEnvironment()
+	command.Dir, command.Env = s.Bin, tasks.Environment()
 	_, err := Run(command)
 	return err
 }
@@ -95,7 +95,7 @@ func (s *Site) Write(operation string, args ...string) error {
 func (s *Site) CGI(script, path string, environ ...string) *exec.Cmd {
 	command := s.Owner.Command(filepath.Join(s.Bin, script))
 	command.Dir = s.Bin
-	command.Env = append(cache.BaseEnvironment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
+	command.Env = append(tasks.Environment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
 		"HTTP_HOST="+s.Host, "REMOTE_ADDR=127.0.0.2", "SERVER_ADDR=127.0.0.1", "SCRIPT_NAME=/bin/view"+s.Suffix, "PATH_INFO="+path,
 		"SCRIPT_FILENAME="+filepath.Join(s.Bin, "view"+s.Suffix))
 	command.Env = append(command.Env, environ...)

@@ -8,8 +8,8 @@
 package server
 
 import (
-	"encoding/json"
 	"maps"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -19,6 +19,7 @@ import (
 	"twpc/cache"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
+	"twpc/cache/tasks"
 	"twpc/cache/wiki"
 	"twpc/cgi/render"
 	"twpc/cgi/request"
@@ -26,9 +27,9 @@ import (
 
 const folder = "server"
 
-// perRequest are variables that describe one request or one process, which a build has its own of.
-const perRequest = "HTTP* H2* SSL_* REMOTE_* REDIRECT_* REQUEST_* SCRIPT_* SERVER_* CONTENT_* CONTEXT_* PATH_* QUERY_STRING AUTH_TYPE " +
-	"GATEWAY_INTERFACE DOCUMENT_URI UNIQUE_ID FCGI_* TWPC_* PWD OLDPWD SHLVL _ INVOCATION_ID JOURNAL_STREAM LISTEN_* SYSTEMD_*"
+// perRequest are variables that describe one request or one process, or that only Apache reads.
+const perRequest = "HTTP* H2* SSL_* REMOTE_* REDIRECT_* REQUEST_* SCRIPT_* SERVER_* CONTENT_* CONTEXT_* PATH_* QUERY_STRING AUTH_TYPE GATEWAY_INTERFACE " +
+	"DOCUMENT_URI UNIQUE_ID FCGI_* TWPC_* PWD OLDPWD SHLVL _ INVOCATION_ID JOURNAL_STREAM LISTEN_* SYSTEMD_* ap_* no_gzip no_brotli"
 
 // plumbing are variables that a build needs in order to run, and whose change leaves pages as they were.
 const plumbing = "PATH TMPDIR PERL5LIB PERLLIB LD_LIBRARY_PATH DOCUMENT_ROOT SERVER_ADMIN SERVER_SOFTWARE FOSWIKI_HOME FOSWIKI_LIBS TWIKI_HOME TWIKI_LIBS " +
@@ -37,152 +38,110 @@ const plumbing = "PATH TMPDIR PERL5LIB PERLLIB LD_LIBRARY_PATH DOCUMENT_ROOT SER
 // locale are variables that say nothing private, and so are used while a survey is awaited.
 const locale = "TZ LANG LC_*"
 
-// variables are "NAME=value", sorted.
-type variables []string
+// The file for one origin on one host is a query string, with these keys.
+const (
+	keyPlumbing = "plumbing" // NAME=value
+	keyShaping  = "shaping"  // NAME=value, for the variables that may shape a page
+	keyVarying  = "varying"  // names that depend on the visitor
+	keyNonce    = "nonce"    // of the survey that is awaited
+	keyAsked    = "asked"    // when that was sent
+	keyOffered  = "offered"  // NAME=digest, for the variables of the visitor who caused it
+)
 
 func nameOf(variable string) string {
 	name, _, _ := strings.Cut(variable, "=")
 	return name
 }
 
-func (v variables) keep(wanted func(variable string) bool) variables {
-	return slices.DeleteFunc(slices.Clone(v), func(variable string) bool { return !wanted(variable) })
+func keep(variables []string, wanted func(variable string) bool) []string {
+	return slices.DeleteFunc(slices.Sorted(slices.Values(variables)), func(variable string) bool { return !wanted(variable) })
 }
 
 func named(patterns string) func(string) bool {
 	return func(variable string) bool { return request.Listed(nameOf(variable), patterns) }
 }
 
-// sortOut splits an environment into its plumbing, and whatever else may shape a page.
-func sortOut(environ []string, varying map[string]bool) (needed, shaping variables) {
-	all := variables(slices.Sorted(slices.Values(environ)))
-	return all.keep(named(plumbing)), all.keep(func(variable string) bool {
-		return !named(plumbing+" "+perRequest)(variable) && !varying[nameOf(variable)]
+// shaping returns those of this process's variables that may shape a page, and are not known to vary.
+func shaping(memory url.Values) []string {
+	return keep(os.Environ(), func(variable string) bool {
+		return !named(plumbing+" "+perRequest)(variable) && !slices.Contains(memory[keyVarying], nameOf(variable))
 	})
-}
-
-// memory is the file for one origin on one host.
-type memory struct {
-	// Values are bytes, since JSON's strings hold only UTF-8.
-	Plumbing, Shaping [][]byte
-	Varying           map[string]bool
-	Survey            *survey
-}
-
-func toVariables(values [][]byte) (v variables) {
-	for _, value := range values {
-		v = append(v, string(value))
-	}
-	return v
-}
-
-func (v variables) bytes() (values [][]byte) {
-	for _, variable := range v {
-		values = append(values, []byte(variable))
-	}
-	return values
 }
 
 func fileName(origin request.Origin) string {
 	host, _ := os.Hostname()
-	return folder + "/" + originName(origin) + "-" + filepath.Base(host)
+	return folder + "/" + origin.Name() + "-" + filepath.Base(host)
 }
 
-func recall(s *cache.Store, origin request.Origin) (m memory) {
-	text, _ := os.ReadFile(s.Path(fileName(origin)))
-	if json.Unmarshal(text, &m) != nil {
-		return memory{}
-	}
+func recall(s *cache.Store, origin request.Origin) url.Values {
+	memory, _ := url.ParseQuery(s.Disk.Read(fileName(origin)))
 	// Installing again is how an admin has the variables judged afresh.
-	written, err := os.Stat(s.Path(fileName(origin)))
+	written, err := os.Stat(s.Disk.Path(fileName(origin)))
 	installed, errInstalled := os.Stat(s.Program(layout.Config))
 	if err == nil && errInstalled == nil && installed.ModTime().After(written.ModTime()) {
-		m.Varying, m.Survey = nil, nil
+		return url.Values{keyPlumbing: memory[keyPlumbing], keyShaping: memory[keyShaping]}
 	}
-	return m
+	return memory
 }
 
 // Environment returns the server's variables for a build.
 func Environment(s *cache.Store, origin request.Origin) []string {
-	m := recall(s, origin)
-	if m.Plumbing == nil {
-		return variables(cache.BaseEnvironment()).keep(named(plumbing))
+	if memory := recall(s, origin); memory.Get(keyPlumbing) != "" {
+		return append(memory[keyPlumbing], memory[keyShaping]...)
 	}
-	return append(toVariables(m.Plumbing), toVariables(m.Shaping)...)
-}
-
-// Learn takes note of this process's environment, which a web server made for a visitor.
-func Learn(s *cache.Store, r *request.Request, origin request.Origin) {
-	if !fromServer() {
-		return
-	}
-	m := recall(s, origin)
-	if next, _ := m.with(os.Environ(), s.Now()); next.equal(m) {
-		awaitSurvey(s, origin, m.Survey)
-		return
-	}
-	var asked *survey
-	update(s, origin, func(m memory) (next memory) {
-		next, asked = m.with(os.Environ(), s.Now())
-		return next
-	})
-	if asked != nil {
-		asked.start(s, r, origin)
-		awaitSurvey(s, origin, asked)
-	}
+	return keep(tasks.Environment(), named(plumbing))
 }
 
 // fromServer is false when the installer, or a person, runs view as a server would.
 func fromServer() bool { return os.Getenv("SERVER_SOFTWARE") != "" }
 
-// with returns the memory after a visitor's request, and any survey that the request calls for.
-func (m memory) with(environ []string, now time.Time) (next memory, asked *survey) {
-	needed, offered := sortOut(environ, m.Varying)
-	known := toVariables(m.Shaping)
-	next = m
-	next.Plumbing = needed.bytes()
-	if slices.Equal(offered, known) {
-		return next, nil
+// Learn takes in this process's environment, which a web server made for a visitor.
+func Learn(s *cache.Store, r *request.Request, origin request.Origin) {
+	if !fromServer() {
+		return
 	}
-	next.Shaping = offered.keep(func(variable string) bool { return slices.Contains(known, variable) || named(locale)(variable) }).bytes()
-	if m.Survey == nil || now.Sub(m.Survey.Asked).Abs() > surveyAgain {
-		asked = newSurvey(offered, now)
-		next.Survey = asked
+	memory := recall(s, origin)
+	if withVisitor(memory).Encode() != memory.Encode() {
+		before, after := update(s, origin, withVisitor)
+		if memory = after; after.Get(keyNonce) != before.Get(keyNonce) {
+			startSurvey(s, r, origin, after.Get(keyNonce))
+		}
 	}
-	return next, asked
+	for surveyAge(memory) < surveyWait {
+		time.Sleep(10 * time.Millisecond)
+		memory, _ = update(s, origin, maps.Clone) // under the lock, so that the survey's drop of pages is over
+	}
 }
 
-func (m memory) equal(other memory) bool {
-	return slices.Equal(toVariables(m.Plumbing), toVariables(other.Plumbing)) && m.shapesAs(other) &&
-		maps.Equal(m.Varying, other.Varying) && m.Survey == other.Survey
+// withVisitor returns the memory after this visitor's request, with a new survey if the request calls for one.
+func withVisitor(memory url.Values) url.Values {
+	next, offered := maps.Clone(memory), shaping(memory)
+	next[keyPlumbing] = keep(os.Environ(), named(plumbing))
+	next[keyShaping] = keep(offered, func(variable string) bool {
+		return slices.Contains(memory[keyShaping], variable) || named(locale)(variable)
+	})
+	if !slices.Equal(offered, memory[keyShaping]) && surveyAge(memory) > surveyAgain {
+		planSurvey(next, offered)
+	}
+	return next
 }
-
-func (m memory) shapesAs(other memory) bool {
-	return slices.Equal(toVariables(m.Shaping), toVariables(other.Shaping))
-}
-
-// updateWait is ample for another process to write one small file and retire the cache.
-const updateWait = 30 * time.Second
 
 // update changes the memory, and retires the pages that were built with other variables.
-func update(s *cache.Store, origin request.Origin, change func(memory) memory) {
-	held, err := lock.Wait(s.LockPath(folder), updateWait)
+func update(s *cache.Store, origin request.Origin, change func(url.Values) url.Values) (before, after url.Values) {
+	held, err := lock.Wait(s.Disk.LockPath(folder), layout.StateWait)
 	if err != nil {
-		return
+		return nil, nil
 	}
 	defer held.Release()
-	m := recall(s, origin)
-	next := change(m)
-	if next.equal(m) {
-		return
+	before = recall(s, origin)
+	after = change(before)
+	_ = os.Mkdir(s.Disk.Path(folder), 0o770) // SetEnv is a common place for passwords
+	if after.Encode() == before.Encode() || s.Disk.WriteFile(fileName(origin), []byte(after.Encode())) != nil {
+		return before, before
 	}
-	_ = os.Mkdir(s.Path(folder), 0o770) // SetEnv is a common place for passwords
-	text, _ := json.Marshal(next)
-	if s.WriteFile(fileName(origin), text) != nil || next.shapesAs(m) {
-		return
+	if !slices.Equal(after[keyShaping], before[keyShaping]) {
+		_ = s.Changes.Apply(wiki.Change{Everything: true, Cause: "the web server's environment changed"}) // it warns of a failure itself
+		s.Outbox.Flush()
 	}
-	if err := s.Invalidate(wiki.Change{Everything: true, Cause: "the web server's environment changed"}); err != nil {
-		s.Warn("%v", err)
-	}
-	s.StartDelivery(s.Listeners()...)
+	return before, after
 }

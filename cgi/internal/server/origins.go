@@ -1,35 +1,28 @@
 package server
 
 import (
+	"slices"
+
 	"twpc/cache"
 	"twpc/cache/journal"
-	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
 
 // votes is how many of the latest builds decide the usual origin.
 const votes = 100
 
-func originName(origin request.Origin) string {
-	name := reply.Text{Buffer: make([]byte, 64)}
-	reply.AddVariant(&name, origin, "")
-	return name.String()
+func siteOf(s *cache.Store, origin request.Origin) string {
+	return origin.Scheme() + "://" + s.Hosts[origin.Host]
 }
 
-// origins lists every scheme and host that pages are cached for, the wiki's own first.
-func origins(s *cache.Store) (all []request.Origin) {
-	for host := range s.Hosts {
-		all = append(all, request.Origin{Secure: s.Scheme == "https", Host: host}, request.Origin{Secure: s.Scheme != "https", Host: host})
-	}
-	return all
+func originLog(s *cache.Store) journal.Journal {
+	return journal.Journal(s.Disk.Path(folder, "origins"))
 }
 
-func originLog(s *cache.Store) journal.Journal { return journal.Journal(s.Path(folder, "origins")) }
-
-// CountOrigin notes the origin of a visitor for whom a page is built.
+// CountOrigin records the origin of a visitor for whom a page is built.
 func CountOrigin(s *cache.Store, origin request.Origin) {
 	if fromServer() {
-		originLog(s).Add(s.Now(), origin.Scheme()+"://"+s.Hosts[origin.Host])
+		originLog(s).Add(s.Now(), siteOf(s, origin))
 	}
 }
 
@@ -39,12 +32,5 @@ func UsualOrigin(s *cache.Store) request.Origin {
 	for _, line := range originLog(s).Newest(votes) {
 		counts[line.Text]++
 	}
-	all, most := origins(s), 0
-	usual := all[0]
-	for _, origin := range all {
-		if count := counts[origin.Scheme()+"://"+s.Hosts[origin.Host]]; count > most {
-			usual, most = origin, count
-		}
-	}
-	return usual
+	return slices.MaxFunc(request.Origins(len(s.Hosts), s.Scheme), func(a, b request.Origin) int { return counts[siteOf(s, a)] - counts[siteOf(s, b)] })
 }

@@ -3,17 +3,16 @@ package server
 import (
 	"cmp"
 	"crypto/rand"
-	"crypto/sha256"
-	"fmt"
-	"maps"
 	"net"
-	"os"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/disk"
 	"twpc/cache/layout"
+	"twpc/cache/wiki"
 	"twpc/cgi/request"
 )
 
@@ -27,42 +26,32 @@ const (
 	surveyAgain = time.Hour
 )
 
-// survey is a request that twpc has sent to its own web server.
-type survey struct {
-	Nonce string
-	Asked time.Time
-	// Offered maps each variable that the visitor had to a digest, since it may be the visitor's data.
-	Offered map[string]string
+// surveyAge is very long if no survey is awaited.
+func surveyAge(memory url.Values) time.Duration {
+	asked, _ := time.Parse(time.RFC3339Nano, memory.Get(keyAsked))
+	return time.Since(asked).Abs()
 }
 
-func newSurvey(offered variables, now time.Time) *survey {
-	asked := &survey{Nonce: rand.Text(), Asked: now, Offered: map[string]string{}}
+func planSurvey(memory url.Values, offered []string) {
+	memory[keyNonce], memory[keyAsked], memory[keyOffered] = []string{rand.Text()}, []string{time.Now().Format(time.RFC3339Nano)}, nil
 	for _, variable := range offered {
-		asked.Offered[nameOf(variable)] = asked.digest(variable)
+		memory.Add(keyOffered, digest(memory, variable))
 	}
-	return asked
 }
 
-func (asked *survey) digest(variable string) string {
-	return fmt.Sprintf("%x", sha256.Sum256([]byte(asked.Nonce+variable)))
+// digest keeps a value that may be a visitor's data off the disk.
+func digest(memory url.Values, variable string) string {
+	return nameOf(variable) + "=" + disk.HashedName(memory.Get(keyNonce)+variable)
 }
 
 // SurveyPath is the path and query at which a request teaches twpc the server's environment, and renders nothing.
-func SurveyPath(s *cache.Store) string {
-	return s.ViewURL + s.Tree().URLPath(s.HomeWeb+"/"+s.HomeTopic) + "?" + surveyQuery
+func SurveyPath(t wiki.Tree) string {
+	return t.ViewURL + t.URLPath(t.HomeWeb+"/"+t.HomeTopic) + "?" + surveyQuery
 }
 
-// start has the cleaner send the survey, which keeps an HTTP client out of the builder.
-func (asked *survey) start(s *cache.Store, r *request.Request, origin request.Origin) {
-	url := origin.Scheme() + "://" + s.Hosts[origin.Host] + SurveyPath(s) + asked.Nonce
-	s.Spawn(layout.Cleaner, "--survey="+url, "--survey-at="+net.JoinHostPort(cmp.Or(r.ServerAddr, "localhost"), r.ServerPort))
-}
-
-func awaitSurvey(s *cache.Store, origin request.Origin, asked *survey) {
-	for asked != nil && time.Since(asked.Asked).Abs() < surveyWait {
-		time.Sleep(10 * time.Millisecond)
-		asked = recall(s, origin).Survey
-	}
+// startSurvey has the cleaner send it, which keeps an HTTP client out of the builder.
+func startSurvey(s *cache.Store, r *request.Request, origin request.Origin, nonce string) {
+	s.Tasks.Start(layout.Cleaner, "--survey="+siteOf(s, origin)+SurveyPath(s.Topics)+nonce, "--survey-at="+net.JoinHostPort(cmp.Or(r.ServerAddr, "localhost"), r.ServerPort))
 }
 
 // IsSurvey reports whether the request wants no page.
@@ -70,11 +59,10 @@ func IsSurvey(r *request.Request) bool { return strings.HasPrefix(r.Query, surve
 
 // TakeSurvey learns from a survey. One that no builder asked for counts as a visitor's request.
 func TakeSurvey(s *cache.Store, r *request.Request, origin request.Origin) {
-	nonce := strings.TrimPrefix(r.Query, surveyQuery)
-	for _, subject := range origins(s) {
-		// It comes straight to the web server, so it need not look like the origin that it is for.
-		if asked := recall(s, subject).Survey; asked != nil && asked.Nonce == nonce {
-			update(s, subject, func(m memory) memory { return m.surveyed(asked, os.Environ()) })
+	// It comes straight to the web server, so it need not look like the origin that it is for.
+	for _, subject := range request.Origins(len(s.Hosts), s.Scheme) {
+		if nonce := recall(s, subject).Get(keyNonce); nonce != "" && r.Query == surveyQuery+nonce {
+			update(s, subject, withSurvey)
 			return
 		}
 	}
@@ -82,17 +70,15 @@ func TakeSurvey(s *cache.Store, r *request.Request, origin request.Origin) {
 	CountOrigin(s, origin)
 }
 
-// surveyed keeps the variables on which the visitor and the survey agree.
-func (m memory) surveyed(asked *survey, environ []string) memory {
-	_, given := sortOut(environ, m.Varying)
-	agreed := given.keep(func(variable string) bool { return asked.Offered[nameOf(variable)] == asked.digest(variable) })
-	varying := map[string]bool{}
-	maps.Copy(varying, m.Varying)
-	for _, variable := range slices.AppendSeq(given, maps.Keys(asked.Offered)) {
-		varying[nameOf(variable)] = true
+// withSurvey keeps the variables on which the visitor and this request agree, and marks the rest as varying.
+func withSurvey(memory url.Values) url.Values {
+	given := shaping(memory)
+	agreed := keep(given, func(variable string) bool { return slices.Contains(memory[keyOffered], digest(memory, variable)) })
+	next := url.Values{keyPlumbing: memory[keyPlumbing], keyShaping: agreed, keyVarying: memory[keyVarying]}
+	for _, variable := range append(given, memory[keyOffered]...) {
+		if !slices.ContainsFunc(agreed, named(nameOf(variable))) {
+			next.Add(keyVarying, nameOf(variable))
+		}
 	}
-	for _, variable := range agreed {
-		delete(varying, nameOf(variable))
-	}
-	return memory{Plumbing: m.Plumbing, Shaping: agreed.bytes(), Varying: varying}
+	return next
 }

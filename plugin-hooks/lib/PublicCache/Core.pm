@@ -11,9 +11,6 @@ use PublicCache::Link   ();
 use PublicCache::Wiki   ();
 use PublicCache::Writes ();
 
-# How often a signed-in browser's record is renewed.
-my $RENEW_SECONDS = 24 * 3600;
-
 my $hooked;
 
 # Called from earlyInitPlugin, which no DISABLEDPLUGINS setting can stop.
@@ -79,13 +76,14 @@ sub _note_user {
     my $token      = PublicCache::Link::token('twpc_user');
     my $by_address = $PublicCache::Wiki::cfg->{Sessions}{MapIP2SID} ? 1 : 0;
     my $file       = $by_address ? $ENV{REMOTE_ADDR} : 'cookie-' . Digest::MD5::md5_hex($token);
-    my ( $seen, $note ) = split q{ }, PublicCache::Link::slurp( PublicCache::Link::path("users/$file") ) || q{};
-    my $recorded = $PublicCache::request{user} || ( $seen ? $note || 'user' : $token ? 'unknown' : 'guest' );
+    my $record     = PublicCache::Link::slurp( PublicCache::Link::path("live/$file") ) || q{};
+    my ( $standing, $report_again ) = $record =~ /^user \d+ (\w+) (\d+)/m;
+    my $recorded = $PublicCache::request{user} || $standing || ( $token ? 'unknown' : 'guest' );
     my $actual   = 'guest';
     if ( PublicCache::Wiki::func('getContext')->{authenticated} ) {
         $actual = PublicCache::Wiki::func('isAnAdmin') ? 'admin' : 'user';
     }
-    return if $actual eq $recorded && !( $seen && abs( time - $seen ) > $RENEW_SECONDS );
+    return if $actual eq $recorded && !( $standing && time > $report_again );
     $PublicCache::request{user} = $actual;
     return if PublicCache::Link::report( [ user => $actual, $by_address ] ) || $actual eq 'guest';
     return PublicCache::Link::abandon_cache();

@@ -111,6 +111,8 @@ sub expandAllTags {
 sub writeCompletePage {
     my ( $this, $text, $type, $content_type ) = @_;
     $text =~ s{(<form.*?</form>)}{$this->{users}{loginManager}->addCryptTokeninForm("$1")}gse;
+    my $session = $cfg{Sessions}{IDsInURLs} && !$ENV{HTTP_COOKIE} && $this->{users}{loginManager}{_cgisession};
+    $text =~ s{(href="[^"?]*)"}{$1?TWIKISID=$session->{id}"}g if $session;
     $this->generateHTTPHeaders( $type, $content_type || 'text/html' );
     $this->dispatch( completePageHandler => $text, $content_type || q{} );
     $this->{response}{body} = $text;

@@ -1,0 +1,208 @@
+// Package changes keeps the one log of changes to the wiki, and decides when each
+// acts on the pages: at once for a withdrawal, and otherwise at publication.
+package changes
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"twpc/cache/disk"
+	"twpc/cache/journal"
+	"twpc/cache/pages"
+	"twpc/cache/visitors"
+	"twpc/cache/wiki"
+)
+
+const logDir = "changes"
+
+// A record's name is a number and the duties that are still owed to it. Doing a
+// duty renames the file, which needs no free space, and doing the last deletes it.
+// Records are numbered, since the clocks of two hosts could put them in the wrong order.
+type duty string
+
+const (
+	// toPublish: the pages that depend on the change have not been dropped.
+	toPublish duty = ".pending"
+	// toScan: the cleaner has not taken the record's receipts into its snapshot.
+	toScan duty = ".unscanned"
+)
+
+// receiptsMark ends a record's change. Its receipts follow.
+const receiptsMark = "\nend\n\n"
+
+// commandLine is the changer for writes that no browser made.
+const commandLine = "command-line"
+
+// Log is the changes of one wiki.
+type Log struct {
+	Disk     *disk.Folder
+	Journal  *journal.Log
+	Pages    *pages.Cache
+	Visitors visitors.Register
+	Topics   wiki.Tree
+	// SomeIdle and AllIdle are -t and -T.
+	SomeIdle, AllIdle time.Duration
+}
+
+// record is one save, or one report of several.
+type record struct {
+	name     string
+	change   wiki.Change
+	receipts string
+}
+
+// owed names the records that a duty is owed to, the oldest first.
+func (g *Log) owed(d duty) []string {
+	return slices.DeleteFunc(g.Disk.Names(logDir), func(name string) bool { return !strings.Contains(name, string(d)) })
+}
+
+// read needs the state lock, or a record could be renamed under it.
+func (g *Log) read(d duty) (records []record) {
+	for _, name := range g.owed(d) {
+		change, receipts, whole := strings.Cut(g.Disk.Read(logDir, name), receiptsMark)
+		if whole {
+			change += "\nend"
+		}
+		records = append(records, record{name, wiki.DecodeChange(change), receipts})
+	}
+	return records
+}
+
+func (g *Log) done(d duty, records []record) (err error) {
+	for _, r := range records {
+		if left := strings.Replace(r.name, string(d), "", 1); strings.Contains(left, ".") {
+			err = errors.Join(err, os.Rename(g.Disk.Path(logDir, r.name), g.Disk.Path(logDir, left)))
+		} else {
+			err = errors.Join(err, g.Disk.Remove(logDir+"/"+r.name))
+		}
+	}
+	return err
+}
+
+func number(name string) int {
+	digits, _, _ := strings.Cut(name, ".")
+	n, _ := strconv.Atoi(digits)
+	return n
+}
+
+// lock runs work under the state lock. If it fails, the cache is dropped, since it may hold pages that had to go.
+func (g *Log) lock(work func(*pages.Locked) error) error {
+	return g.Pages.OrAbandon(g.Pages.Lock(work))
+}
+
+// Record logs writes to the wiki, which have already happened; change holds what is
+// known beyond them. A withdrawal acts at once, as does everything under -t0, and the
+// rest waits for publication. The author, if any, becomes a changer.
+func (g *Log) Record(writes []wiki.Write, change wiki.Change, author visitors.Visitor) error {
+	receipts, seen := "", map[string]bool{}
+	for _, w := range writes {
+		// The receipt is made before the text is read, so a later write counts as an outside change.
+		if !seen[w.Page] {
+			receipts, seen[w.Page] = receipts+g.Topics.Receipt(w), true
+		}
+		change.Add(g.Topics.Classify(w))
+	}
+	return g.lock(func(l *pages.Locked) error {
+		// Even a withdrawal is written down first, so that a crash cannot lose it.
+		name := fmt.Sprintf("%09d%s%s", number(slices.Max(append(g.Disk.Names(logDir), "")))+1, toPublish, toScan)
+		err := errors.Join(g.Disk.WriteFile(logDir+"/"+name, []byte(change.Encode()+"\n\n"+receipts)), l.Written(change),
+			g.Visitors.Grant(visitors.Author, g.Disk.Now(), "", visitors.Visitor{Token: author.Token}.Names()...))
+		switch {
+		case err != nil:
+			return err
+		case g.SomeIdle == 0:
+			return g.publish(l)
+		case change.Withdraw:
+			err = g.act(l, []record{{name: name, change: change}})
+		}
+		return errors.Join(err, g.makeChanger(author))
+	})
+}
+
+func (g *Log) makeChanger(author visitors.Visitor) error {
+	names := author.Names()
+	if names == nil {
+		names = []string{commandLine}
+	}
+	// One person is one changer. A first address must not look idle, and bring
+	// publication on, while its owner goes on editing from a second.
+	if earlier := g.Visitors.Roles(visitors.Visitor{Token: author.Token})[visitors.Changer].Detail; earlier != "" {
+		names = append(names, earlier)
+	}
+	return g.Visitors.Grant(visitors.Changer, g.Disk.Now(), author.Address, names...)
+}
+
+// act drops what depends on the records' changes.
+func (g *Log) act(l *pages.Locked, records []record) error {
+	if len(records) == 0 {
+		return nil
+	}
+	return g.drop(l, merge(records), records)
+}
+
+// drop acts on a change, and then counts the records as published. Dropping every page publishes all of them.
+func (g *Log) drop(l *pages.Locked, change wiki.Change, records []record) error {
+	if err := l.Drop(change); err != nil {
+		return err
+	}
+	if g.Pages.DropsEverything(change) {
+		records = g.read(toPublish)
+		g.forgetChangers()
+	}
+	return g.done(toPublish, records)
+}
+
+// forgetChangers may fail, as on a full disk. They then get live pages for longer.
+func (g *Log) forgetChangers() { _ = g.Visitors.RevokeAll(visitors.Changer) }
+
+func merge(records []record) (all wiki.Change) {
+	var causes []string
+	for _, r := range records {
+		all.Add(r.change)
+		causes = append(causes, r.change.Cause)
+	}
+	causes = slices.Compact(slices.Sorted(slices.Values(causes)))
+	const named = 3
+	if len(causes) > named {
+		causes = append(causes[:named], fmt.Sprintf("%d more", len(causes)-named))
+	}
+	all.Cause = strings.Join(causes, ", ")
+	return all
+}
+
+// Apply acts at once on a change that is no write, such as an admin's order.
+func (g *Log) Apply(change wiki.Change) error {
+	return g.lock(func(l *pages.Locked) error { return g.drop(l, change, nil) })
+}
+
+// Clear discards every page and retired copy, and forgets changers. Bypassers stay.
+func (g *Log) Clear(cause string) error {
+	return g.Apply(wiki.Change{Everything: true, Withdraw: true, Cause: cause})
+}
+
+// ClearPages discards some pages, in all their variants.
+func (g *Log) ClearPages(names []string, cause string) error {
+	return g.Apply(wiki.Change{Withdraw: true, Cause: cause, Fires: wiki.Prefixed(wiki.Page, names)})
+}
+
+// EndBypasses clears the cache if any bypasser's time has run out.
+func (g *Log) EndBypasses() error {
+	var ended []string
+	for _, bypasser := range g.Visitors.With(visitors.Bypasser) {
+		if !bypasser.Time.After(g.Disk.Now()) {
+			ended = append(ended, bypasser.Name)
+		}
+	}
+	if ended == nil {
+		return nil
+	}
+	if err := g.Clear("a bypasser's time ran out"); err != nil {
+		return err
+	}
+	return g.Visitors.Revoke(visitors.Bypasser, ended...)
+}

@@ -1,0 +1,102 @@
+package changes
+
+import (
+	"slices"
+	"time"
+
+	"twpc/cache/index"
+	"twpc/cache/pages"
+	"twpc/cache/visitors"
+)
+
+// clockSlack is how far in the future a time may be before a clock is taken to have jumped.
+const clockSlack = time.Minute
+
+// Schedule is the state of editing.
+type Schedule struct {
+	Changers []visitors.Grant `json:"changers"`
+	// Edits counts the writes that await publication.
+	Edits int `json:"pending_edits"`
+	// Due is when they will be published, if nobody edits again. It is zero if nothing waits.
+	Due time.Time `json:"due,omitzero"`
+}
+
+// Schedule applies -t and -T.
+func (g *Log) Schedule() Schedule {
+	s, now := Schedule{Changers: g.Visitors.With(visitors.Changer), Edits: len(g.owed(toPublish))}, g.Disk.Now()
+	switch last := len(s.Changers) - 1; {
+	case last < 0 && s.Edits == 0:
+	case last < 0, s.Changers[last].Time.Sub(now) > clockSlack:
+		s.Due = now
+	default:
+		s.Due = slices.MaxFunc([]time.Time{s.Changers[0].Time.Add(g.SomeIdle), s.Changers[last].Time.Add(g.AllIdle)}, time.Time.Compare)
+	}
+	return s
+}
+
+// IsDue reports whether editing has gone quiet with something to publish.
+func (g *Log) IsDue() bool {
+	due := g.Schedule().Due
+	return !due.IsZero() && !due.After(g.Disk.Now())
+}
+
+// Publish makes every pending change visible, and forgets the changers.
+func (g *Log) Publish() error { return g.lock(g.publish) }
+
+func (g *Log) publish(l *pages.Locked) error {
+	err := g.act(l, g.read(toPublish))
+	if err == nil {
+		g.forgetChangers()
+	}
+	return err
+}
+
+// FinishWithdrawals completes any that a crash cut short.
+func (g *Log) FinishWithdrawals() error {
+	return g.lock(func(l *pages.Locked) error {
+		return g.act(l, slices.DeleteFunc(g.read(toPublish), func(r record) bool { return !r.change.Withdraw }))
+	})
+}
+
+// Affected keeps those of the pages that are stored, and that publication would drop.
+func (g *Log) Affected(names []string) (affected []string, err error) {
+	err = g.Pages.Lock(func(l *pages.Locked) error {
+		change := merge(g.read(toPublish))
+		causes, err := l.Dependents(change)
+		affected = slices.DeleteFunc(slices.Clone(names), func(page string) bool {
+			return !g.Pages.Has(page) || causes[page] == "" && !g.Pages.DropsEverything(change)
+		})
+		return err
+	})
+	return affected, err
+}
+
+// PublishIfDue publishes and, in the same step, stores renders that began at the
+// version given. A builder that misses in between waits for the lock and looks
+// again, so these pages never go cold.
+func (g *Log) PublishIfDue(began index.Version, ready []*pages.Build) error {
+	var replacements []*pages.Staged
+	for _, b := range ready {
+		b.SendsBare = false // AddCodings adds the bare bodies, once Apache is done with the old ones
+		staged, err := g.Pages.Stage(b)
+		defer staged.Discard()
+		if err == nil {
+			replacements = append(replacements, staged)
+		}
+	}
+	return g.lock(func(l *pages.Locked) error {
+		if !g.IsDue() {
+			return nil
+		}
+		current := l.Version() == began
+		if err := g.publish(l); err != nil || !current {
+			return err
+		}
+		for _, staged := range replacements {
+			if err := l.Store(staged); err != nil {
+				g.Journal.Trace("%s was not stored at publication: %v", staged.Key.Page, err)
+			}
+		}
+		return nil
+	})
+}

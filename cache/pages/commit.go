@@ -1,0 +1,197 @@
+package pages
+
+import (
+	"errors"
+	"os"
+	"path"
+	"slices"
+	"strings"
+
+	"twpc/cache/entry"
+	"twpc/cache/index"
+	"twpc/cache/layout"
+)
+
+// MaxParameterVariants bounds the variants that --cache-params gives one page.
+const MaxParameterVariants = 16
+
+// ParameterMark is in the name of every variant that has parameters.
+const ParameterMark = "+"
+
+// Reasons why a good render was not stored.
+var (
+	ErrOvertaken       = errors.New("the wiki changed during the render")
+	ErrFull            = errors.New("the cache has reached --max-size")
+	ErrTooManyVariants = errors.New("the page has too many variants")
+)
+
+// blockSize is what a file takes on disk, however short, on common file systems.
+const blockSize = 4096
+
+// Build is a render, ready to be stored.
+type Build struct {
+	Key Key
+	// Entries are by file ending. They all expire at the same time.
+	Entries      map[string]*entry.Entry
+	Dependencies []string
+	// SendsBare says that the web server could send the bodies with its own headers.
+	SendsBare bool
+}
+
+// Staged is a build whose files are written, but not yet in place.
+type Staged struct {
+	*Build
+	files map[string]string // from a file's name to its temporary path
+	size  int64
+}
+
+// Stage does the slow part of storing a build, which needs no lock.
+func (c *Cache) Stage(b *Build) (st *Staged, err error) {
+	st = &Staged{Build: b, files: map[string]string{}}
+	add := func(name string, data []byte) {
+		temp, failed := c.Disk.Stage(data)
+		st.files[name], st.size, err = temp, st.size+onDisk(int64(len(data))), errors.Join(err, failed)
+	}
+	for ending, e := range b.Entries {
+		add(b.Key.stem()+ending, e.Encode())
+		if origin := c.directOrigin(b.Key); origin != "" && b.SendsBare {
+			add(directName(origin, b.Key.Page, ending), []byte(e.Body))
+			st.size += blockSize // the folder of its link
+		}
+	}
+	return st, err
+}
+
+func onDisk(size int64) int64 { return (size + blockSize - 1) / blockSize * blockSize }
+
+// Discard removes the files that were not stored. It is always safe to defer.
+func (st *Staged) Discard() {
+	for _, temp := range st.files {
+		_ = os.Remove(temp)
+	}
+}
+
+// stageAndLock stages a build, and then runs work under the state lock.
+func (c *Cache) stageAndLock(b *Build, work func(*Locked, *Staged) error) error {
+	st, err := c.Stage(b)
+	defer st.Discard()
+	if err != nil {
+		return err
+	}
+	return c.Lock(func(l *Locked) error { return work(l, st) })
+}
+
+// Commit stores a render that began at the version given, unless pages were dropped since.
+func (c *Cache) Commit(began index.Version, b *Build) error {
+	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
+		// The reply for a missing topic has no links, so any write overtakes it.
+		if now := l.Version(); now.LastDrop != began.LastDrop || b.Key.Missing && now != began {
+			return ErrOvertaken
+		}
+		return l.Store(st)
+	})
+}
+
+// Store links the page before it shows it: a crash between the two leaves only a spare link.
+func (l *Locked) Store(st *Staged) error {
+	c, key := l.cache, st.Key
+	if strings.Contains(key.Variant, ParameterMark) && !key.Missing && !c.HasRoomFor(key) {
+		return ErrTooManyVariants
+	}
+	if err := l.reserve(st.size + 2*blockSize); err != nil {
+		return err
+	}
+	var err error
+	if key.Missing {
+		err = l.index.Save()
+	} else {
+		err = l.link(st.Build)
+	}
+	// Whatever the last build of this key left must not outlast it.
+	for _, ending := range replyEndings {
+		if err == nil && st.Entries[ending] == nil {
+			err = c.Disk.Remove(key.stem() + ending)
+		}
+	}
+	if origin := c.directOrigin(key); err == nil && origin != "" {
+		err = c.removeDirect(origin, key.Page)
+	}
+	if err != nil {
+		return err
+	}
+	return c.place(st)
+}
+
+func (l *Locked) link(b *Build) error {
+	c, page := l.cache, b.Key.Page
+	if err := errors.Join(l.index.AddPage(page, path.Dir(page), b.Dependencies), c.BeforeStoring(page)); err != nil {
+		return err
+	}
+	dependencies := slices.Clone(b.Dependencies)
+	if len(c.Variants(page)) > 1 || b.Key.Variant != "" {
+		dependencies = append(dependencies, c.Dependencies(page)...)
+	}
+	slices.Sort(dependencies)
+	lines := append([]string{page}, slices.Compact(dependencies)...)
+	if err := c.Disk.WriteFile(pageStem(page)+record, []byte(strings.Join(lines, "\n"))); err != nil {
+		return err
+	}
+	for _, e := range b.Entries {
+		if e.Expires != 0 {
+			return c.writeTimer(b.Key, e.Expires)
+		}
+	}
+	return nil
+}
+
+func (l *Locked) reserve(size int64) error {
+	if l.index.Used+size > l.cache.MaxSize {
+		return ErrFull
+	}
+	l.index.Used += size
+	return nil
+}
+
+func (c *Cache) place(st *Staged) error {
+	for name, temp := range st.files {
+		if err := c.Disk.Place(temp, name); err != nil {
+			return err
+		}
+		delete(st.files, name)
+		if strings.HasPrefix(name, layout.Direct) {
+			for _, link := range c.directLinks(name) {
+				_ = c.Disk.Link(name, link) // without it the page only goes through the reader
+			}
+		}
+	}
+	return nil
+}
+
+// HasRoomFor reports whether the page may have this variant with parameters.
+func (c *Cache) HasRoomFor(key Key) bool {
+	others := slices.DeleteFunc(c.Variants(key.Page), func(k Key) bool {
+		return k == key || !strings.Contains(k.Variant, ParameterMark)
+	})
+	return len(others) < MaxParameterVariants
+}
+
+// AddCodings adds better compressed forms of a stored page, if it is still the one given.
+// It never replaces a bare body: Apache takes a file's length before it opens
+// the file, and would send the new body cut to the old length.
+func (c *Cache) AddCodings(original *entry.Entry, b *Build) error {
+	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
+		if current, _, found := c.Read(b.Key, layout.Identity); !found || current != *original {
+			return ErrOvertaken
+		}
+		for name, temp := range st.files {
+			if strings.HasPrefix(name, layout.Direct) && c.Disk.Has(name) {
+				delete(st.files, name)
+				_ = os.Remove(temp)
+			}
+		}
+		if err := errors.Join(l.reserve(st.size), l.index.Save()); err != nil {
+			return err
+		}
+		return c.place(st)
+	})
+}

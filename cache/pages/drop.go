@@ -1,0 +1,147 @@
+package pages
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+
+	"twpc/cache/journal"
+	"twpc/cache/layout"
+	"twpc/cache/wiki"
+)
+
+// everyPage stands for all pages in the journal of drops.
+const everyPage = "*"
+
+// Written is for a change that will act later. What authors must see at once goes
+// now: plugins' values, and the replies for missing topics.
+func (l *Locked) Written(change wiki.Change) error {
+	l.index.CountWrite()
+	return errors.Join(l.index.Save(), l.dropValues(change), l.cache.Disk.Trash(missingDir))
+}
+
+// Drop takes away the pages that depend on a change. Unless that is a withdrawal, they are kept as last good copies.
+func (l *Locked) Drop(change wiki.Change) error {
+	c := l.cache
+	if c.DropsEverything(change) {
+		return l.restart(!change.Withdraw, change.Cause)
+	}
+	causes, err := l.Dependents(change)
+	if err != nil {
+		return err
+	}
+	l.index.CountDrop()
+	pages := slices.Sorted(maps.Keys(causes))
+	if err := errors.Join(l.Written(change), c.Edges.Post(pages...)); err != nil {
+		return err
+	}
+	retireTo := ""
+	if !change.Withdraw {
+		retireTo = c.retirementFolder()
+	} else if c.discardRetired() != nil { // a retired copy has no links left, so nothing says what it shows
+		return errors.New("retired pages could not be removed")
+	}
+	var lines []string
+	for _, page := range pages {
+		if c.Has(page) {
+			lines = append(lines, fmt.Sprintf("%s\t%s (%s)", page, change.Cause, causes[page]))
+		}
+		if err := c.dropPage(page, retireTo); err != nil {
+			return err
+		}
+	}
+	if !onlyNamesPages(change) {
+		c.removeForeignFiles()
+	}
+	c.logDrops(lines...)
+	c.Log.Trace("dropped %d pages: %s", len(lines), change.Cause)
+	return l.index.Forget(change.Fires)
+}
+
+// DropsEverything applies --invalidate=all, which leaves an admin's list of pages exact.
+func (c *Cache) DropsEverything(change wiki.Change) bool {
+	return change.Everything || c.DropAll && !onlyNamesPages(change)
+}
+
+func onlyNamesPages(change wiki.Change) bool {
+	return !slices.ContainsFunc(change.Fires, func(dependency string) bool { return !strings.HasPrefix(dependency, wiki.Page) })
+}
+
+// Dependents returns the pages that a change drops, each with the dependency that does it.
+func (l *Locked) Dependents(change wiki.Change) (map[string]string, error) {
+	causes, err := l.index.Dependents(change.Fires)
+	if err != nil {
+		return nil, err
+	}
+	for _, dependency := range change.Fires {
+		if page, ok := strings.CutPrefix(dependency, wiki.Page); ok {
+			causes[page] = dependency
+		}
+	}
+	return causes, nil
+}
+
+// dropPage removes every file of a page, or retires its replies if given a folder.
+// It looks for each, since any may have been deleted by hand. The record goes
+// last, so that an interrupted drop leaves the page listed.
+func (c *Cache) dropPage(page, retireTo string) (err error) {
+	if !c.Has(page) {
+		retireTo = ""
+	}
+	if c.Direct && layout.Plain(page) {
+		for _, origin := range c.Disk.Names(layout.Direct) {
+			err = errors.Join(err, c.removeDirect(origin, page))
+		}
+	}
+	for _, key := range c.Variants(page) {
+		err = errors.Join(err, c.dropVariant(key, retireTo))
+	}
+	_ = os.Remove(c.Disk.Path(pageStem(page) + layout.Variants))
+	if err != nil {
+		return err
+	}
+	return c.Disk.Remove(pageStem(page) + record)
+}
+
+func (c *Cache) dropVariant(key Key, retireTo string) (err error) {
+	for _, ending := range replyEndings {
+		name := key.stem() + ending
+		if retireTo != "" && (ending == layout.Identity || ending == layout.Gzip) {
+			c.retire(name, retireTo)
+		}
+		err = errors.Join(err, c.Disk.Remove(name))
+	}
+	return err
+}
+
+// removeForeignFiles deletes what other scripts keep at the top of the cache,
+// which they expect to go when the wiki changes. The folders of webs are not
+// searched, since that would take time in proportion to the cache.
+func (c *Cache) removeForeignFiles() {
+	own := []string{indexDir, timersDir, missingDir, hashedDir, valuesDir, layout.Direct, layout.Pages + "/" + backupTag}
+	for _, name := range c.Disk.Names(layout.Pages) {
+		if c.Topics.HasWeb(name) || slices.Contains(own, layout.Pages+"/"+name) {
+			continue
+		}
+		if err := c.Disk.Trash(layout.Pages + "/" + name); err != nil {
+			c.Log.Warn("%v", err)
+		}
+	}
+}
+
+func (c *Cache) drops() journal.Journal { return journal.Journal(c.Disk.Path("drops")) }
+
+func (c *Cache) logDrops(lines ...string) { c.drops().Add(c.Disk.Now(), lines...) }
+
+// LastDrop says when and why the page was last dropped, as far as is remembered.
+func (c *Cache) LastDrop(page string) (journal.Line, bool) {
+	for _, line := range c.drops().Newest(journal.Limit) {
+		if name, cause, _ := strings.Cut(line.Text, "\t"); name == page || name == everyPage {
+			return journal.Line{Time: line.Time, Text: cause}, true
+		}
+	}
+	return journal.Line{}, false
+}

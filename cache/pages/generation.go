@@ -1,0 +1,92 @@
+package pages
+
+import (
+	"crypto/rand"
+	"errors"
+	"os"
+	"path"
+
+	"twpc/cache/disk"
+	"twpc/cache/index"
+	"twpc/cache/layout"
+)
+
+// backupTag tells backup programs that a folder's files can be made again; see https://bford.info/cachedir/.
+const backupTag = "CACHEDIR.TAG"
+
+// tagForBackups may fail, since a full disk must not keep pages from being dropped.
+func (c *Cache) tagForBackups(dir string) {
+	_ = os.WriteFile(c.Disk.Path(dir, backupTag), []byte("Signature: 8a477f597d28d172789f06886806bc55\n"), 0o666)
+}
+
+// restart replaces the generation with an empty one, in constant time.
+func (l *Locked) restart(retire bool, cause string) error {
+	c := l.cache
+	destination, err := newRetiredName(c.Disk.Now()), c.Disk.Prepare()
+	if !retire {
+		destination, err = disk.TrashName(), errors.Join(err, c.discardRetired())
+	}
+	// Edges hear of it before the index exists: after a crash here, it all happens again.
+	if err = errors.Join(err, c.swapGeneration(destination), c.Edges.PostAll()); err != nil {
+		return err
+	}
+	c.logDrops(everyPage + "\t" + cause)
+	c.Log.Trace("cleared: %s", cause)
+	fresh, err := index.Create(c.Disk.Path(indexDir), l.index.Used)
+	if err == nil {
+		l.index = fresh
+	}
+	return err
+}
+
+// swapGeneration leaves no moment without one, where the file system allows.
+// In such a moment the link that Apache's rules use would dangle, and Apache would answer 403.
+func (c *Cache) swapGeneration(destination string) error {
+	name := disk.TempDir + "/" + rand.Text()
+	fresh, current := c.Disk.Path(name), c.Disk.Path(layout.Pages)
+	if err := os.MkdirAll(c.Disk.Path(name, path.Base(layout.Direct)), 0o777); err != nil {
+		return err
+	}
+	c.tagForBackups(name)
+	if exchange(fresh, current) == nil {
+		return os.Rename(fresh, c.Disk.Path(destination))
+	}
+	if err := disk.UnlessAbsent(os.Rename(current, c.Disk.Path(destination))); err != nil {
+		return err
+	}
+	return os.Rename(fresh, current)
+}
+
+// OrAbandon is the last resort when err says that pages which must go could not be dropped.
+func (c *Cache) OrAbandon(err error) error {
+	if err == nil {
+		return nil
+	}
+	if failed := c.Abandon(); failed != nil {
+		c.Log.Warn("old pages could not be dropped: %v; make %s writable, then clear the cache", err, c.Disk.Root)
+		return errors.Join(err, failed)
+	}
+	c.Log.Warn("the whole cache was dropped, because changes could not be recorded: %v", err)
+	return nil
+}
+
+// Abandon takes every page out of use. It needs no lock and no free space, and
+// leaves no index, so whoever comes next starts afresh and purges the edges.
+func (c *Cache) Abandon() error {
+	// A read-only folder does not stop the web server sending what is in it.
+	root := c.Disk.Root
+	if info, err := os.Stat(root); err == nil && info.Mode()&0o200 == 0 {
+		_ = os.Chmod(root, info.Mode()|0o200)
+		defer func() { _ = os.Chmod(root, info.Mode()) }()
+	}
+	err := errors.Join(c.Disk.Trash(layout.Pages), c.discardRetired())
+	if err == nil || disk.CanWrite(c.Disk.Path(layout.Pages)) != nil {
+		return err
+	}
+	// The root is someone else's, but the generation is ours to empty. The index goes first, so that no page can be added.
+	_, _ = os.RemoveAll(c.Disk.Path(indexDir)), os.RemoveAll(c.Disk.Path(layout.Pages))
+	if len(c.Disk.Names(layout.Pages)) == 0 {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,59 @@
+package pages
+
+import (
+	"fmt"
+
+	"twpc/cache/disk"
+	"twpc/cache/entry"
+	"twpc/cache/layout"
+)
+
+// Endings of the files that only the builder reads.
+const (
+	// Uncacheable marks a page that goes to the wiki. Its body is the reason.
+	Uncacheable = ".nc"
+	// Dynamic holds a page with dirty areas.
+	Dynamic = ".dyn"
+	// record lists a page's name and dependencies. Its time is when the page was last read.
+	record = ".dep"
+)
+
+// replyEndings are all that a variant of a page can have.
+var replyEndings = []string{layout.Identity, layout.Gzip, layout.Zstd, Uncacheable, Dynamic}
+
+// missingSlots bounds the replies kept for topics that do not exist.
+const missingSlots = 256
+
+// Key names one stored reply.
+type Key struct {
+	// Page is "Web/Topic", spelled as the topic's file is.
+	Page string
+	// Variant is empty for the wiki's own origin with no language or parameters.
+	Variant string
+	// Missing says that no such topic exists. Such keys share a few files.
+	Missing bool
+}
+
+// ID is a short, safe name for the key.
+func (k Key) ID() string { return disk.HashedName(k.Page + "\n" + k.Variant) }
+
+// Sum is the key as an entry records it.
+func (k Key) Sum() uint64 { return entry.Sum(k.Page + "\n" + k.Variant) }
+
+// stem is the path below the root that the key's files share.
+func (k Key) stem() string {
+	switch {
+	case k.Missing:
+		return fmt.Sprintf("%s/%02x", missingDir, k.Sum()%missingSlots)
+	case k.Variant != "":
+		return pageStem(k.Page) + layout.Variants + "/" + k.Variant
+	}
+	return pageStem(k.Page)
+}
+
+func pageStem(page string) string {
+	if layout.Plain(page) {
+		return layout.Pages + "/" + page
+	}
+	return hashedDir + "/" + disk.HashedName(page)
+}

@@ -1,0 +1,159 @@
+// Package pages stores rendered pages, knows what each depends on, and drops
+// them when it is told of a change. It does not decide when a change acts.
+//
+// One lock, the state lock, orders every change to the set of pages. It is held
+// for milliseconds and never during a render. The reader does not take it.
+package pages
+
+import (
+	"errors"
+	"os"
+	"path"
+	"strings"
+
+	"twpc/cache/disk"
+	"twpc/cache/entry"
+	"twpc/cache/index"
+	"twpc/cache/journal"
+	"twpc/cache/layout"
+	"twpc/cache/lock"
+	"twpc/cache/wiki"
+)
+
+// Names in a generation begin with "_", as no plain page's can.
+const (
+	indexDir   = layout.Pages + "/_index"
+	timersDir  = layout.Pages + "/_timers"
+	missingDir = layout.Pages + "/_missing"
+	hashedDir  = layout.Pages + "/_hashed"
+	valuesDir  = layout.Pages + "/_values"
+)
+
+// Purger hears of pages before they are dropped.
+type Purger interface {
+	Post(pages ...string) error
+	PostAll() error
+}
+
+// Cache is the pages of one wiki.
+type Cache struct {
+	Disk   *disk.Folder
+	Log    *journal.Log
+	Edges  Purger
+	Topics wiki.Tree
+	// BeforeStoring is called, under the state lock, with each page that is about to be stored.
+	BeforeStoring func(page string) error
+	MaxSize       int64
+	// Direct keeps bare bodies for the web server, and DropAll applies --invalidate=all.
+	Direct, DropAll bool
+}
+
+// Locked is the cache while the state lock is held.
+type Locked struct {
+	cache *Cache
+	index *index.Index
+}
+
+// Lock runs work under the state lock, with a sound index. If there is none,
+// or work finds it damaged, the cache is cleared and work runs again.
+func (c *Cache) Lock(work func(*Locked) error) error {
+	state, err := lock.Wait(c.Disk.LockPath(layout.StateLock), layout.StateWait)
+	if err != nil {
+		return err
+	}
+	defer state.Release()
+	l := &Locked{cache: c}
+	l.index, err = index.Open(c.Disk.Path(indexDir))
+	if err == nil {
+		err = work(l)
+	}
+	if !errors.Is(err, index.ErrDamaged) {
+		return err
+	}
+	if err := l.restart(false, "the cache or its index was missing or damaged"); err != nil {
+		return err
+	}
+	return work(l)
+}
+
+// Version returns the cache's present one.
+func (l *Locked) Version() index.Version { return l.index.Version() }
+
+// Version waits for any drop in progress. A render takes it before it begins, and gives it to Commit.
+func (c *Cache) Version() (version index.Version, err error) {
+	state, err := lock.WaitShared(c.Disk.LockPath(layout.StateLock), layout.StateWait)
+	if err != nil {
+		return version, err
+	}
+	ix, err := index.Open(c.Disk.Path(indexDir))
+	state.Release()
+	if err == nil {
+		return ix.Version(), nil
+	}
+	err = c.Lock(func(l *Locked) error {
+		version = l.Version()
+		return nil
+	})
+	return version, err
+}
+
+// Read returns the first of the key's files that is whole, expired or not.
+func (c *Cache) Read(key Key, endings ...string) (e entry.Entry, ending string, found bool) {
+	return c.readAt(key.stem(), key, endings)
+}
+
+func (c *Cache) readAt(stem string, key Key, endings []string) (entry.Entry, string, bool) {
+	for _, ending := range endings {
+		if ending == "" {
+			continue
+		}
+		if e, ok := entry.Parse(c.Disk.Read(stem + ending)); ok && e.Key == key.Sum() {
+			return e, ending, true
+		}
+	}
+	return entry.Entry{}, "", false
+}
+
+// Dependencies returns what the page depended on when it was last built.
+func (c *Cache) Dependencies(page string) []string {
+	return strings.Split(c.Disk.Read(pageStem(page)+record), "\n")[1:]
+}
+
+// Has reports whether any variant of the page is stored.
+func (c *Cache) Has(page string) bool { return c.Disk.Has(pageStem(page) + record) }
+
+// Variants lists the keys under which the page has files.
+func (c *Cache) Variants(page string) []Key {
+	keys := []Key{{Page: page}}
+	for _, name := range c.Disk.Names(pageStem(page) + layout.Variants) {
+		if key := (Key{Page: page, Variant: strings.TrimSuffix(name, path.Ext(name))}); key != keys[len(keys)-1] {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// Touch records that the page was read, which puts it last in line for trimming.
+func (c *Cache) Touch(page string) {
+	name, now := pageStem(page)+record, c.Disk.Now()
+	// Only a file's owner may choose its time, so anyone else writes the file again.
+	if os.IsPermission(os.Chtimes(c.Disk.Path(name), now, now)) {
+		_ = c.Disk.WriteFile(name, []byte(c.Disk.Read(name)))
+	}
+}
+
+// renderLocks is the folder, among the locks, of those that are held while a page is rendered.
+const renderLocks = "pages"
+
+// LockPath returns the lock that is held while the key's page is rendered.
+func (c *Cache) LockPath(key Key) string { return c.Disk.LockPath(renderLocks, key.ID()) }
+
+// Tidy deletes old retired pages, the trash, and whatever crashes left.
+func (c *Cache) Tidy() error {
+	for _, name := range c.Disk.Names(layout.Locks + "/" + renderLocks) {
+		unused, _ := lock.TryTransient(c.Disk.LockPath(renderLocks, name))
+		unused.Remove()
+	}
+	_, spent := c.retired()
+	return errors.Join(c.Disk.Trash(spent...), c.Disk.Tidy())
+}

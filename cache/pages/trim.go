@@ -1,0 +1,127 @@
+package pages
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"twpc/cache/index"
+	"twpc/cache/layout"
+)
+
+// Stored describes one page on disk.
+type Stored struct {
+	Page     string
+	Size     int64
+	LastRead time.Time
+	// Servable is false if all that is stored is that the page is uncacheable.
+	Servable bool
+}
+
+// Usage is the result of a walk over the whole cache.
+type Usage struct {
+	Pages []Stored
+	// Total counts every file, and Retired those of retired pages.
+	Total, Retired int64
+}
+
+// Measure takes time in proportion to the number of files.
+func (c *Cache) Measure() (usage Usage) {
+	sizes, servable := map[string]int64{}, map[string]bool{}
+	_ = filepath.WalkDir(c.Disk.Root+"/", func(path string, d fs.DirEntry, err error) error {
+		if err != nil {
+			return nil // files come and go under the walk
+		}
+		info, err := d.Info()
+		if err != nil {
+			return nil // as above
+		}
+		name, size := strings.TrimPrefix(path, c.Disk.Root+"/"), onDisk(info.Size())
+		usage.Total += size
+		stem, ending, _ := strings.Cut(name, ".")
+		if rest, direct := strings.CutPrefix(stem, layout.Direct+"/"); direct {
+			_, page, _ := strings.Cut(rest, "/")
+			stem = pageStem(page)
+		}
+		switch {
+		case strings.HasPrefix(name, retiredPrefix):
+			usage.Retired += size
+		case strings.HasPrefix(name, layout.Pages+"/") && ending != "":
+			sizes[stem] += size
+			servable[stem] = servable[stem] || strings.HasSuffix(name, layout.Gzip) || strings.HasSuffix(name, Dynamic)
+			if "."+ending == record {
+				page := strings.TrimPrefix(stem, layout.Pages+"/")
+				if !layout.Plain(page) {
+					page, _, _ = strings.Cut(c.Disk.Read(name), "\n")
+				}
+				usage.Pages = append(usage.Pages, Stored{Page: page, LastRead: info.ModTime()})
+			}
+		}
+		return nil
+	})
+	for i := range usage.Pages {
+		stem := pageStem(usage.Pages[i].Page)
+		usage.Pages[i].Size, usage.Pages[i].Servable = sizes[stem], servable[stem]
+	}
+	return usage
+}
+
+// Crowded reports whether the cache may be within a tenth of --max-size.
+func (c *Cache) Crowded() bool {
+	ix, err := index.Open(c.Disk.Path(indexDir))
+	return err == nil && ix.Used > c.MaxSize/10*9
+}
+
+// Trim brings a crowded cache down to three quarters of --max-size: retired
+// pages go first, and then those read least recently.
+func (c *Cache) Trim() error {
+	if !c.Crowded() {
+		return nil
+	}
+	var before int64
+	if err := errors.Join(c.Disk.Tidy(), c.Lock(func(l *Locked) error { before = l.index.Used; return nil })); err != nil {
+		return err
+	}
+	usage, goal := c.Measure(), c.MaxSize/4*3
+	if usage.Total > goal && usage.Retired > 0 {
+		if err := c.DeleteRetired(); err != nil {
+			return err
+		}
+		usage.Total -= usage.Retired
+	}
+	slices.SortFunc(usage.Pages, func(a, b Stored) int { return a.LastRead.Compare(b.LastRead) })
+	// Small batches let builders in between.
+	for batch := range slices.Chunk(usage.Pages, 100) {
+		if usage.Total <= goal {
+			break
+		}
+		if err := c.Lock(func(*Locked) error { return c.evict(batch, &usage.Total, goal) }); err != nil {
+			return err
+		}
+	}
+	return c.Lock(func(l *Locked) error {
+		l.index.Used = usage.Total + max(l.index.Used-before, 0)
+		return l.index.Save()
+	})
+}
+
+// evict keeps the pages' links: an edge may still hold them, and must hear when they change.
+func (c *Cache) evict(pages []Stored, total *int64, goal int64) error {
+	var lines []string
+	for _, p := range pages {
+		if *total <= goal {
+			break
+		}
+		if err := c.dropPage(p.Page, ""); err != nil {
+			return fmt.Errorf("trimming %s: %w", p.Page, err)
+		}
+		*total -= p.Size
+		lines = append(lines, p.Page+"\tthe cache reached --max-size")
+	}
+	c.logDrops(lines...)
+	return nil
+}

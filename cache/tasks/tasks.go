@@ -1,0 +1,97 @@
+// Package tasks starts twpc's programs in the background, and stands in for cron when that has stopped.
+package tasks
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"twpc/cache/disk"
+	"twpc/cache/journal"
+	"twpc/cache/layout"
+)
+
+const (
+	cronEvery = 3 * time.Minute
+	lateAfter = 5 * cronEvery
+	// Each of these files holds a Unix time: when cron or a person last ran the cleaner, and when twpc last did.
+	cleanedStamp = "cleaned"
+	nudgedStamp  = "nudged"
+)
+
+// Starter starts the programs in one script folder.
+type Starter struct {
+	Bin  string
+	Disk *disk.Folder
+	Log  *journal.Log
+}
+
+// Start runs a program so that it outlives the request.
+func (s *Starter) Start(program string, args ...string) {
+	command := exec.Command(filepath.Join(s.Bin, program), args...)
+	command.Dir, command.Env = s.Bin, Environment()
+	// Not a session of its own: Linux may give each session an equal share, whatever its priority.
+	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	if err := command.Start(); err != nil {
+		s.Log.Warn("%v; run twpc's ./install -u", err)
+		return
+	}
+	go func() { _ = command.Wait() }()
+}
+
+// Environment returns the variables of this process that a program needs, and nothing of any visitor.
+func Environment() (environ []string) {
+	for _, name := range []string{
+		"PATH", "TZ", "LANG", "LC_ALL", "LC_CTYPE", "TMPDIR", "PERL5LIB", "PERLLIB", "LD_LIBRARY_PATH",
+		"DOCUMENT_ROOT", "SERVER_ADMIN", "SERVER_SOFTWARE", "FOSWIKI_HOME", "FOSWIKI_LIBS", "TWIKI_HOME", "TWIKI_LIBS",
+	} {
+		if value, set := os.LookupEnv(name); set {
+			environ = append(environ, name+"="+value)
+		}
+	}
+	if os.Getenv("PATH") == "" {
+		environ = append(environ, "PATH=/usr/local/bin:/usr/bin:/bin")
+	}
+	return environ
+}
+
+// RecordCleaning records a run of the cleaner that cron, or a person, started.
+func (s *Starter) RecordCleaning() error { return s.stamp(cleanedStamp) }
+
+// LastCleaning returns the time of the last such run, or the zero time, and whether that is too long ago.
+func (s *Starter) LastCleaning() (when time.Time, late bool) {
+	when = s.stamped(cleanedStamp)
+	return when, s.Disk.Now().Sub(when).Abs() > lateAfter
+}
+
+// CleanIfCronIsLate starts the cleaner, as often as cron would, if cron has stopped doing so.
+func (s *Starter) CleanIfCronIsLate() {
+	if _, late := s.LastCleaning(); late {
+		s.clean(cronEvery)
+	}
+}
+
+// CleanForRoom starts the cleaner, to trim the cache.
+func (s *Starter) CleanForRoom() { s.clean(2 * time.Second) }
+
+func (s *Starter) clean(atMostEvery time.Duration) {
+	if s.Disk.Now().Sub(s.stamped(nudgedStamp)).Abs() >= atMostEvery && s.stamp(nudgedStamp) == nil {
+		s.Start(layout.Cleaner, "--nudged")
+	}
+}
+
+func (s *Starter) stamp(name string) error {
+	return s.Disk.WriteFile(name, fmt.Appendln(nil, s.Disk.Now().Unix()))
+}
+
+func (s *Starter) stamped(name string) time.Time {
+	if seconds, err := strconv.ParseInt(strings.TrimSpace(s.Disk.Read(name)), 10, 64); err == nil {
+		return time.Unix(seconds, 0)
+	}
+	return time.Time{}
+}

@@ -1,0 +1,8 @@
+//go:build !nocompat
+
+// This file keeps the names of the first release working. Nothing of twpc's uses them.
+
+package wiki
+
+// Deprecated: use Receipt.
+func (t Tree) Note(w Write) string { return t.Receipt(w) }

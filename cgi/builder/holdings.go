@@ -1,0 +1,64 @@
+package builder
+
+import (
+	"errors"
+	"sync"
+	"syscall"
+	"time"
+
+	"twpc/cache/layout"
+	"twpc/cache/lock"
+	"twpc/cgi/gate"
+)
+
+// slowAfter is how long any number of readers may wait for one render. From
+// then on they need places, or one hung page would take every worker.
+const slowAfter = 5 * time.Second
+
+// holdings owns the three locks that a request can hold.
+type holdings struct {
+	// openDoor releases the lock that the reader took, and so lets in the readers
+	// who wait behind it. They have no limit of their own, so it is called after slowAfter in any case.
+	openDoor func()
+	// page is held while the page is built, and slot while the wiki runs for a guest.
+	page, slot *lock.Lock
+	gate       gate.Gate
+	queue      gate.Queue
+	// skipsGate is set for anyone who is more than a guest.
+	skipsGate bool
+}
+
+func newHoldings(g gate.Gate, skipsGate bool) holdings {
+	h := holdings{openDoor: sync.OnceFunc(func() { _ = syscall.Close(layout.Door) }), gate: g, queue: gate.Plain, skipsGate: skipsGate}
+	time.AfterFunc(slowAfter, h.openDoor)
+	return h
+}
+
+// keepFor lets go of whatever the step has no use for.
+func (h *holdings) keepFor(next step) {
+	if next == decide || next == lookUp || next == build {
+		return
+	}
+	h.page.Remove()
+	h.openDoor()
+	// A slot is kept from one run of the wiki to the next, but never while a client is being written to.
+	if next != fillAreas && next != forward {
+		h.slot.Release()
+		h.slot = nil
+	}
+}
+
+// takePage returns lock.ErrBusy if someone else is building the page.
+func (h *holdings) takePage(path string) (err error) {
+	h.page, err = lock.TryTransient(path)
+	return err
+}
+
+// takeSlot reports whether the wiki may be run. If the gate itself is broken, it may.
+func (h *holdings) takeSlot() bool {
+	var err error
+	if !h.skipsGate && h.slot == nil {
+		h.slot, err = h.gate.Enter(h.queue)
+	}
+	return !errors.Is(err, lock.ErrBusy)
+}

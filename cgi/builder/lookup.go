@@ -1,0 +1,93 @@
+package builder
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"twpc/cache/entry"
+	"twpc/cache/lock"
+	"twpc/cache/pages"
+	"twpc/cgi/gate"
+	"twpc/cgi/render"
+)
+
+// maxWaits is how many renders a reader waits for in vain before going to the wiki.
+const maxWaits = 3
+
+func (v *visit) lookUp(outcome) outcome {
+	t, stored := v.target, v.store.Pages
+	if o, found := v.findFresh(); found {
+		return o
+	}
+	if t.query != "" && !t.Missing && !stored.HasRoomFor(t.Key) {
+		return toWiki(render.TooManyVariants)
+	}
+	switch err := v.held.takePage(stored.LockPath(t.Key)); {
+	case err == nil:
+		return outcome{next: build}
+	case !errors.Is(err, lock.ErrBusy):
+		return toWiki(render.NotStored)
+	}
+	if e, ending, found := stored.Read(t.Key, v.codings()...); found && e.Expired(v.store.Now().Unix()) {
+		return outcome{next: deliver, source: stale, reason: render.Rebuilding, entry: &e, ending: ending}
+	}
+	// The builder may be a guest in the queue, and no known user waits behind one.
+	if v.who.Known() || v.waits == maxWaits {
+		return toWiki(render.NotStored)
+	}
+	return outcome{next: wait}
+}
+
+func (v *visit) codings() []string {
+	codings := v.request.Codings()
+	return codings[:]
+}
+
+func (v *visit) findFresh() (outcome, bool) {
+	e, ending, found := fresh(v.store, v.target.Key, v.codings()...)
+	o := outcome{source: hit, shareable: !v.target.Missing}
+	if v.waits > 0 {
+		o.source = collapsed
+	}
+	if found {
+		o = v.use(o, &e, ending)
+	}
+	return o, found
+}
+
+// use chooses the step for any kind of entry.
+func (v *visit) use(o outcome, e *entry.Entry, ending string) outcome {
+	o.next, o.entry, o.ending = deliver, e, ending
+	if ending == pages.Dynamic {
+		o.next = fillAreas
+	}
+	if ending != pages.Uncacheable {
+		return o
+	}
+	if reason := render.Reason(e.Body); reason.IsFailure() && v.hasLastGood() {
+		return unanswered(reason)
+	}
+	return toWiki(render.Reason(e.Body))
+}
+
+// wait blocks until the page's render ends, if the visitor can be kept waiting.
+func (v *visit) wait(outcome) outcome {
+	v.waits++
+	path := v.store.Pages.LockPath(v.target.Key)
+	endsWithin := func(limit time.Duration) bool {
+		shared, err := lock.WaitShared(path, limit)
+		shared.Release()
+		return !errors.Is(err, lock.ErrBusy)
+	}
+	info, err := os.Stat(path)
+	if err != nil || endsWithin(min(slowAfter, slowAfter-time.Since(info.ModTime()))) {
+		return outcome{next: lookUp}
+	}
+	place, err := v.held.gate.TakePlace(gate.Slow)
+	defer place.Release()
+	if err == nil && (endsWithin(time.Until(v.renderer.deadline)) || !v.hasLastGood() && endsWithin(gate.Patience+v.renderer.timeout())) {
+		return outcome{next: lookUp}
+	}
+	return unanswered(render.Busy)
+}

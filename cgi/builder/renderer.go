@@ -1,0 +1,138 @@
+package builder
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/entry"
+	"twpc/cache/index"
+	"twpc/cache/layout"
+	"twpc/cache/pages"
+	"twpc/cache/wiki"
+	"twpc/cgi/render"
+)
+
+// Niceness of renders. A build serves everyone who comes later, so it goes before a guest's live page.
+const (
+	niceBuild      = 5
+	nicePlain      = 10
+	niceBackground = 19
+)
+
+// missingSeconds is how long the reply for a missing topic is kept. Any write ends it sooner.
+const missingSeconds = 600
+
+// headerRoom is allowed on top of --max-page for the headers, the plugin's report among them.
+const headerRoom = 4 << 20
+
+// renderer makes anonymous renders.
+type renderer struct {
+	store  *cache.Store
+	nice   int
+	stderr io.Writer
+	// giveUp and deadline are as in render.Job.
+	giveUp   func() bool
+	deadline time.Time
+}
+
+func (r renderer) timeout() time.Duration { return time.Duration(r.store.RenderSeconds) * time.Second }
+
+func (r renderer) job(environ []string) render.Job {
+	return render.Job{
+		Script: r.store.Program(layout.Wiki), Environ: environ, Stderr: r.stderr, Nice: r.nice,
+		Timeout: r.timeout(), Limit: r.store.MaxPage + headerRoom, GiveUp: r.giveUp, Deadline: r.deadline,
+	}
+}
+
+// render returns what should be stored for the target: the page, or the reason why not.
+// The only error is render.ErrInterrupted.
+func (r renderer) render(t *target) (*pages.Build, error) {
+	output, err := r.job(t.environment(r.store, "page")).Run()
+	if errors.Is(err, render.ErrInterrupted) {
+		return nil, err
+	}
+	result, now := judge(t, output, err), r.store.Now()
+	seconds, complaints := lifetime(result.report, r.store.Lifetime, now)
+	for _, complaint := range complaints {
+		r.store.Log.Warn("%s: %s", wiki.Dotted(t.Page), complaint)
+	}
+	switch {
+	case result.refusal != "":
+	case int64(len(result.Body)) > r.store.MaxPage:
+		result.refusal = render.TooLarge
+	case seconds == 0:
+		result.refusal = render.Preference
+	}
+	b := &pages.Build{Key: t.Key, Dependencies: result.dependencies(t)}
+	if result.refusal != "" {
+		if result.refusal.IsFailure() || result.refusal == render.NoPlugin {
+			r.store.Log.Warn("%s was not cached: %s", wiki.Dotted(t.Page), result.refusal.Explain())
+		}
+		return r.refusal(t, result.refusal, b.Dependencies), nil
+	}
+	if t.Missing {
+		seconds = min(seconds, missingSeconds)
+	}
+	var expires int64
+	if seconds != forever {
+		expires = now.Unix() + seconds
+	}
+	if areas := result.report["area"]; len(areas) > 0 {
+		b.Entries = map[string]*entry.Entry{pages.Dynamic: textEntry(t, now, expires, encodeDynamic(result))}
+		return b, nil
+	}
+	plain := plainEntry(r.store.Config, t, result.Reply, now, expires)
+	level := quickLevel
+	if r.store.Direct {
+		level = bareLevel
+	}
+	b.Entries, b.SendsBare = quickEntries(plain, level), canBeSentBare(r.store.Config, plain)
+	return b, nil
+}
+
+// refusal is the build that marks a page as uncacheable.
+func (r renderer) refusal(t *target, reason render.Reason, dependencies []string) *pages.Build {
+	now := r.store.Now()
+	marker := textEntry(t, now, now.Add(reason.Holds()).Unix(), string(reason))
+	return &pages.Build{Key: t.Key, Dependencies: dependencies, Entries: map[string]*entry.Entry{pages.Uncacheable: marker}}
+}
+
+// reasonAgainst returns why the build holds no page, or "".
+func reasonAgainst(b *pages.Build) render.Reason {
+	if marker := b.Entries[pages.Uncacheable]; marker != nil {
+		return render.Reason(marker.Body)
+	}
+	return ""
+}
+
+// commit stores a build, and tells the admin of any failure that is not routine.
+func (r renderer) commit(began index.Version, b *pages.Build) error {
+	// The marker of a failure would replace an expired page, which is the last good copy.
+	if reasonAgainst(b).IsFailure() && !b.Key.Missing {
+		if err := r.store.Pages.RetireExpired(b.Key); err != nil {
+			return err
+		}
+	}
+	err := r.store.Pages.Commit(began, b)
+	if err != nil && !errors.Is(err, pages.ErrOvertaken) && !errors.Is(err, pages.ErrTooManyVariants) {
+		r.store.Log.Warn("%s was not stored: %v", wiki.Dotted(b.Key.Page), err)
+	}
+	if errors.Is(err, pages.ErrFull) || r.store.Pages.Crowded() {
+		r.store.Tasks.CleanForRoom()
+	}
+	return err
+}
+
+// fresh returns what is stored for the key, unless it has expired.
+func fresh(s *cache.Store, key pages.Key, codings ...string) (e entry.Entry, ending string, found bool) {
+	e, ending, found = s.Pages.Read(key, append(codings, pages.Dynamic, pages.Uncacheable)...)
+	return e, ending, found && !e.Expired(s.Now().Unix())
+}
+
+// firstOf returns the first of the endings that has an entry.
+func firstOf(entries map[string]*entry.Entry, endings []string) string {
+	return endings[slices.IndexFunc(endings, func(ending string) bool { return entries[ending] != nil })]
+}

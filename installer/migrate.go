@@ -1,0 +1,56 @@
+package installer
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"twpc/cache/visitors"
+)
+
+// The first release kept a folder for each role, whose files held a Unix time and perhaps "admin".
+// Its changers and pending edits lay among the pages, and the clear that ends an install publishes
+// them, along with any report in its inbox.
+var firstRoles = map[string]visitors.Role{"authors": visitors.Author, "bypassers": visitors.Bypasser, "users": visitors.User}
+
+var firstFolders = []string{"authors", "bypassers", "users", "seen", "inbox"}
+
+// adoptVisitors copies the first release's records, and leaves them in place in case the install is undone.
+func adoptVisitors(register visitors.Register) (err error) {
+	for dir, role := range firstRoles {
+		for _, name := range register.Disk.Names(dir) {
+			var seconds int64
+			text, detail := register.Disk.Read(dir, name), ""
+			_, _ = fmt.Sscan(text, &seconds) // a damaged time is one long past
+			if role == visitors.User {
+				detail = visitors.UserDetail(strings.Contains(text, "admin"), time.Unix(seconds, 0))
+			}
+			err = errors.Join(err, register.Grant(role, time.Unix(seconds, 0), detail, name))
+		}
+	}
+	return err
+}
+
+// planMigration comes before anything is replaced. The function that it returns plans the rest, which comes last.
+func (in *installation) planMigration() (finish func()) {
+	s := in.store
+	if !slices.ContainsFunc(firstFolders, s.Disk.Has) {
+		return func() {}
+	}
+	in.add("take over the records of bypassers and signed-in users", func() error {
+		return asOwner(s, func() error { return adoptVisitors(s.Visitors) })
+	}, nil)
+	return func() {
+		in.add("remove the earlier release's records", func() error {
+			// The old programs may have added some meanwhile.
+			return asOwner(s, func() error {
+				if err := adoptVisitors(s.Visitors); err != nil {
+					return err
+				}
+				return s.Disk.Trash(firstFolders...)
+			})
+		}, nil)
+	}
+}
