@@ -64,7 +64,8 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	if !site.Tested() {
 		say(out, "Warning: twpc has not been tested on %s. Try an edit after installing, or run make test-wiki.", site.Kind())
 	}
-	if in.makePlan(); in.err != nil {
+	in.makePlan()
+	if in.err != nil {
 		return fmt.Errorf("%w\nNothing was changed", in.err)
 	}
 	if o.DryRun {

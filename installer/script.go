@@ -14,7 +14,8 @@ import (
 func (p *plan) findScript(w *config.Wiki) string {
 	for _, name := range []string{layout.View, layout.Wiki, layout.Backup} {
 		f, err := files.ReadThrough(w.Program(name))
-		if p.fail(err); isWikiScript(f) {
+		p.fail(err)
+		if isWikiScript(f) {
 			return w.Program(name)
 		}
 	}

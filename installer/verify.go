@@ -43,7 +43,8 @@ func (in *installation) try(program *files.File) error {
 			return err
 		}
 		_, detail, _ := strings.Cut(miss.Get("Cache-Status"), "detail=")
-		if refusal = render.Reason(detail); refusal.IsFailure() || refusal == render.NoPlugin || refusal == render.CacheUnavailable || refusal == render.NoConfiguration {
+		refusal = render.Reason(detail)
+		if refusal.IsFailure() || refusal == render.NoPlugin || refusal == render.CacheUnavailable || refusal == render.NoConfiguration {
 			return fmt.Errorf("%s was not cached: %s\nThe reply began: %.300q%s", page, refusal.Explain(), miss.Body, in.complaints)
 		} else if refusal != "" {
 			continue

@@ -69,17 +69,10 @@ func (a Account) Do(work func() error) error {
 	groups, err := syscall.Getgroups()
 	gid := os.Getegid()
 	defer func() { _, _, _ = syscall.Seteuid(0), syscall.Setegid(gid), syscall.Setgroups(groups) }()
-	for _, step := range []func() error{
-		func() error { return syscall.Setgroups(a.groups()) },
-		func() error { return syscall.Setegid(a.GID) },
-		func() error { return syscall.Seteuid(a.UID) },
-		work,
-	} {
-		if err == nil {
-			err = step()
-		}
+	if err = errors.Join(err, syscall.Setgroups(a.groups()), syscall.Setegid(a.GID), syscall.Seteuid(a.UID)); err != nil {
+		return err
 	}
-	return err
+	return work()
 }
 
 // Become gives up root for good. Anyone else stays themselves.

@@ -70,7 +70,8 @@ func Parse(file string) (e Entry, ok bool) {
 	}
 	var fields [fieldCount]uint64
 	for i := range fields {
-		if fields[i], ok = parseField(file[len(magic)+i*fieldWidth:][:fieldWidth]); !ok {
+		fields[i], ok = parseField(file[len(magic)+i*fieldWidth:][:fieldWidth])
+		if !ok {
 			return e, false
 		}
 	}

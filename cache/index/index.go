@@ -126,7 +126,8 @@ func (ix *Index) Dependents(dependencies []string) (map[string]string, error) {
 		seen[dependency] = true
 		n, prefix := shardOf(dependency), []byte(hash(dependency)+" ")
 		if shards[n] == nil {
-			if shards[n], err = ix.readShard(n); err != nil {
+			shards[n], err = ix.readShard(n)
+			if err != nil {
 				return err
 			}
 		}

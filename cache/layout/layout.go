@@ -88,7 +88,8 @@ func Plain(page string) bool {
 		default:
 			return false
 		}
-		if length++; length > maxSegment {
+		length++
+		if length > maxSegment {
 			return false
 		}
 	}

@@ -64,14 +64,16 @@ func (c *Cache) LastGood(key Key, endings ...string) (e entry.Entry, ending stri
 	if _, err := c.Version(); err != nil || key.Missing {
 		return e, "", false
 	}
-	if e, ending, found = c.Read(key, endings...); found && (e.Expires == 0 || c.Disk.Now().Sub(time.Unix(e.Expires, 0)) < keepRetired) {
+	e, ending, found = c.Read(key, endings...)
+	if found && (e.Expires == 0 || c.Disk.Now().Sub(time.Unix(e.Expires, 0)) < keepRetired) {
 		return e, ending, true
 	}
 	// Only the other two codings are replaced when a page is retired again.
 	endings = slices.DeleteFunc(slices.Clone(endings), func(ending string) bool { return ending == layout.Zstd })
 	usable, _ := c.retired()
 	for _, folder := range usable {
-		if e, ending, found = c.readAt(retiredName(folder, key.stem()), key, endings); found {
+		e, ending, found = c.readAt(retiredName(folder, key.stem()), key, endings)
+		if found {
 			return e, ending, true
 		}
 	}

@@ -6,3 +6,6 @@ package wiki
 
 // Deprecated: use Receipt.
 func (t Tree) Note(w Write) string { return t.Receipt(w) }
+
+// Deprecated: use SnapshotAfter.
+func (t Tree) Snapshot() (Snapshot, error) { return t.SnapshotAfter(nil) }

@@ -49,10 +49,7 @@ func (t Tree) stateOf(page string, file fs.FileInfo, earlier uint64) uint64 {
 	return signature | accessDigest(string(text))
 }
 
-// Snapshot looks at every topic.
-func (t Tree) Snapshot() (Snapshot, error) { return t.SnapshotAfter(nil) }
-
-// SnapshotAfter is Snapshot, and reads only the topics that have changed since an earlier one.
+// SnapshotAfter looks at every topic, and reads only those that have changed since an earlier one.
 func (t Tree) SnapshotAfter(earlier Snapshot) (Snapshot, error) {
 	snapshot := Snapshot{Software: t.softwareSignature()}
 	err := t.Walk(func(page string, file os.FileInfo) { snapshot[page] = t.stateOf(page, file, earlier[page]) })
@@ -110,4 +107,32 @@ func DecodeSnapshot(file []byte) Snapshot {
 		snapshot[page], _ = strconv.ParseUint(digits, 16, 64)
 	}
 	return snapshot
+}
+
+// A receipt tells the cleaner that a topic's new state is accounted for. It also says
+// whether the write found the topic, and with which access settings, so that it cannot
+// vouch for an outside change just before it.
+const receiptFormat = "%x %x %q\n" // what was found, the new state, the page
+
+// Receipt returns the line for a write that the plugin reported.
+func (t Tree) Receipt(w Write) string {
+	var found, state uint64
+	if w.Existed {
+		found = exists | accessDigest(w.Before)
+	}
+	if file, err := os.Stat(t.File(w.Page)); err == nil {
+		state = t.stateOf(w.Page, file, 0)
+	}
+	return fmt.Sprintf(receiptFormat, found, state, w.Page)
+}
+
+// Follow applies those of the receipts that carry on from what the snapshot knows.
+func (s Snapshot) Follow(receipts string) {
+	for line := range strings.Lines(receipts) {
+		var found, state uint64
+		var page string
+		if _, err := fmt.Sscanf(line, receiptFormat, &found, &state, &page); err == nil && s[page]&(exists|accessMask) == found {
+			s[page] = state
+		}
+	}
 }

@@ -75,7 +75,8 @@ func newChart(hours []hour) (c chart) {
 func clock(t time.Time) string { return t.Local().Format("2 Jan 15:04:05") }
 
 func span(d time.Duration) string {
-	switch d = max(d, 0); {
+	d = max(d, 0)
+	switch {
 	case d < time.Minute:
 		return fmt.Sprintf("%d s", d/time.Second)
 	case d < time.Hour:

@@ -22,7 +22,8 @@ func lifetime(report url.Values, usual int64, now time.Time) (seconds int64, com
 	seconds = forever
 	apply := func(name, example string, parse func(string) (int64, bool)) {
 		for _, value := range report[name] {
-			if value = strings.Trim(value, " \t\r\n\""); value == "" {
+			value = strings.Trim(value, " \t\r\n\"")
+			if value == "" {
 				continue
 			}
 			if n, ok := parse(value); ok {

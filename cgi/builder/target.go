@@ -11,7 +11,6 @@ import (
 	"twpc/cache/pages"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/server"
-	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
 
@@ -29,9 +28,7 @@ type target struct {
 func newTarget(topics wiki.Tree, page string, origin request.Origin, language, query string) *target {
 	t := &target{Key: pages.Key{Page: page, Missing: !topics.HasTopic(page)}, origin: origin, language: language, query: query}
 	if origin.Host != 0 || origin.Scheme() != topics.Scheme || language != "" || query != "" {
-		name := reply.Text{Buffer: make([]byte, 64)}
-		reply.AddVariant(&name, origin, language)
-		t.Variant = name.String()
+		t.Variant = strings.TrimSuffix(origin.Name()+"-"+language, "-")
 	}
 	if query != "" {
 		t.Variant += pages.ParameterMark + pages.Key{Page: query}.ID()

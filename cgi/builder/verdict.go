@@ -41,7 +41,8 @@ func judge(t *target, output []byte, err error) (r rendering) {
 	if err != nil {
 		return rendering{refusal: render.Failing}
 	}
-	if r.report, err = url.ParseQuery(r.Get(reportHeader)); err != nil {
+	r.report, err = url.ParseQuery(r.Get(reportHeader))
+	if err != nil {
 		return rendering{refusal: render.Failing}
 	}
 	r.refusal = r.refuse(t)

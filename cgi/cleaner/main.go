@@ -13,7 +13,6 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
 	"twpc/cgi/command"
-	"twpc/cgi/internal/survey"
 	"twpc/cgi/report"
 )
 
@@ -41,7 +40,7 @@ func Main(args []string) int {
 	_, _ = flags.MarkHidden("survey"), flags.MarkHidden("survey-at")
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
 		if *surveyURL != "" {
-			return survey.Send(*surveyURL, *surveyAddress)
+			return command.Survey(*surveyURL, *surveyAddress)
 		}
 		if *notify {
 			return takeReport(s)

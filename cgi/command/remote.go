@@ -1,8 +1,11 @@
 package command
 
 import (
+	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -34,10 +37,7 @@ func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
 	if token := os.Getenv("TWPC_TOKEN"); token != "" {
 		request.Header.Set("X-Twpc-Token", token)
 	}
-	client := &http.Client{
-		Transport:     &http.Transport{ResponseHeaderTimeout: answerWait},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
+	client := &http.Client{Transport: &http.Transport{ResponseHeaderTimeout: answerWait}, CheckRedirect: followNothing}
 	response, err := client.Do(request)
 	if err != nil {
 		return err
@@ -52,3 +52,27 @@ func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
 	_, err = io.Copy(out, response.Body)
 	return err
 }
+
+// Survey asks for a URL only so that the builder sees the request; see package server. It sends nothing secret and
+// reads nothing, so any certificate will do. Without an address it goes by the URL's host, which may be out of reach.
+func Survey(target, address string) error {
+	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}
+	client, targets := &http.Client{Transport: transport, Timeout: 3 * time.Second, CheckRedirect: followNothing}, []string{target}
+	if address != "" {
+		transport.DialContext = func(ctx context.Context, network, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, address)
+		}
+		// A server with one worker must first finish the request that asked for this. And a
+		// proxy may end TLS, so the server's port need not speak the visitor's scheme.
+		_, rest, _ := strings.Cut(target, "://")
+		client.Timeout, targets = 20*time.Second, []string{target, "http://" + rest, "https://" + rest}
+	}
+	for _, target := range targets {
+		if response, err := client.Get(target); err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusNoContent {
+			return nil
+		}
+	}
+	return fmt.Errorf("%s did not reach the builder", target)
+}
+
+func followNothing(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }

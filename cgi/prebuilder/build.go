@@ -22,9 +22,9 @@ import (
 	"twpc/cache/wiki"
 	"twpc/cgi/builder"
 	"twpc/cgi/cleaner"
+	"twpc/cgi/command"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/server"
-	"twpc/cgi/internal/survey"
 	"twpc/cgi/render"
 )
 
@@ -43,7 +43,7 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 	progress := startProgress(s.Disk)
 	defer progress.finish()
 	// No visitor may have come yet to show how the server runs the wiki. If this fails, the first one will.
-	_ = survey.Send(s.Site()+server.SurveyPath(s.Topics), "")
+	_ = command.Survey(s.Site()+server.SurveyPath(s.Topics), "")
 	if err := cleaner.Clean(s, true); err != nil {
 		return err
 	}

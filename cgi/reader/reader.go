@@ -41,17 +41,18 @@ type opened struct {
 // writes nothing and returns false.
 func serve(m *memory, s *settings, r *request.Request, out int) bool {
 	r.Installation = s.id
-	if !r.Reads() || s.verbose || r.Token(request.LiveCookie) != "" || !s.signedInCached && r.ClaimsIdentity() {
+	if !r.Reads() || s.verbose == on || r.Token(request.LiveCookie) != "" || s.signedInCached != on && r.ClaimsIdentity() {
 		return false
 	}
 	if r.Embedded(s.viewURL) {
 		r.AcceptEncoding = ""
 	}
 	for query := r.Query; query != ""; {
-		var name string
-		if name, _, query = request.NextParameter(query); !request.Listed(name, s.ignoredParameters) {
+		name, _, rest := request.NextParameter(query)
+		if !request.Listed(name, s.ignoredParameters) {
 			return false
 		}
+		query = rest
 	}
 	origin, known := r.Origin(s.hosts, s.trustedProxies)
 	page := pageName(m, s, r.Path)
@@ -77,16 +78,16 @@ func serve(m *memory, s *settings, r *request.Request, out int) bool {
 }
 
 func send(m *memory, s *settings, r *request.Request, e *opened, status, page, client string, out int) bool {
-	terms := reply.Terms{Status: status, EdgeSeconds: s.edgeSeconds, Embedded: r.Embedded(s.viewURL)}
-	terms.SeesAddress = !s.noAddressRules && r.ServerSeesAddress(s.trustedProxies)
-	if e.Expires != 0 || !s.quiet {
+	terms := reply.Terms{Status: status, EdgeSeconds: s.edgeLifetime(), Embedded: r.Embedded(s.viewURL)}
+	terms.SeesAddress = s.noAddressRules != on && r.ServerSeesAddress(s.trustedProxies)
+	if e.Expires != 0 || s.quiet != on {
 		terms.Now = now()
 	}
 	if e.Expired(terms.Now) {
 		return false
 	}
 	logged := terms.Now
-	if s.quiet {
+	if s.quiet == on {
 		logged = 0
 	}
 	line := reply.Text{Buffer: m.line[:]}
@@ -124,7 +125,7 @@ func pageName(m *memory, s *settings, path string) string {
 	switch strings.LastIndexByte(name.String(), '/') {
 	case -1:
 		// To Foswiki 2, a lone name is first of all a topic of the home web.
-		if s.pathsByDisk && exists(m.join(s.data, "/", s.homeWeb, "/", name.String(), ".txt")) {
+		if s.isFoswiki2 == on && exists(m.join(s.data, "/", s.homeWeb, "/", name.String(), ".txt")) {
 			return ""
 		}
 		name.Add("/", s.homeTopic)
@@ -134,26 +135,25 @@ func pageName(m *memory, s *settings, path string) string {
 	return name.String()
 }
 
-func find(m *memory, s *settings, r *request.Request, page string, origin request.Origin) (e opened, found bool) {
+func find(m *memory, s *settings, r *request.Request, page string, origin request.Origin) (opened, bool) {
 	variant := reply.Text{Buffer: m.variant[:]}
 	if language := r.Language(s.languages); origin.Host != 0 || origin.Scheme() != s.scheme || language != "" {
 		variant.Add(layout.Variants, "/")
 		reply.AddVariant(&variant, origin, language)
 	}
-	for _, e.ending = range r.Codings() {
-		if e.ending == "" || variant.Overflow {
+	for _, ending := range r.Codings() {
+		if ending == "" || variant.Overflow {
 			break
 		}
-		var file string
-		if file, e.fd = readFile(m.join(s.root, "/", layout.Pages, "/", page, variant.String(), e.ending), m.file[:]); e.fd >= 0 {
-			e.size = len(file)
-			if e.Entry, found = entry.Parse(file); !found {
-				release(e.fd)
-			}
+		file, fd := readFile(m.join(s.root, "/", layout.Pages, "/", page, variant.String(), ending), m.file[:])
+		if e, whole := entry.Parse(file); whole {
+			return opened{e, ending, fd, len(file)}, true
+		} else if fd >= 0 {
+			release(fd)
 			break
 		}
 	}
-	return e, found
+	return opened{}, false
 }
 
 // readFile reads into buffer, or into fresh memory if the file is larger. It
@@ -180,7 +180,8 @@ func (m *memory) join(parts ...string) *byte {
 
 // terminate turns a path that is too long into the empty one, which names no file.
 func terminate(path *reply.Text) *byte {
-	if path.Add("\x00"); path.Overflow {
+	path.Add("\x00")
+	if path.Overflow {
 		path.Buffer[0] = 0
 	}
 	return &path.Buffer[0]

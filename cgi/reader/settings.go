@@ -2,74 +2,43 @@ package reader
 
 import "twpc/cache/layout"
 
-// settings are the parts of pc-config that a hit needs. Package config writes the file.
+// settings are the parts of pc-config that a hit needs, as they are written there. Package config writes the file.
 type settings struct {
-	root, suffix, scheme, hosts, homePage, homeTopic string
-	languages, trustedProxies, ignoredParameters     string
-	bin, data, homeWeb, viewURL, id                  string
-	pathsByDisk                                      bool
-	quiet, verbose, signedInCached, noAddressRules   bool
-	edgeSeconds                                      int64
+	format, root, bin, data, id, suffix, scheme, hosts, viewURL, homePage, homeWeb, homeTopic string
+	languages, trustedProxies, ignoredParameters, edges, edgeSeconds                          string
+	isFoswiki2, quiet, verbose, signedInCached, noAddressRules                                string
 }
 
+const on = "true"
+
 // parse returns false for a file that is damaged or of another version.
-func (s *settings) parse(text string) bool {
-	var known, whole, edges bool
+func (s *settings) parse(text string) (whole bool) {
+	fields := [...]struct {
+		key   string
+		value *string
+	}{
+		{layout.FormatKey, &s.format}, {"root", &s.root}, {"bin", &s.bin}, {"data", &s.data}, {"id", &s.id}, {"suffix", &s.suffix},
+		{"scheme", &s.scheme}, {"hosts", &s.hosts}, {"view-url", &s.viewURL}, {"home-page", &s.homePage}, {"home-web", &s.homeWeb},
+		{"home-topic", &s.homeTopic}, {"languages", &s.languages}, {"trusted-proxies", &s.trustedProxies}, {"ignore-params", &s.ignoredParameters},
+		{"edges", &s.edges}, {"edge-seconds", &s.edgeSeconds}, {"paths-by-disk", &s.isFoswiki2}, {"quiet", &s.quiet}, {"verbose", &s.verbose},
+		{"signed-in-cached", &s.signedInCached}, {"no-address-rules", &s.noAddressRules},
+	}
 	for text != "" {
-		var key, value string
-		switch key, value, text = layout.NextSetting(text); key {
-		case layout.FormatKey:
-			known = value == layout.FormatVersion
-		case layout.EndKey:
-			whole = true
-		case "root":
-			s.root = value
-		case "suffix":
-			s.suffix = value
-		case "scheme":
-			s.scheme = value
-		case "hosts":
-			s.hosts = value
-		case "home-page":
-			s.homePage = value
-		case "home-topic":
-			s.homeTopic = value
-		case "bin":
-			s.bin = value
-		case "id":
-			s.id = value
-		case "view-url":
-			s.viewURL = value
-		case "no-address-rules":
-			s.noAddressRules = value == "true"
-		case "data":
-			s.data = value
-		case "home-web":
-			s.homeWeb = value
-		case "paths-by-disk":
-			s.pathsByDisk = value == "true"
-		case "languages":
-			s.languages = value
-		case "trusted-proxies":
-			s.trustedProxies = value
-		case "ignore-params":
-			s.ignoredParameters = value
-		case "quiet":
-			s.quiet = value == "true"
-		case "verbose":
-			s.verbose = value == "true"
-		case "signed-in-cached":
-			s.signedInCached = value == "true"
-		case "edges":
-			edges = value != ""
-		case "edge-seconds":
-			for i := 0; i < len(value) && i < 9; i++ {
-				s.edgeSeconds = s.edgeSeconds*10 + int64(value[i]-'0')%10
+		key, value, rest := layout.NextSetting(text)
+		text, whole = rest, whole || key == layout.EndKey
+		for _, field := range &fields {
+			if field.key == key {
+				*field.value = value
 			}
 		}
 	}
-	if !edges {
-		s.edgeSeconds = 0
+	return whole && s.format == layout.FormatVersion && s.root != ""
+}
+
+// edgeLifetime is 0 if there are no edges.
+func (s *settings) edgeLifetime() (seconds int64) {
+	for i := 0; s.edges != "" && i < min(len(s.edgeSeconds), 9); i++ {
+		seconds = seconds*10 + int64(s.edgeSeconds[i]-'0')%10
 	}
-	return known && whole && s.root != ""
+	return seconds
 }

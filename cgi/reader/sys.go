@@ -28,7 +28,8 @@ func writeAll(fd int, pieces *[5]string) {
 			return
 		}
 		var err syscall.Errno
-		if written, err = writeSome(fd, pieces); err == syscall.EAGAIN {
+		written, err = writeSome(fd, pieces)
+		if err == syscall.EAGAIN {
 			awaitWritable(fd)
 		} else if err != 0 && err != syscall.EINTR {
 			return

@@ -34,11 +34,12 @@ func Parse(output string) (*Reply, error) {
 	r := &Reply{Status: 200}
 	for {
 		line, rest, whole := strings.Cut(output, "\n")
-		if output = rest; !whole {
+		if !whole {
 			return nil, ErrIncomplete
 		}
 		// TWiki 4 leaves a carriage return in front of its last header.
-		if line = strings.Trim(line, "\r"); line == "" {
+		line, output = strings.Trim(line, "\r"), rest
+		if line == "" {
 			break
 		}
 		name, value, ok := strings.Cut(line, ":")
@@ -51,7 +52,8 @@ func Parse(output string) (*Reply, error) {
 	if status := r.Get("Status"); status != "" {
 		code, _, _ := strings.Cut(status, " ")
 		var err error
-		if r.Status, err = strconv.Atoi(code); err != nil {
+		r.Status, err = strconv.Atoi(code)
+		if err != nil {
 			return nil, ErrIncomplete
 		}
 	} else if r.Get("Location") != "" {

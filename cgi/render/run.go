@@ -122,7 +122,8 @@ type collector struct {
 func (c *collector) Write(data []byte) (int, error) {
 	written := len(data)
 	if c.overflow == nil {
-		if c.held = append(c.held, data...); int64(len(c.held)) <= c.job.Limit {
+		c.held = append(c.held, data...)
+		if int64(len(c.held)) <= c.job.Limit {
 			return written, nil
 		}
 		if c.job.Overflow == nil {

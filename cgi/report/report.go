@@ -101,7 +101,8 @@ func Read(in io.Reader) *Message {
 	for line := range strings.Lines(body) {
 		fields := strings.Split(strings.TrimSuffix(line, "\n"), " ")
 		for i := range fields {
-			if fields[i], err = url.PathUnescape(fields[i]); err != nil {
+			fields[i], err = url.PathUnescape(fields[i])
+			if err != nil {
 				m.damaged = true
 			}
 		}

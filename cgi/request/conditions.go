@@ -31,7 +31,8 @@ func listsTag(list, quoted string) bool {
 	for list != "" {
 		var tag string
 		tag, list, _ = strings.Cut(list, ",")
-		if tag = layout.Trim(tag); tag == "*" || strings.TrimPrefix(tag, "W/") == quoted {
+		tag = layout.Trim(tag)
+		if tag == "*" || strings.TrimPrefix(tag, "W/") == quoted {
 			return true
 		}
 	}

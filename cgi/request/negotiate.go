@@ -14,7 +14,8 @@ func (r *Request) Codings() (endings [3]string) {
 	for rest := r.AcceptEncoding; rest != ""; {
 		var name string
 		var weight int
-		switch name, weight, rest = nextWeighted(rest); {
+		name, weight, rest = nextWeighted(rest)
+		switch {
 		case equalFold(name, "zstd"):
 			zstd = weight
 		case equalFold(name, "gzip"), equalFold(name, "x-gzip"):
@@ -58,14 +59,16 @@ func (r *Request) Language(enabled string) string {
 	for rest := r.AcceptLanguage; rest != "" && enabled != ""; {
 		var tag string
 		var weight int
-		if tag, weight, rest = nextWeighted(rest); weight <= best {
+		tag, weight, rest = nextWeighted(rest)
+		if weight <= best {
 			continue
 		}
 		primary, _, _ := strings.Cut(tag, "-")
 		for _, wanted := range [...]string{primary, tag} {
 			for others := enabled; others != ""; {
 				var language string
-				if language, others, _ = strings.Cut(others, " "); equalFold(language, wanted) {
+				language, others, _ = strings.Cut(others, " ")
+				if equalFold(language, wanted) {
 					chosen, best = language, weight
 				}
 			}

@@ -41,64 +41,28 @@ func (r *Request) Set(variable string) {
 	if value == "" {
 		return
 	}
+	for _, field := range &[...]struct {
+		name  string
+		value *string
+	}{
+		{"GATEWAY_INTERFACE", &r.Gateway}, {"REQUEST_METHOD", &r.Method}, {"PATH_INFO", &r.Path}, {"QUERY_STRING", &r.Query},
+		{"HTTP_HOST", &r.Host}, {"SERVER_NAME", &r.ServerName}, {"SERVER_PORT", &r.ServerPort}, {"SERVER_ADDR", &r.ServerAddr}, {"HTTPS", &r.HTTPS},
+		{"REMOTE_ADDR", &r.RemoteAddr}, {"REMOTE_USER", &r.RemoteUser}, {"AUTH_TYPE", &r.AuthType}, {"TWPC_PEER", &r.Peer}, {"HTTP_COOKIE", &r.Cookies},
+		{"REQUEST_URI", &r.URI}, {"DOCUMENT_URI", &r.DocumentURI}, {"REDIRECT_STATUS", &r.RedirectStatus},
+		{"HTTP_ACCEPT_ENCODING", &r.AcceptEncoding}, {"HTTP_ACCEPT_LANGUAGE", &r.AcceptLanguage}, {"HTTP_IF_MATCH", &r.IfMatch},
+		{"HTTP_IF_NONE_MATCH", &r.IfNoneMatch}, {"HTTP_IF_MODIFIED_SINCE", &r.IfModifiedSince}, {"HTTP_IF_UNMODIFIED_SINCE", &r.IfUnmodifiedSince},
+		{"HTTP_X_FORWARDED_FOR", &r.ForwardedFor}, {"HTTP_X_FORWARDED_HOST", &r.ForwardedHost}, {"HTTP_X_FORWARDED_PROTO", &r.ForwardedProto},
+	} {
+		if field.name == name {
+			*field.value = value
+		}
+	}
 	switch name {
-	case "GATEWAY_INTERFACE":
-		r.Gateway = value
-	case "REQUEST_METHOD":
-		r.Method = value
-	case "PATH_INFO":
-		r.Path = value
-	case "QUERY_STRING":
-		r.Query = value
-	case "HTTP_HOST":
-		r.Host = value
-	case "SERVER_NAME":
-		r.ServerName = value
-	case "SERVER_PORT":
-		r.ServerPort = value
-	case "SERVER_ADDR":
-		r.ServerAddr = value
-	case "HTTPS":
-		r.HTTPS = value
-	case "REMOTE_ADDR":
-		r.RemoteAddr = value
-	case "REMOTE_USER":
-		r.RemoteUser = value
-	case "TWPC_PEER":
-		r.Peer = value
-	case "AUTH_TYPE":
-		r.AuthType = value
-	case "REQUEST_URI":
-		r.URI = value
-	case "DOCUMENT_URI":
-		r.DocumentURI = value
 	case "SERVER_PROTOCOL":
 		r.Subrequest = value == "INCLUDED"
-	case "REDIRECT_STATUS":
-		r.RedirectStatus = value
 	case "REDIRECT_TWPC_PAGE", "REDIRECT_REDIRECT_TWPC_PAGE":
 		r.AfterDirectRules = true
-	case "HTTP_COOKIE":
-		r.Cookies = value
-	case "HTTP_ACCEPT_ENCODING":
-		r.AcceptEncoding = value
-	case "HTTP_ACCEPT_LANGUAGE":
-		r.AcceptLanguage = value
-	case "HTTP_IF_MATCH":
-		r.IfMatch = value
-	case "HTTP_IF_NONE_MATCH":
-		r.IfNoneMatch = value
-	case "HTTP_IF_MODIFIED_SINCE":
-		r.IfModifiedSince = value
-	case "HTTP_IF_UNMODIFIED_SINCE":
-		r.IfUnmodifiedSince = value
-	case "HTTP_X_FORWARDED_FOR":
-		r.ForwardedFor, r.Proxied = value, true
-	case "HTTP_X_FORWARDED_HOST":
-		r.ForwardedHost, r.Proxied = value, true
-	case "HTTP_X_FORWARDED_PROTO":
-		r.ForwardedProto, r.Proxied = value, true
-	case "HTTP_FORWARDED", "HTTP_X_REAL_IP", "HTTP_VIA", "HTTP_X_VARNISH":
+	case "HTTP_X_FORWARDED_FOR", "HTTP_X_FORWARDED_HOST", "HTTP_X_FORWARDED_PROTO", "HTTP_FORWARDED", "HTTP_X_REAL_IP", "HTTP_VIA", "HTTP_X_VARNISH":
 		r.Proxied = true
 	case "HTTP_AUTHORIZATION", "HTTP_X_AUTHORIZATION", "REDIRECT_REMOTE_USER":
 		r.Credentials = true

@@ -70,7 +70,8 @@ func Add(table, cleaner string) string {
 // Append adds those of the lines that the table lacks. A last line without its newline stays last, and stays as it is.
 func Append(table, lines string) string {
 	for line := range strings.Lines(lines) {
-		if line = strings.TrimSuffix(line, "\n") + "\n"; !strings.Contains("\n"+table, "\n"+line) {
+		line = strings.TrimSuffix(line, "\n") + "\n"
+		if !strings.Contains("\n"+table, "\n"+line) {
 			end := strings.LastIndexByte(table, '\n') + 1
 			table = table[:end] + line + table[end:]
 		}

@@ -158,7 +158,8 @@ func RemoveTree(path string) error {
 	}
 	defer parent.Close()
 	name := filepath.Base(path)
-	if err = parent.RemoveAll(name); !errors.Is(err, fs.ErrPermission) || os.Geteuid() == 0 {
+	err = parent.RemoveAll(name)
+	if !errors.Is(err, fs.ErrPermission) || os.Geteuid() == 0 {
 		return err
 	}
 	_ = fs.WalkDir(parent.FS(), name, func(inside string, d fs.DirEntry, err error) error {

@@ -45,7 +45,8 @@ func describe(bin string, f map[string]string, extraHosts []string) (*Site, erro
 	} else if local != "" {
 		s.SitePrefs = append(s.SitePrefs, s.UsersWeb+"/"+local)
 	}
-	if s.NameCharset = s.Charset; isTrue(f["unicode"]) {
+	s.NameCharset = s.Charset
+	if isTrue(f["unicode"]) {
 		s.Charset, s.NameCharset, s.PathsByDisk = "utf-8", cmp.Or(f["storeEncoding"], "utf-8"), true
 	}
 	s.ViewURL = s.Script(layout.View)
@@ -85,7 +86,8 @@ func (s *Site) findLogs(f map[string]string, path func(string) string) {
 	case f["logger"] == "" || strings.HasSuffix(f["logger"], "PlainFile"):
 		s.ViewLog = path("logDir") + "/events.log"
 	}
-	if s.LogDir = cmp.Or(path("logDir"), s.Data); s.ViewLog != "" {
+	s.LogDir = cmp.Or(path("logDir"), s.Data)
+	if s.ViewLog != "" {
 		s.LogDir = filepath.Dir(s.ViewLog)
 	}
 	if !isTrue(f["logsViews"]) {

@@ -27,7 +27,8 @@ func Words(file []byte) (words []string, err error) {
 		case c == quote:
 			quote = 0
 		case c == '\\' && quote != '\'' && i+1 < len(text):
-			if i++; text[i] != '\n' && text[i] != '\r' {
+			i++
+			if text[i] != '\n' && text[i] != '\r' {
 				word, inWord = append(word, text[i]), true
 			}
 		case quote != 0:

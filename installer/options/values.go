@@ -100,7 +100,8 @@ func (o *Options) interpret(t *text) (err error) {
 
 func trimmed(list []string) (items []string) {
 	for _, item := range list {
-		if item = strings.TrimSpace(item); item != "" {
+		item = strings.TrimSpace(item)
+		if item != "" {
 			items = append(items, item)
 		}
 	}

@@ -161,7 +161,8 @@ func (s site) WorkingName() string { return filepath.Base(filepath.Dir(s.Root)) 
 // Backend is the wiki's own host. Varnish speaks only plain HTTP to it.
 func (s site) Backend() (address struct{ Host, Port string }) {
 	var err error
-	if address.Host, address.Port, err = net.SplitHostPort(s.Hosts[0]); err != nil {
+	address.Host, address.Port, err = net.SplitHostPort(s.Hosts[0])
+	if err != nil {
 		address.Host, address.Port = strings.Trim(s.Hosts[0], "[]"), "80"
 	}
 	return address

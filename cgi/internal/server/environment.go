@@ -103,7 +103,8 @@ func Learn(s *cache.Store, r *request.Request, origin request.Origin) {
 	memory := recall(s, origin)
 	if withVisitor(memory).Encode() != memory.Encode() {
 		before, after := update(s, origin, withVisitor)
-		if memory = after; after.Get(keyNonce) != before.Get(keyNonce) {
+		memory = after
+		if after.Get(keyNonce) != before.Get(keyNonce) {
 			startSurvey(s, r, origin, after.Get(keyNonce))
 		}
 	}

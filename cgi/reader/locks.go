@@ -1,0 +1,76 @@
+package reader
+
+import (
+	"syscall"
+
+	"twpc/cache/entry"
+	"twpc/cache/layout"
+	"twpc/cgi/reply"
+)
+
+// doors bounds the files. Two cold pages seldom share one, and then one waits a little.
+const doors = 256
+
+// awaitFirstComer keeps a crowd at a cold page from starting a builder each,
+// which would take the processor from the one that renders. The first comer
+// locks a door, which its builder inherits as layout.Door and soon opens; the
+// others wait here. It reports whether this request waited.
+func awaitFirstComer(m *memory, s *settings, page string) bool {
+	fd, err := openLock(m, s, "door-", entry.Sum(page)%doors)
+	if err != 0 {
+		return false
+	}
+	waited := lockForBuilder(fd, layout.Door) == syscall.EWOULDBLOCK && flock(fd, syscall.LOCK_SH) == 0
+	closeFile(fd)
+	return waited
+}
+
+// lockForBuilder tries a lock, which the builder then inherits under the number given.
+func lockForBuilder(fd, number int) syscall.Errno {
+	err := flock(fd, syscall.LOCK_EX|syscall.LOCK_NB)
+	if err == 0 && !inTests {
+		bequeath(fd, number)
+	}
+	return err
+}
+
+func openLock(m *memory, s *settings, prefix string, number uint64) (int, syscall.Errno) {
+	path := reply.Text{Buffer: m.path[:]}
+	path.Add(s.root, "/", layout.Locks, "/", prefix)
+	path.AddNumber(int64(number))
+	return open(terminate(&path), syscall.O_RDWR|syscall.O_CREAT|syscall.O_NOFOLLOW)
+}
+
+// A limit on processes counts threads, and Go's runtime dies if it is refused
+// one. A builder with its render and its compressor takes up to half of
+// processesPerSeat, so under a limit only a few run, and the other half is left
+// for requests that go straight to the wiki.
+const (
+	processesPerSeat = 32
+	// mostSeats is more builders than the gate lets wait.
+	mostSeats = 128
+)
+
+// obstacle names the limit that keeps a builder from starting now, or returns "".
+func obstacle(m *memory, s *settings) string {
+	if addressSpaceLimit() < layout.RuntimeSpace {
+		return reply.MemoryLimit
+	}
+	// Rounding to the nearest gives one seat to the smallest limit that a builder fits in.
+	seats := (min(processLimit(), mostSeats*processesPerSeat) + processesPerSeat/2) / processesPerSeat
+	if seats == mostSeats || takeSeat(m, s, seats) {
+		return ""
+	}
+	return reply.ProcessLimit
+}
+
+func takeSeat(m *memory, s *settings, seats uint64) bool {
+	for seat := range seats {
+		fd, err := openLock(m, s, "seat-", seat)
+		// If the lock cannot be had at all, the cache is damaged, and only the builder can mend it.
+		if err != 0 || lockForBuilder(fd, layout.Seat) != syscall.EWOULDBLOCK {
+			return true
+		}
+	}
+	return false
+}
