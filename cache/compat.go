@@ -243,7 +243,7 @@ func (s *Store) Read(key Key, endings ...string) (entry.Entry, string, bool) {
 
 // Deprecated: use Changes.Record.
 func (s *Store) RecordWrites(writes []wiki.Write, extra wiki.Change, author Visitor) error {
-	return s.parts().Changes.Record(writes, extra, visitors.Visitor(author))
+	return s.parts().Changes.Record(writes, extra, visitors.Visitor(author), "")
 }
 
 // Deprecated: use Pages.RetireExpired.
@@ -306,7 +306,7 @@ func (s *Store) Tidy() error { return errors.Join(s.parts().Pages.Tidy(), s.part
 
 // Deprecated: use Changes.Record.
 func (s *Store) Record(change wiki.Change, author Visitor) error {
-	return s.parts().Changes.Record(nil, change, visitors.Visitor(author))
+	return s.parts().Changes.Record(nil, change, visitors.Visitor(author), "")
 }
 
 // Deprecated: use Visitors.Grant.

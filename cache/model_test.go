@@ -102,7 +102,7 @@ func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
 		access = m.newAccess(topic)
 	}
 	check(t, os.WriteFile(m.Topics.File(topic), fmt.Appendf(nil, "%04d\n%s", m.version[topic], access), 0o644))
-	check(t, m.Changes.Record([]wiki.Write{{Page: topic, Existed: true, Before: string(before)}}, wiki.Change{}, visitors.Visitor{Address: author}))
+	check(t, m.Changes.Record([]wiki.Write{{Page: topic, Existed: true, Before: string(before)}}, wiki.Change{}, visitors.Visitor{Address: author}, ""))
 	if changesAccess {
 		if m.reveal(topic, true); m.InvalidateAll {
 			m.publishAll()

@@ -61,6 +61,7 @@ func (s *Store) joinParts() {
 	s.Changes = &changes.Log{
 		Disk: s.Disk, Journal: s.Log, Pages: s.Pages, Visitors: s.Visitors, Topics: s.Topics,
 		SomeIdle: time.Duration(s.SomeIdle) * time.Second, AllIdle: time.Duration(s.AllIdle) * time.Second,
+		Within: time.Duration(s.PublishWithin) * time.Second,
 	}
 	s.Pages.BeforeStoring = s.Changes.Sighted
 }

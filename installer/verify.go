@@ -16,6 +16,7 @@ import (
 	"twpc/cache"
 	"twpc/cache/layout"
 	"twpc/cache/tasks"
+	"twpc/cache/wiki"
 	"twpc/cgi/render"
 	"twpc/installer/files"
 )
@@ -58,6 +59,10 @@ func (in *installation) try(program *files.File) error {
 		}
 		in.note("Verified with %s: a miss took %s, and a hit %s.", page,
 			missTime.Round(time.Millisecond), hitTime.Round(10*time.Microsecond))
+		if plugins := wiki.PluginsAmong(s.Pages.Dependencies(page)); plugins != nil {
+			in.note("Every edit will drop that page, and any like it, because twpc cannot see what these plugins read: %s. See docs/freshness.md.",
+				strings.Join(plugins, ", "))
+		}
 		return nil
 	}
 	in.note("Warning: the wiki answers through twpc, but no page that was tried can be cached. %s", refusal.Explain())

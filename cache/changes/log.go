@@ -45,8 +45,8 @@ type Log struct {
 	Pages    *pages.Cache
 	Visitors visitors.Register
 	Topics   wiki.Tree
-	// SomeIdle and AllIdle are -t and -T.
-	SomeIdle, AllIdle time.Duration
+	// SomeIdle and AllIdle are -t and -T, and Within is --publish-within, or 0 for no ceiling.
+	SomeIdle, AllIdle, Within time.Duration
 }
 
 // record is one save, or one report of several.
@@ -97,8 +97,9 @@ func (g *Log) lock(work func(*pages.Locked) error) error {
 
 // Record logs writes to the wiki, which have already happened; change holds what is
 // known beyond them. A withdrawal acts at once, as does everything under -t0, and the
-// rest waits for publication. The author, if any, becomes a changer.
-func (g *Log) Record(writes []wiki.Write, change wiki.Change, author visitors.Visitor) error {
+// rest waits for publication. The author, if any, becomes a changer. The writer,
+// if any, names the lock that the wiki holds until its request ends.
+func (g *Log) Record(writes []wiki.Write, change wiki.Change, author visitors.Visitor, writer string) error {
 	receipts, seen := "", map[string]bool{}
 	for _, w := range writes {
 		// The receipt is made before the text is read, so a later write counts as an outside change.
@@ -112,6 +113,10 @@ func (g *Log) Record(writes []wiki.Write, change wiki.Change, author visitors.Vi
 		name := fmt.Sprintf("%09d%s%s", number(slices.Max(append(g.Disk.Names(logDir), "")))+1, toPublish, toScan)
 		err := errors.Join(g.Disk.WriteFile(logDir+"/"+name, []byte(change.Encode()+"\n\n"+receipts)), l.Written(change),
 			g.Visitors.Grant(visitors.Author, g.Disk.Now(), "", visitors.Visitor{Token: author.Token}.Names()...))
+		_ = os.Chtimes(g.Disk.Path(logDir, name), time.Time{}, g.Disk.Now()) // a file server's clock may differ
+		if writer != "" {
+			err = errors.Join(err, l.Writing(writer, change))
+		}
 		switch {
 		case err != nil:
 			return err

@@ -1,6 +1,7 @@
 package changes
 
 import (
+	"os"
 	"slices"
 	"time"
 
@@ -21,9 +22,10 @@ type Schedule struct {
 	Due time.Time `json:"due,omitzero"`
 }
 
-// Schedule applies -t and -T.
+// Schedule applies -t, -T and --publish-within.
 func (g *Log) Schedule() Schedule {
-	s, now := Schedule{Changers: g.Visitors.With(visitors.Changer), Edits: len(g.owed(toPublish))}, g.Disk.Now()
+	pending := g.owed(toPublish)
+	s, now := Schedule{Changers: g.Visitors.With(visitors.Changer), Edits: len(pending)}, g.Disk.Now()
 	switch last := len(s.Changers) - 1; {
 	case last < 0 && s.Edits == 0:
 	case last < 0, s.Changers[last].Time.Sub(now) > clockSlack:
@@ -31,10 +33,16 @@ func (g *Log) Schedule() Schedule {
 	default:
 		s.Due = slices.MaxFunc([]time.Time{s.Changers[0].Time.Add(g.SomeIdle), s.Changers[last].Time.Add(g.AllIdle)}, time.Time.Compare)
 	}
+	if len(pending) > 0 && g.Within > 0 {
+		oldest, err := os.Stat(g.Disk.Path(logDir, pending[0]))
+		if err == nil && oldest.ModTime().Add(g.Within).Before(s.Due) {
+			s.Due = oldest.ModTime().Add(g.Within)
+		}
+	}
 	return s
 }
 
-// IsDue reports whether editing has gone quiet with something to publish.
+// IsDue reports whether it is time to publish.
 func (g *Log) IsDue() bool {
 	due := g.Schedule().Due
 	return !due.IsZero() && !due.After(g.Disk.Now())

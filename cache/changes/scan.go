@@ -142,3 +142,18 @@ func (g *Log) keep(current wiki.Snapshot, accounted []record) error {
 		return g.done(toScan, slices.DeleteFunc(g.read(toScan), func(r record) bool { return isAfter(r, accounted) }))
 	})
 }
+
+// ScanFiles drops what depends on attachments, plugins' files or the password file, if those have changed unreported.
+func (g *Log) ScanFiles() error {
+	pending := map[string]bool{}
+	err := g.Pages.Lock(func(*pages.Locked) error {
+		for _, fired := range merge(g.read(toPublish)).Fires {
+			pending[fired] = true
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return g.Pages.CheckFiles(pending, g.Apply)
+}

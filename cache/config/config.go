@@ -88,6 +88,8 @@ type Options struct {
 	Edges          []string `key:"edges"`
 	EdgeSeconds    int64    `key:"edge-seconds"`
 	NoAddressRules bool     `key:"no-address-rules" omit:"empty"`
+	MaxAge         int64    `key:"max-age" omit:"empty"`
+	PublishWithin  int64    `key:"publish-within" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.

@@ -10,6 +10,7 @@ import (
 	"twpc/cache/entry"
 	"twpc/cache/index"
 	"twpc/cache/layout"
+	"twpc/cache/wiki"
 )
 
 // MaxParameterVariants bounds the variants that --cache-params gives one page.
@@ -36,6 +37,12 @@ type Build struct {
 	Dependencies []string
 	// SendsBare says that the web server could send the bodies with its own headers.
 	SendsBare bool
+	// CleanerKeepsTime says that it is soon enough if the page goes at the first cleaner run after it expires.
+	CleanerKeepsTime bool
+	// Files has the digest and the path of each file among the dependencies.
+	Files []string
+	// Recipe is given back by RenewAged. Without one, the build may grow old.
+	Recipe string
 }
 
 // Staged is a build whose files are written, but not yet in place.
@@ -98,6 +105,9 @@ func (l *Locked) Store(st *Staged) error {
 	if strings.Contains(key.Variant, ParameterMark) && !key.Missing && !c.HasRoomFor(key) {
 		return ErrTooManyVariants
 	}
+	if c.beingWritten(append([]string{wiki.Page + key.Page}, st.Dependencies...)) {
+		return ErrOvertaken
+	}
 	if err := l.reserve(st.size + 2*blockSize); err != nil {
 		return err
 	}
@@ -124,7 +134,8 @@ func (l *Locked) Store(st *Staged) error {
 
 func (l *Locked) link(b *Build) error {
 	c, page := l.cache, b.Key.Page
-	if err := errors.Join(l.index.AddPage(page, path.Dir(page), b.Dependencies), c.BeforeStoring(page)); err != nil {
+	if err := errors.Join(l.index.AddPage(page, path.Dir(page), b.Dependencies), c.BeforeStoring(page),
+		l.add(filesLedger, b.Files...), l.recordAge(b)); err != nil {
 		return err
 	}
 	dependencies := slices.Clone(b.Dependencies)
@@ -138,7 +149,7 @@ func (l *Locked) link(b *Build) error {
 	}
 	for _, e := range b.Entries {
 		if e.Expires != 0 {
-			return c.writeTimer(b.Key, e.Expires)
+			return c.writeTimer(b, e.Expires)
 		}
 	}
 	return nil

@@ -16,6 +16,10 @@ import (
 // everyPage stands for all pages in the journal of drops.
 const everyPage = "*"
 
+// mostDropped is about how many pages can be dropped one by one in half a second. Past it,
+// they all go, which takes no time, rather than keep saves waiting for the lock.
+const mostDropped = 2000
+
 // Written is for a change that will act later. What authors must see at once goes
 // now: plugins' values, and the replies for missing topics.
 func (l *Locked) Written(change wiki.Change) error {
@@ -32,6 +36,9 @@ func (l *Locked) Drop(change wiki.Change) error {
 	causes, err := l.Dependents(change)
 	if err != nil {
 		return err
+	}
+	if len(causes) > mostDropped {
+		return l.restart(!change.Withdraw, fmt.Sprintf("%s, on which %d pages depended", change.Cause, len(causes)))
 	}
 	l.index.CountDrop()
 	pages := slices.Sorted(maps.Keys(causes))
@@ -58,7 +65,7 @@ func (l *Locked) Drop(change wiki.Change) error {
 	}
 	c.logDrops(lines...)
 	c.Log.Trace("dropped %d pages: %s", len(lines), change.Cause)
-	return l.index.Forget(change.Fires)
+	return errors.Join(l.index.Forget(change.Fires), l.forgetFiles(change.Fires))
 }
 
 // DropsEverything applies --invalidate=all, which leaves an admin's list of pages exact.

@@ -87,12 +87,13 @@ func (c *Cache) Version() (version index.Version, err error) {
 	}
 	ix, err := index.Open(c.Disk.Path(indexDir))
 	state.Release()
-	if err == nil {
+	if err == nil && len(c.endedWriters()) == 0 {
 		return ix.Version(), nil
 	}
 	err = c.Lock(func(l *Locked) error {
+		err := l.forgetEndedWriters()
 		version = l.Version()
-		return nil
+		return err
 	})
 	return version, err
 }
@@ -155,5 +156,9 @@ func (c *Cache) Tidy() error {
 		unused.Remove()
 	}
 	_, spent := c.retired()
-	return errors.Join(c.Disk.Trash(spent...), c.Disk.Tidy())
+	err := errors.Join(c.Disk.Trash(spent...), c.Disk.Tidy())
+	if len(c.endedWriters()) > 0 {
+		err = errors.Join(err, c.Lock((*Locked).forgetEndedWriters))
+	}
+	return err
 }

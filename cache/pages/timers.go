@@ -12,8 +12,13 @@ import (
 )
 
 // Each reply that expires has a small file here, so that finding them needs no walk.
-func (c *Cache) writeTimer(key Key, expires int64) error {
-	return c.Disk.WriteFile(timersDir+"/"+key.ID(), fmt.Appendf(nil, "%d\n%s\n%s", expires, key.Page, key.Variant))
+func (c *Cache) writeTimer(b *Build, expires int64) error {
+	return c.Disk.WriteFile(timersDir+"/"+b.Key.ID(), fmt.Appendf(nil, "%d\n%s\n%s\n%t", expires, b.Key.Page, b.Key.Variant, b.CleanerKeepsTime))
+}
+
+// CleanerKeepsTime returns that field of the key's last build that expires.
+func (c *Cache) CleanerKeepsTime(key Key) bool {
+	return strings.HasSuffix(c.Disk.Read(timersDir, key.ID()), "\ntrue")
 }
 
 func (c *Cache) readTimer(name string) (key Key, expires int64) {
@@ -49,6 +54,11 @@ func (c *Cache) expire(key Key, timer, retireTo string) error {
 				return err
 			}
 			c.logDrops(key.Page + "\tits timer ran out")
+		}
+		if origin := c.directOrigin(key); origin != "" {
+			if err := c.removeDirect(origin, key.Page); err != nil {
+				return err
+			}
 		}
 		if err := c.dropVariant(key, retireTo); err != nil {
 			return err

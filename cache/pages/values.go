@@ -24,7 +24,7 @@ func (c *Cache) SetValue(name, value, lastWrite string, dependencies []string) e
 		return fmt.Errorf("the value %q has %d bytes; the limit is %d", name, len(value), MaxValue)
 	}
 	return c.Lock(func(l *Locked) error {
-		if l.Version().LastWrite != lastWrite {
+		if l.Version().LastWrite != lastWrite || c.beingWritten(dependencies) {
 			return ErrOvertaken
 		}
 		file := fmt.Sprintf("%x", md5.Sum([]byte(name)))

@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// The kinds of dependency. Each is followed by a name, except the last three.
+// The kinds of dependency. Each is followed by a name, except the last four.
 // The plugin spells them the same way.
 const (
 	Topic     = "topic:"  // a topic's text, metadata or attachments were read
@@ -17,10 +17,13 @@ const (
 	Search    = "search:" // any topic in a web might have matched; "Web/*" adds its subwebs, "*" is all
 	List      = "list:"   // the names of a web's topics
 	Data      = "data:"   // something outside the wiki, named by a plugin
+	File      = "file:"   // a file or a folder that is no topic, by its path
+	Plugin    = "plugin:" // never fired: it names the plugin that made a page depend on Anything
 	Page      = "page:"   // never recorded: firing it drops that very page
 	Webs      = "webs"    // the list of webs
 	Groups    = "groups"  // who belongs to which group
 	Templates = "templates"
+	Anything  = "anything" // every write fires it
 )
 
 // Change says which dependencies a write touches, and how urgently.
@@ -46,6 +49,16 @@ func Prefixed(kind string, names []string) (dependencies []string) {
 		dependencies = append(dependencies, kind+name)
 	}
 	return dependencies
+}
+
+// PluginsAmong returns the plugins that a page's dependencies name.
+func PluginsAmong(dependencies []string) (plugins []string) {
+	for _, dependency := range dependencies {
+		if name, is := strings.CutPrefix(dependency, Plugin); is {
+			plugins = append(plugins, name)
+		}
+	}
+	return plugins
 }
 
 // Empty reports whether the change touches nothing.

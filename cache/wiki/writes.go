@@ -14,7 +14,7 @@ type Write struct {
 	// Existed and Before describe the topic just before.
 	Existed bool
 	Before  string
-	// Removes is set if something was taken away: an attachment, a revision, the topic.
+	// Removes is set if something was taken away: an attachment, a revision, the topic, or guests' right to view it.
 	Removes bool
 }
 
@@ -26,7 +26,7 @@ func (t Tree) Classify(w Write) Change {
 	isGroup := strings.HasSuffix(topic, "Group") && web == t.UsersWeb
 	isPreferences := topic == t.WebPrefs || slices.Contains(t.SitePrefs, w.Page)
 	c := Change{
-		Fires:    []string{Topic + w.Page, Search + web, Search + "*"},
+		Fires:    []string{Topic + w.Page, Search + web, Search + "*", Anything},
 		Withdraw: w.Removes || !exists || isGroup || isPreferences || w.Existed && accessMayDiffer(w.Before, after),
 		Cause:    Dotted(w.Page) + " changed",
 		// These are read before the plugin starts to record.
@@ -37,12 +37,12 @@ func (t Tree) Classify(w Write) Change {
 	}
 	if exists != w.Existed {
 		c.Fires = append(c.Fires, Exists+w.Page, List+web)
-		if topic == t.WebPrefs {
-			c.Fires = append(c.Fires, Webs)
-		}
 		if strings.HasSuffix(topic, "Template") {
 			c.Fires = append(c.Fires, Templates)
 		}
+	}
+	if topic == t.WebPrefs {
+		c.Fires = append(c.Fires, Webs)
 	}
 	if isGroup {
 		c.Fires = append(c.Fires, Groups)
@@ -57,7 +57,7 @@ func (t Tree) Classify(w Write) Change {
 // uses a macro can change its meaning with any other line.
 func accessMayDiffer(before, after string) bool {
 	old, current := accessLines(before), accessLines(after)
-	known := strings.NewReplacer("%META:PREFERENCE", "", "}%", "", "%USERSWEB%", "", "%MAINWEB%", "", "%25", "")
+	known := strings.NewReplacer("%META:PREFERENCE", "", "%META:FIELD", "", "}%", "", "%USERSWEB%", "", "%MAINWEB%", "", "%25", "")
 	return old != current || strings.Contains(known.Replace(current), "%")
 }
 
@@ -69,13 +69,18 @@ func accessLines(text string) string {
 		isSetting := strings.HasPrefix(trimmed, "*") || strings.HasPrefix(trimmed, "%META:")
 		if isSetting || trimmed == "" || line[0] != ' ' && line[0] != '\t' {
 			continues = isSetting && (strings.Contains(line, "ALLOW") || strings.Contains(line, "DENY")) &&
-				(strings.Contains(line, "Set") || strings.Contains(line, "Local") || strings.Contains(line, "META:PREFERENCE"))
+				(strings.Contains(line, "Set") || strings.Contains(line, "Local") || strings.Contains(line, "META:PREFERENCE") || isAccessField(line))
 		}
 		if continues {
 			lines.WriteString(strings.TrimRight(line, "\r\n") + "\n")
 		}
 	}
 	return lines.String()
+}
+
+// isAccessField finds a form field that TWiki may take for a setting.
+func isAccessField(line string) bool {
+	return strings.HasPrefix(line, "%META:FIELD{") && (strings.Contains(line, `name="ALLOW`) || strings.Contains(line, `name="DENY`))
 }
 
 // preference returns the last value that a topic's text or metadata gives a setting.

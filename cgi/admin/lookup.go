@@ -9,6 +9,7 @@ import (
 	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/wiki"
 	"twpc/cgi/render"
 )
 
@@ -40,6 +41,9 @@ func (c *call) lookUp(name string) *lookup {
 		if e, ending, found := c.store.Pages.Read(key, layout.Gzip, pages.Dynamic, pages.Uncacheable); found && !l.Cached {
 			l.Cached, l.Answer = c.describe(&e, ending)
 		}
+	}
+	if plugins := wiki.PluginsAmong(c.store.Pages.Dependencies(page)); plugins != nil {
+		l.Answer += " Every edit drops it, because twpc cannot see what these plugins read: " + strings.Join(plugins, ", ") + "."
 	}
 	if query != "" {
 		l.Answer += " " + render.Parameters.Explain()

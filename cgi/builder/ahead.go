@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"syscall"
+	"time"
 
 	"twpc/cache"
 	"twpc/cache/layout"
@@ -92,4 +93,12 @@ func RenderAhead(s *cache.Store, names []string) (ready []*pages.Build) {
 		ready = append(ready, b)
 	}
 	return slices.DeleteFunc(ready, func(b *pages.Build) bool { return reasonAgainst(b) != "" })
+}
+
+// refreshDirectory runs the wiki with time enough for an LDAP refresh that a guest could not wait for.
+func refreshDirectory(s *cache.Store) error {
+	job := renderer{store: s, nice: niceBuild}.job(usualTarget(s, s.HomeWeb+"/"+s.HomeTopic).environment(s, "page"))
+	job.Timeout, job.CutRefreshShort = time.Hour, nil
+	_, err := job.Run()
+	return err
 }

@@ -35,6 +35,7 @@ func (v *visit) decide(outcome) outcome {
 	if v.who.BypassOverdue {
 		v.afterDrop(s.Changes.EndBypasses())
 	}
+	language := r.Language(strings.Join(s.Languages, " "))
 	switch {
 	case !r.Reads():
 		return toWiki(render.Method)
@@ -55,8 +56,10 @@ func (v *visit) decide(outcome) outcome {
 		return toWiki(render.UnusualPath)
 	case !hasWeb:
 		return toWiki(render.NoSuchWeb)
+	case language == request.UnsureLanguage:
+		return toWiki(render.Languages)
 	}
-	v.target = newTarget(s.Topics, v.page, origin, r.Language(strings.Join(s.Languages, " ")), p.listed)
+	v.target = newTarget(s.Topics, v.page, origin, language, p.listed)
 	if v.target.Missing {
 		// The reader never finds such a reply, so those behind the door would wait for nothing.
 		v.held.queue = gate.Other

@@ -94,8 +94,8 @@ func quickEntries(plain *entry.Entry, level int) map[string]*entry.Entry {
 }
 
 // canBeSentBare reports whether the web server's rules would give the page the very headers that it has.
-func canBeSentBare(c *config.Config, plain *entry.Entry) bool {
-	return plain.Expires == 0 && len(c.Languages) == 0 && len(c.Edges) == 0 &&
+func canBeSentBare(c *config.Config, plain *entry.Entry, cleanerKeepsTime bool) bool {
+	return (plain.Expires == 0 || cleanerKeepsTime) && len(c.Languages) == 0 && len(c.Edges) == 0 &&
 		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.BareType(c.Charset)+"\r\n"+lengthLine(plain.Body))
 }
 
@@ -111,7 +111,8 @@ func CompressBest(s *cache.Store, key pages.Key) error {
 	if err != nil {
 		return err
 	}
-	err = s.Pages.AddCodings(&plain, &pages.Build{Key: key, SendsBare: canBeSentBare(s.Config, &plain), Entries: map[string]*entry.Entry{
+	bare := canBeSentBare(s.Config, &plain, s.Pages.CleanerKeepsTime(key))
+	err = s.Pages.AddCodings(&plain, &pages.Build{Key: key, SendsBare: bare, Entries: map[string]*entry.Entry{
 		layout.Identity: &plain,
 		layout.Gzip:     gzipped(&plain, gzip.BestCompression),
 		layout.Zstd:     coded(&plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil))),

@@ -58,10 +58,17 @@ func lifetime(report url.Values, usual int64, now time.Time) (seconds int64, com
 		}
 		return 0, false
 	})
-	if report.Has("external") && strings.TrimSpace(report.Get("PUBLIC_CACHE_EXPIRE")) == "" {
-		seconds = min(seconds, usual)
-	}
 	return seconds, complaints
+}
+
+// agesByItself reports whether the page shows the time or something from the network, and its author has not said how long to keep it.
+func agesByItself(report url.Values) bool {
+	return (report.Has("external") || report.Has("clock")) && strings.TrimSpace(report.Get("PUBLIC_CACHE_EXPIRE")) == ""
+}
+
+// isAgeless reports whether the author has said to keep the page until the wiki changes.
+func isAgeless(report url.Values) bool {
+	return strings.Trim(report.Get("PUBLIC_CACHE_EXPIRE"), " \t\r\n\"") == "0"
 }
 
 var units = map[byte]float64{'s': 1, 'm': 60, 'h': 3600, 'd': 86400, 'M': 30 * 86400, 'y': 365 * 86400}

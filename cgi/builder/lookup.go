@@ -29,7 +29,7 @@ func (v *visit) lookUp(outcome) outcome {
 	case !errors.Is(err, lock.ErrBusy):
 		return toWiki(render.NotStored)
 	}
-	if e, ending, found := stored.Read(t.Key, v.codings()...); found && e.Expired(v.store.Now().Unix()) {
+	if e, ending, found := stored.Read(t.Key, v.codings()...); found && e.Expired(v.store.Now().Unix()) && !v.who.Author {
 		return outcome{next: deliver, source: stale, reason: render.Rebuilding, entry: &e, ending: ending}
 	}
 	// The builder may be a guest in the queue, and no known user waits behind one.

@@ -22,6 +22,7 @@ import (
 const (
 	compressFlag = "--compress"
 	rebuildFlag  = "--rebuild"
+	refreshFlag  = "--refresh-directory"
 )
 
 // answerFirst is how long compression holds back, for those who waited to be answered.
@@ -90,6 +91,11 @@ func command(name string, args []string) int {
 		}
 		// A visitor could not wait for this render, so it gets the whole of --render-timeout here.
 		_, _, _ = prebuild(s, args[1], true)
+	case joined == refreshFlag:
+		s, err := cache.Open()
+		if err != nil || s.Owner().Become() != nil || refreshDirectory(s) != nil {
+			return 1
+		}
 	case len(args) == 3 && args[0] == compressFlag:
 		LowerPriority()
 		time.Sleep(answerFirst)

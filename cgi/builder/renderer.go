@@ -44,6 +44,7 @@ func (r renderer) job(environ []string) render.Job {
 	return render.Job{
 		Script: r.store.Program(layout.Wiki), Environ: environ, Stderr: r.stderr, Nice: r.nice,
 		Timeout: r.timeout(), Limit: r.store.MaxPage + headerRoom, GiveUp: r.giveUp, Deadline: r.deadline,
+		CutRefreshShort: func() { r.store.Tasks.Start(layout.Builder, refreshFlag) },
 	}
 }
 
@@ -66,19 +67,28 @@ func (r renderer) render(t *target) (*pages.Build, error) {
 	case seconds == 0:
 		result.refusal = render.Preference
 	}
-	b := &pages.Build{Key: t.Key, Dependencies: result.dependencies(t)}
+	b := &pages.Build{Key: t.Key, Dependencies: result.dependencies(t), Files: result.report["file"]}
 	if result.refusal != "" {
 		if result.refusal.IsFailure() || result.refusal == render.NoPlugin {
 			r.store.Log.Warn("%s was not cached: %s", wiki.Dotted(t.Page), result.refusal.Explain())
 		}
-		return r.refusal(t, result.refusal, b.Dependencies), nil
+		marker := r.refusal(t, result.refusal, b.Dependencies)
+		marker.Files = b.Files
+		return marker, nil
 	}
 	if t.Missing {
 		seconds = min(seconds, missingSeconds)
 	}
+	b.CleanerKeepsTime = seconds == forever && agesByItself(result.report)
+	if agesByItself(result.report) {
+		seconds = min(seconds, r.store.Lifetime)
+	}
 	var expires int64
 	if seconds != forever {
 		expires = now.Unix() + seconds
+	}
+	if r.store.MaxAge > 0 && seconds > r.store.MaxAge && !isAgeless(result.report) {
+		b.Recipe = t.recipe()
 	}
 	if areas := result.report["area"]; len(areas) > 0 {
 		b.Entries = map[string]*entry.Entry{pages.Dynamic: textEntry(t, now, expires, encodeDynamic(result))}
@@ -89,7 +99,7 @@ func (r renderer) render(t *target) (*pages.Build, error) {
 	if r.store.Direct {
 		level = bareLevel
 	}
-	b.Entries, b.SendsBare = quickEntries(plain, level), canBeSentBare(r.store.Config, plain)
+	b.Entries, b.SendsBare = quickEntries(plain, level), canBeSentBare(r.store.Config, plain, b.CleanerKeepsTime)
 	return b, nil
 }
 

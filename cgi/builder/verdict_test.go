@@ -72,7 +72,7 @@ func TestLifetime(t *testing.T) {
 	now := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 	for settings, want := range map[string]int64{
 		"": forever, "PUBLIC_CACHE_EXPIRE=0": forever, "PUBLIC_CACHE_EXPIRE=1": 3600, "PUBLIC_CACHE_EXPIRE=%2090%0D": 90, "PUBLIC_CACHE_EXPIRE=-1": 0,
-		"external=1": 3600, "external=1&PUBLIC_CACHE_EXPIRE=9000": 9000, "PUBLIC_CACHE_EXPIRE=900&PCACHEEXPTIME=60": 60,
+		"PUBLIC_CACHE_EXPIRE=900&PCACHEEXPTIME=60": 60,
 		"CACHEABLE=Off": 0, "CACHEABLE=on": forever, "CACHEEXPIRE=%2B1.5h": 5400, "CACHEEXPIRE=-1d": 0, "CACHEEXPIRE=now": 0, "CACHEEXPTIME=30": 30,
 		"CACHEEXPIRE=Tue, 01 Jan 2030 00:01:00 GMT": 60, "CACHEEXPIRE=1893456100": 100, "CACHEEXPIRE=1e300y": longest,
 	} {
@@ -85,6 +85,17 @@ func TestLifetime(t *testing.T) {
 		report, _ := url.ParseQuery(settings)
 		if got, complaints := lifetime(report, 3600, now); got != forever || len(complaints) != 1 {
 			t.Errorf("%q gives %d, %q", settings, got, complaints)
+		}
+	}
+}
+
+func TestAnAuthorsTimerOverridesTheClockAndTheNetwork(t *testing.T) {
+	for facts, want := range map[string]bool{
+		"": false, "external=1": true, "clock=1&PUBLIC_CACHE_EXPIRE=": true, "external=1&PUBLIC_CACHE_EXPIRE=9000": false, "clock=1&PUBLIC_CACHE_EXPIRE=0": false,
+	} {
+		report, _ := url.ParseQuery(facts)
+		if got := agesByItself(report); got != want {
+			t.Errorf("%q gives %t", facts, got)
 		}
 	}
 }

@@ -37,7 +37,8 @@ func Clean(s *cache.Store, publishNow bool) error {
 	}
 	defer held.Release()
 	// Each step runs whatever became of the others: a full disk must not stop the one that frees it.
-	err = errors.Join(s.Pages.Tidy(), s.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s), s.Changes.Scan(), s.Changes.EndBypasses())
+	err = errors.Join(s.Pages.Tidy(), s.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s), s.Changes.Scan(),
+		s.Changes.ScanFiles(), s.Changes.EndBypasses())
 	s.Outbox.StartDelivery(s.Edges...)
 	stats, errFold := FoldTraffic(s)
 	if publishNow {
@@ -48,6 +49,10 @@ func Clean(s *cache.Store, publishNow bool) error {
 	err = errors.Join(err, errFold, s.Pages.Expire())
 	SendPurges(s)
 	err = errors.Join(err, s.Pages.Tidy(), s.Pages.Trim(), s.Visitors.Tidy())
+	if !publishNow {
+		err = errors.Join(err, renewOldPages(s, stats))
+		SendPurges(s)
+	}
 	if err != nil {
 		s.Log.Warn("the cleaner: %v", err)
 	}

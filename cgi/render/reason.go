@@ -37,6 +37,7 @@ const (
 	UnknownHost      Reason = "unknown-host"
 	UnusualPath      Reason = "unusual-path"
 	NoSuchWeb        Reason = "no-such-web"
+	Languages        Reason = "languages"
 	MissingTopic     Reason = "missing-topic"
 	OtherScript      Reason = "other-script"
 	DirtyAreas       Reason = "dirty-areas"

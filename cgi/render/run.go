@@ -38,6 +38,8 @@ type Job struct {
 	Limit int64
 	// Overflow, if set, is given all the output once it passes the limit; if not, the script is ended.
 	Overflow func() io.Writer
+	// CutRefreshShort, if set, is called when the script was ended while it refreshed its copy of an LDAP directory.
+	CutRefreshShort func()
 }
 
 // Run returns the script's output. On a timeout or a signal it ends the
@@ -66,7 +68,7 @@ func (j Job) Run() ([]byte, error) {
 	command.Dir, command.Env = filepath.Dir(j.Script), j.Environ
 	command.Stdin, command.Stdout, command.Stderr = j.Stdin, output, j.Stderr
 	command.SysProcAttr = processAttributes()
-	command.Cancel = func() error { return syscall.Kill(-command.Process.Pid, syscall.SIGKILL) }
+	command.Cancel = func() error { return j.kill(command.Process.Pid) }
 	command.WaitDelay = time.Second // for a child that the script left holding its output
 	if err := command.Start(); err != nil {
 		return nil, err
@@ -85,6 +87,15 @@ func (j Job) Run() ([]byte, error) {
 	default:
 		return output.held, err
 	}
+}
+
+func (j Job) kill(pid int) error {
+	leftOver := unfinishedRefresh(pid)
+	err := syscall.Kill(-pid, syscall.SIGKILL)
+	if leftOver != "" && os.Remove(leftOver) == nil && j.CutRefreshShort != nil {
+		j.CutRefreshShort()
+	}
+	return err
 }
 
 // Exec replaces this process with the script. It returns only on failure.

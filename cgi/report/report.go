@@ -33,7 +33,7 @@ func (m *Message) Take(s *cache.Store, out io.Writer) error {
 			author = access.ToRemember(s.Config, s.Visitors, &m.request)
 			cookies = append(cookies, access.SetToken(&m.request, request.LiveCookie, author.Token, false))
 		}
-		err = s.Changes.Record(m.writes, m.change, author)
+		err = s.Changes.Record(m.writes, m.change, author, m.writer)
 		s.Tasks.CleanIfCronIsLate()
 	}
 	if len(m.fired) > 0 {
@@ -90,6 +90,7 @@ type Message struct {
 	user      string // "guest", "user" or "admin"
 	byAddress bool   // the wiki knows its users by address
 	value     []string
+	writer    string
 	damaged   bool
 }
 
@@ -124,8 +125,14 @@ func (m *Message) add(name string, fields []string) bool {
 	case name == "web" && count == 1:
 		m.change.Add(wiki.Change{Everything: true, Withdraw: true})
 		m.change.Cause = "the web " + fields[0] + " was moved or removed"
-	case name == "file" && count == 1:
-		m.change.Everything, m.change.Cause = true, "a plugin wrote "+fields[0]
+	case name == "file" && count == 1 && !strings.ContainsAny(fields[0], "\n\x00"):
+		m.change.Add(wiki.Change{Cause: "a plugin wrote " + fields[0], Fires: []string{wiki.File + fields[0], wiki.File + path.Dir(fields[0]), wiki.Anything}})
+	case name == "hidden" && count == 1:
+		for i := range m.writes {
+			m.writes[i].Removes = m.writes[i].Removes || m.writes[i].Page == fields[0]
+		}
+	case name == "writer" && count == 1 && strings.Trim(fields[0], "0123456789-") == "":
+		m.writer = fields[0]
 	case name == "fire" && count == 1:
 		m.fired = append(m.fired, fields[0])
 		// A page that searched the topic's web does not list the topic as well.

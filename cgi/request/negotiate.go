@@ -51,32 +51,6 @@ func (r *Request) Codings() (endings [3]string) {
 	return endings
 }
 
-// Language returns the client's favourite among the space-separated languages,
-// or else the first of them. "fr-CH" counts as "fr" unless it is listed itself.
-func (r *Request) Language(enabled string) string {
-	chosen, _, _ := strings.Cut(enabled, " ")
-	best := 0
-	for rest := r.AcceptLanguage; rest != "" && enabled != ""; {
-		var tag string
-		var weight int
-		tag, weight, rest = nextWeighted(rest)
-		if weight <= best {
-			continue
-		}
-		primary, _, _ := strings.Cut(tag, "-")
-		for _, wanted := range [...]string{primary, tag} {
-			for others := enabled; others != ""; {
-				var language string
-				language, others, _ = strings.Cut(others, " ")
-				if equalFold(language, wanted) {
-					chosen, best = language, weight
-				}
-			}
-		}
-	}
-	return chosen
-}
-
 // nextWeighted cuts "name;q=0.5" off a list. Weights are in thousandths, and a garbled one is 0.
 func nextWeighted(list string) (name string, weight int, rest string) {
 	item, rest, _ := strings.Cut(list, ",")

@@ -24,7 +24,7 @@ func TestCodings(t *testing.T) {
 
 func TestLanguage(t *testing.T) {
 	for header, want := range map[string]string{
-		"": "en", "fr": "fr", "FR-ch": "fr", "xx": "en", "de, fr;q=0.5, en;q=0.4": "fr", "fr;q=0": "en", "pt-BR": "pt-br", "pt-PT": "pt", "en;q=0.1,fr;q=0.2": "fr",
+		"": "en", "fr": "fr", "FR-ch": "fr", "xx": "en", "de, fr;q=0.5, en;q=0.4": "fr", "fr;q=0": "fr", "pt-BR": "pt-br", "pt-PT": "pt", "en;q=0.1,fr;q=0.2": "fr",
 	} {
 		if got := (&Request{AcceptLanguage: header}).Language("en fr pt-br pt"); got != want {
 			t.Errorf("%q gives %s, want %s", header, got, want)

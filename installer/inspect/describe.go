@@ -29,6 +29,10 @@ func describe(bin string, f map[string]string, extraHosts []string) (*Site, erro
 			return nil, fmt.Errorf("{%s} in %s is %q, which is no folder that can be opened; correct it with the wiki's configure", name, f["site"], f[name])
 		}
 	}
+	if isTrue(f["MultipleDisks"]) || isTrue(f["mdrepo"]) {
+		return nil, fmt.Errorf("%s turns on {MultipleDisks} or {Mdrepo}. They keep webs, or who may administer them, outside {DataDir}, "+
+			"where twpc would not see them change; turn them off, or run this wiki without twpc", f["site"])
+	}
 	page := func(name string) string { return strings.ReplaceAll(name, ".", "/") }
 	s := &Site{PluginEnabled: isTrue(f["pluginEnabled"]), Store: f["store"][strings.LastIndexByte(f["store"], ':')+1:], Wiki: config.Wiki{
 		Engine: f["engine"], Release: f["release"], Bin: bin, Lib: f["lib"], SiteConfig: f["site"],

@@ -50,6 +50,7 @@ my %facts     = (
     languages     => $languages && join( q{ }, 'en', grep { $_ ne 'en' && $languages->{$_}{Enabled} } sort keys %{$languages} ),
     siteDefault   => $home->{SiteDefaultTopic},
     homeByHost    => join( q{ }, keys %{ $home->{HostnameMapping} || {} } ),
+    mdrepo        => $cfg->{Mdrepo} && $cfg->{Mdrepo}{Store} && $cfg->{Mdrepo}{Dir},
     pluginEnabled => $cfg->{Plugins}{PublicCachePlugin}{Enabled},
 );
 for my $name ( grep { defined $facts{$_} } sort keys %facts ) {

@@ -47,6 +47,8 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.Int64VarP(&o.SomeIdle, "some-idle", "t", 1000, "publish once some changer has been idle for `N` seconds; 0 publishes on every save")
 	f.Int64VarP(&o.AllIdle, "all-idle", "T", 150, "...provided that every changer has been idle for `N` seconds")
 	f.Int64VarP(&o.Lifetime, "lifetime", "e", 3600, "keep expiring pages for `N` seconds")
+	f.Int64Var(&o.PublishWithin, "publish-within", 3600, "publish an edit after `N` seconds at the latest; never less than -t")
+	f.Int64Var(&o.MaxAge, "max-age", 86400, "build a page again, in the background, once it is `N` seconds old; 0 for never")
 	f.StringVarP(&t.skipWebs, "skip-webs", "w", "", "`WEBS` that pre-building leaves out (default Main,TWiki,Sandbox,Trash,System)")
 	f.BoolVarP(&o.Quiet, "quiet", "q", false, "do not record hits in the wiki's view log")
 	f.BoolVarP(&o.Verbose, "verbose", "v", false, "trace decisions in twpc-debug.txt; hits get slower")

@@ -13,6 +13,16 @@ use PublicCache::Wiki ();
 # What this request has learned. Core empties it as each request begins.
 our %request;
 
+# The plugins that have called declareExact.
+our %declared;
+
+# The calling plugin promises to name, by addDependency or setExpiry, whatever it reads behind the wiki's back.
+sub declareExact {
+    my ($plugin) = caller() =~ /::(?:Plugins|Contrib)::(\w+)/;
+    $declared{$plugin} = 1 if $plugin;
+    return;
+}
+
 # The page being built is dropped when any of these changes.
 sub addDependency {
     my @names = @_;

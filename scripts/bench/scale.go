@@ -77,7 +77,7 @@ func (b *bench) scale() {
 				s := must(f.Store())
 				var took float64
 				check(f.Owner.Do(func() (err error) {
-					err = s.Changes.Record(nil, wiki.Change{Fires: []string{fmt.Sprint(wiki.Data, dropped, "-", round)}}, visitors.Visitor{})
+					err = s.Changes.Record(nil, wiki.Change{Fires: []string{fmt.Sprint(wiki.Data, dropped, "-", round)}}, visitors.Visitor{}, "")
 					took = timed(func() { err = errors.Join(err, s.Changes.Publish()) })
 					return err
 				}))
@@ -98,4 +98,13 @@ func (b *bench) scale() {
 		}
 	})
 	row("a clear of 100,000 pages, against 1,000", "at most 1.1x", ratio <= 1.1, "%.2fx (%.1f ms)", ratio, ms)
+
+	s := must(large.Store())
+	everyPage := wiki.Change{Fires: s.Pages.Dependencies("Web1/Topic501")}
+	check(large.Owner.Do(func() (err error) {
+		ms = timed(func() { err = s.Changes.Apply(everyPage) })
+		return err
+	}))
+	drop, _ := s.Pages.LastDrop("Web1/Topic501")
+	row("the state lock is held by a side bar's edit among 100,000 pages", "under 1 s", ms < 1000, "%.0f ms%s", ms, drop.Text)
 }

@@ -11,7 +11,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"twpc/cache/pages"
 )
@@ -25,8 +27,9 @@ func numberFrom(variable string, usual int) int {
 var passing = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|Copyright[^<]*`)
 
 var (
-	unseen = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->`)
-	tag    = regexp.MustCompile(`<[^>]*>`)
+	unseen   = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->`)
+	tag      = regexp.MustCompile(`<[^>]*>`)
+	textMark = regexp.MustCompile(`text\d+`)
 )
 
 // normalised returns the words that a reader sees, in order, and then all the words of the markup.
@@ -57,13 +60,21 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 	dotted := func() string { return strings.Replace(pick(), "/", ".", 1) }
 	text := func() string {
 		words := []string{"apple", "pear", "plum"}
-		lines := []string{fmt.Sprint("text", random.IntN(1e6), " ", words[random.IntN(3)])}
+		lines := []string{fmt.Sprint("text", 1000000+random.IntN(1e6), " ", words[random.IntN(3)])}
 		for range random.IntN(3) {
-			lines = append(lines, []string{
+			macros := []string{
 				`%INCLUDE{"` + dotted() + `"}%`, "[[" + dotted() + "]]", "[[" + dotted() + "]]", "%TOPICLIST%", "%FLAVOUR%",
 				`%SEARCH{"` + words[random.IntN(3)] + `" web="` + filepath.Dir(pick()) + `" nosearch="on"}%`,
 				`%SEARCH{"text" web="` + filepath.Dir(pick()) + `" topic="*Number1*" nosearch="on"}%`,
-			}[random.IntN(7)])
+			}
+			if hasPlugin("DBCache") {
+				web := filepath.Dir(pick())
+				macros = append(macros, `%DBCALL{"`+dotted()+`" warn="off"}%`, `%TOPICTITLE{"`+dotted()+`"}%`,
+					`%DBQUERY{"text=~'`+words[random.IntN(3)]+`'" web="`+web+`" format="$topic" separator=" "}%`,
+					`%DBQUERY{topics="`+filepath.Base(pick())+`" web="`+web+`" format="$pattern(.*?(text[0-9]+).*)"}%`,
+					`%FLEXWEBLIST{format="$name" separator=" "}%`, `%TREEVIEW{web="`+web+`" format="$topic "}%`)
+			}
+			lines = append(lines, macros[random.IntN(len(macros))])
 		}
 		return strings.Join(lines, "\n\n")
 	}
@@ -74,6 +85,26 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 	}
 	w := start(t, setup{topics: all})
 	attached := map[string]bool{}
+	// fresh is the wiki's own answer to a guest, with twpc out of the way.
+	fresh := func(name string) string {
+		output, err := w.CGI("vief", "/"+name, "NO_FOSWIKI_SESSION=1", "REQUEST_URI="+w.View(name), "SERVER_PORT="+w.Host[10:]).Output()
+		w.must(err)
+		_, body, _ := strings.Cut(string(output), "\r\n\r\n")
+		return body
+	}
+	withdrawals := 0
+	wantWithdrawn := func(marks []string) {
+		withdrawals++
+		for _, name := range names {
+			cached, _, _ := w.store().Pages.Read(pages.Key{Page: name}, ".tx")
+			for _, mark := range marks {
+				if strings.Contains(cached.Body, mark) && !strings.Contains(fresh(name), mark) {
+					t.Fatalf("seed %d: %s still shows %s after its withdrawal", seed, name, mark)
+				}
+			}
+		}
+	}
+	marksOf := map[string][]string{}
 	change := func(n int) string {
 		name, other := pick(), pick()
 		web, topic := filepath.Dir(name), filepath.Base(name)
@@ -95,7 +126,13 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 			operation = []string{"save", web, "WebPreferences", fmt.Sprint("   * Set FLAVOUR = flavour", n, "\n", []string{"", "", "   * Set ALLOWWEBVIEW = TestUser"}[random.IntN(3)])}
 		}
 		exists[name] = exists[name] || operation[0] == "save" && operation[2] == topic
+		marksOf[name] = append(marksOf[name], textMark.FindAllString(w.Read("data/"+name+".txt"), 1)...)
+		stop := w.readDuring(name, other, pick())
 		w.write(operation[0], operation[1:]...)
+		stop()
+		if operation[0] == "move" || strings.Contains(operation[3], protection) {
+			wantWithdrawn(marksOf[name])
+		}
 		return fmt.Sprintf("%q", operation)
 	}
 	compared := 0
@@ -113,11 +150,7 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 			if !found {
 				continue
 			}
-			// The wiki's own answer to a guest, with twpc out of the way.
-			output, err := w.CGI("vief", "/"+name, "NO_FOSWIKI_SESSION=1", "REQUEST_URI="+w.View(name), "SERVER_PORT="+w.Host[10:]).Output()
-			w.must(err)
-			_, fresh, _ := strings.Cut(string(output), "\r\n\r\n")
-			if got, want := normalised(cached.Body), normalised(fresh); !slices.Equal(got, want) {
+			if got, want := normalised(cached.Body), normalised(fresh(name)); !slices.Equal(got, want) {
 				only := func(a, b []string) []string {
 					return slices.DeleteFunc(slices.Clone(a), func(word string) bool { return slices.Contains(b, word) })
 				}
@@ -126,8 +159,26 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 			compared++
 		}
 	}
-	t.Logf("%d changes; %d pages that outlived a publication were compared", changes, compared)
+	t.Logf("%d changes, %d of them withdrawals; %d pages that outlived a publication were compared", changes, withdrawals, compared)
 	if compared < changes/4 {
 		t.Error("too few pages were kept for the test to mean much")
+	}
+}
+
+// readDuring has a guest ask for the pages in turn until it is stopped.
+func (w *wiki) readDuring(names ...string) (stop func()) {
+	var stopped atomic.Bool
+	ended := make(chan error)
+	go func() {
+		var err error
+		for i := 0; err == nil && i < 200 && !stopped.Load(); i++ {
+			_, err = w.guest.Do("GET", w.View(names[i%len(names)]), "")
+			time.Sleep(20 * time.Millisecond)
+		}
+		ended <- err
+	}()
+	return func() {
+		stopped.Store(true)
+		w.must(<-ended)
 	}
 }

@@ -104,7 +104,7 @@ func TestEveryKindOfWriteIsSeen(t *testing.T) {
 	w := start(t, setup{install: []string{"-t0"}, topics: topics{"Spare/Page": "spare"}})
 	writes := [][]string{
 		{"save", "Lab", "Page", "second text"}, {"attach", "Lab", "Page", "file.txt"}, {"detach", "Lab", "Page", "file.txt"},
-		{"savefile", w.Path("working/probe/data"), "a plugin's data"},
+		{"savefile", w.Path("data/Lab/Page.txt"), "written as a file"},
 	}
 	if realWiki != "" {
 		writes = append(writes, []string{"save", "Lab", "Page", "third text"}, []string{"reprev", "Lab", "Page", "replaced"},

@@ -18,7 +18,11 @@ sub _append {
 
 sub _read {
     my ($name) = @_;
-    return ENGINE::Func::readFile("$folder/$name") || q{};
+    open my $file, '<', "$folder/$name" or return q{};
+    local $/ = undef;
+    my $text = <$file>;
+    close $file;
+    return $text || q{};
 }
 
 # Waits at a barrier for as long as its file exists, but not for ever.
@@ -63,6 +67,7 @@ sub initPlugin {
     my $session = $ENGINE::Plugins::SESSION;
     ( $folder, %headers ) = ("$ENGINE::cfg{WorkingDir}/probe");
     _append( renders => "$session->{webName}/$session->{topicName} $$" ) if ENGINE::Func::getContext()->{view};
+    PublicCache::declareExact() if defined &PublicCache::declareExact;
     ENGINE::Func::registerTagHandler( PROBE => sub { $MACROS{ $_[1]{_DEFAULT} }->() } );
     return 1;
 }

@@ -23,13 +23,19 @@ my ( $web, $topic, @rest ) = @arguments;
 my %operations = (
     save       => sub { func( saveTopic => $web, $topic, scalar meta(), $rest[0], { forcenewrevision => 1 } ) },
     move       => sub { func( moveTopic => @arguments ) },
-    attach     => sub { func( saveAttachment => $web, $topic, $rest[0], { file => $0, filesize => -s $0, filedate => time } ) },
+    attach     => sub { func( saveAttachment => $web, $topic, $rest[0], { file => $rest[1] || $0, filesize => -s ( $rest[1] || $0 ), filedate => time } ) },
     detach     => sub { func( moveAttachment => $web, $topic, $rest[0], 'Lab', 'Attic', "$$-$rest[0]" ) },
     moveweb    => sub { func( moveWeb  => @arguments ) },
     savefile   => sub { func( saveFile => @arguments ) },
     fire       => sub { PublicCache::fireDependency(@arguments) },
     delrev     => sub { $engine eq 'TWiki' ? $session->{store}->delRev( $session->{user}, $web, $topic ) : meta()->deleteMostRecentRevision },
     removeweb  => sub { $engine eq 'TWiki' ? $session->{store}->removeWeb( $session->{user}, $web ) : Foswiki::Meta->new( $session, $web )->removeFromStore },
+    field      => sub {
+        my ( $meta, $text ) = func( readTopic => $web, $topic );
+        $meta->put( FORM => { name => $rest[0] } );
+        $meta->putKeyed( FIELD => { name => $rest[1], title => $rest[1], attributes => 'S', value => $rest[2] } );
+        func( saveTopic => $web, $topic, $meta, $text );
+    },
     reprev     => sub {
         my $meta = meta();
         return $session->{store}->repRev( $session->{user}, $web, $topic, $rest[0], $meta, {} ) if $engine eq 'TWiki';

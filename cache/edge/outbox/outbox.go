@@ -62,7 +62,12 @@ func (o *Outbox) LockPath(listener string) string {
 func (o *Outbox) PostAll() error { return o.post("") }
 
 // Post queues a purge. It is called before the pages go, so that a crash cannot lose it.
-func (o *Outbox) Post(pages ...string) error { return o.post(strings.Join(pages, "\n") + listEnd) }
+func (o *Outbox) Post(pages ...string) error {
+	if len(pages) == 0 {
+		return nil
+	}
+	return o.post(strings.Join(pages, "\n") + listEnd)
+}
 
 func (o *Outbox) post(text string) (err error) {
 	for _, listener := range o.Listeners() {

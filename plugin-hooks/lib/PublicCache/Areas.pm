@@ -12,12 +12,15 @@ my $MARKER = 'twpcarea' . join q{}, map { chr( ord('a') + rand 26 ) } 1 .. 16;
 
 my @areas;
 
+# The parameters of the includes that are being expanded, the outermost first.
+our @parameters;
+
 # Replaces each area in a text by a marker, before its macros are expanded.
 sub take_out {
     my ( $text, $web, $topic ) = @_;
     return if $ENV{TWPC_BUILD} ne 'page' || !defined ${$text} || index( ${$text}, '<dirtyarea' ) < 0;
     ${$text} =~ s{(<verbatim\b.*?</verbatim>)|<dirtyarea\b([^>]*)>((?:<dirtyarea\b.*?</dirtyarea>|.)*?)</dirtyarea>}
-        {defined $1 ? $1 : _keep( $web, $topic, "$2", "$3" )}gse;
+        {defined $1 ? $1 : _keep( $web, $topic, "$2", "$3", @parameters )}gse;
     return;
 }
 
@@ -38,18 +41,26 @@ sub render_all {
     my @rendered;
     for my $line (@lines) {
         my ($trusted) = $line =~ /^([^\n]*)/;
-        my ( $web, $topic, $attributes, $text ) =
-          map { PublicCache::Wiki::from_bytes( PublicCache::Link::unescape($_) ) } split / /, $trusted, 4;
-        while ( $attributes =~ /(\w+)\s*=\s*"([^"]*)"/g ) {
-            PublicCache::Wiki::func( setPreferencesValue => "$1", "$2" );
-        }
+        my ( $web, $topic, $attributes, $text, @included_with ) =
+          map { PublicCache::Wiki::from_bytes( PublicCache::Link::unescape($_) ) } split / /, $trusted, -1;
+        my %settings = map { _settings($_) } @included_with, $attributes;
+        my %earlier  = map { $_ => scalar PublicCache::Wiki::func( getPreferencesValue => $_ ) } keys %settings;
+        PublicCache::Wiki::func( setPreferencesValue => $_, $settings{$_} ) for keys %settings;
         $text = PublicCache::Wiki::func( expandCommonVariables => $text, $topic, $web );
         $text = PublicCache::Wiki::func( renderText => $text, $web, $topic );
         $text = q{} if !defined $text;
         $text =~ s{</?(?:nop|noautolink|dirtyarea)\b[^>]*>}{}gi;
         push @rendered, $text;
+        PublicCache::Wiki::func( setPreferencesValue => $_, $earlier{$_} ) for keys %earlier;
     }
     return @rendered;
+}
+
+sub _settings {
+    my ($list) = @_;
+    my @settings = $list =~ /(\w+)\s*=\s*"((?:\\"|[^"])*)"/g;
+    s/\\"/"/g for @settings;
+    return @settings;
 }
 
 1;

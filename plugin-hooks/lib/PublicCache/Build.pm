@@ -5,10 +5,11 @@ package PublicCache::Build;
 use strict;
 use warnings;
 
-use PublicCache::Areas ();
-use PublicCache::Link  ();
-use PublicCache::Reads ();
-use PublicCache::Wiki  ();
+use PublicCache::Areas   ();
+use PublicCache::Link    ();
+use PublicCache::Plugins ();
+use PublicCache::Reads   ();
+use PublicCache::Wiki    ();
 
 my @PREFERENCES = qw(PUBLIC_CACHE_EXPIRE CACHEABLE CACHEEXPIRE CACHEEXPTIME);
 
@@ -28,8 +29,17 @@ sub start {
     # The builder logs the view, with the visitor's address, if there was a visitor.
     $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
     _end_session();
+    PublicCache::Plugins::watch();
+    PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
     PublicCache::Wiki::before( $engine, writeCompletePage => sub { _look_at_page( @_[ 1, 2 ] ) } );
-    PublicCache::Wiki::before( $engine, generateHTTPHeaders => \&_print_report );
+
+    # Handlers go on reading until the page is complete, but TWiki 4 has sent it by then.
+    if ( $PublicCache::Wiki::session->{response} ) {
+        PublicCache::Wiki::around( $engine, writeCompletePage => sub { my $original = shift; $original->(@_); _print_report() } );
+    }
+    else {
+        PublicCache::Wiki::before( $engine, generateHTTPHeaders => \&_print_report );
+    }
 
     # Loading the network code just to watch it would slow every build.
     my $watch_net = sub { PublicCache::Wiki::before( "${engine}::Net", getExternalResource => sub { fact( external => 1 ) } ) };
@@ -61,10 +71,15 @@ sub _look_at_page {
     fact( type    => $type || 'other' );
     fact( session => 1 ) if $session_id && index( $text, $session_id ) >= 0;
     return if !$checks_tokens;
-    for my $form ( $text =~ /(<form\b[^>]*>)/gi ) {
+    my %needs_login = map { $_ => 1 } split /[\s,]+/, $PublicCache::Wiki::cfg->{AuthScripts} || q{};
+    while ( $text =~ m{(<form\b[^>]*>)(?=(.*?</form>)?)}gis ) {
+        my ( $form, $content ) = ( $1, $2 || q{} );
         next if $form !~ /\bmethod\s*=\s*['"]?post\b/i;
         my ($action) = $form =~ /\baction\s*=\s*['"]?([^'"\s>]*)/i;
-        fact( posts => $_ ) for _script_of( $action || q{} );
+
+        # NatSkin has one on every page. A guest can neither see it nor send it.
+        my $unseen = $content =~ m{^(?:\s|</?p\s*/?>|<input\b[^>]*\btype=['"]hidden['"][^>]*>)*</form>}i;
+        fact( posts => $_ ) for grep { !( $unseen && $needs_login{$_} ) } _script_of( $action || q{} );
     }
     return;
 }
@@ -84,6 +99,7 @@ sub _script_of {
 
 sub _print_report {
     return if !grep { $_ eq 'type' } @facts;
+    PublicCache::Plugins::conclude();
     my $session = $PublicCache::Wiki::session;
     my ( $web, $topic ) = @{$session}{qw(webName topicName)};
     my $context = PublicCache::Wiki::func('getContext');
@@ -98,6 +114,7 @@ sub _print_report {
         guest  => $is_guest             ? 1 : 0,
         exists => $context->{new_topic} ? 0 : 1,
         read   => join( "\n", PublicCache::Reads::dependencies() ),
+        ( map { ( file => $_ ) } PublicCache::Reads::files() ),
         PublicCache::Areas::report(),
     );
     my @pairs;

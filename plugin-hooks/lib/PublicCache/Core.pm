@@ -23,6 +23,14 @@ sub begin {
     my $engine = $PublicCache::Wiki::engine;
     $adapter{watch_writes}->();
     PublicCache::Writes::watch( "${engine}::Func", saveFile => \&PublicCache::Writes::saved_file );
+    PublicCache::Wiki::around(
+        $engine,
+        finish => sub {
+            my ( $original, $session, @rest ) = @_;
+            $original->( $session, @rest );
+            return PublicCache::Writes::end_session($session);
+        }
+    );
     PublicCache::Wiki::wrap(
         "${engine}::LoginManager",
         userLoggedIn => sub {

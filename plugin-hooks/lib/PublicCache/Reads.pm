@@ -4,6 +4,9 @@ package PublicCache::Reads;
 use strict;
 use warnings;
 
+use Digest::MD5 ();
+
+use PublicCache::Link ();
 use PublicCache::Wiki ();
 
 # True while reads are implied by something already recorded.
@@ -15,6 +18,12 @@ my $MOST_TOPICS = 250;
 # Names are kept as the wiki gives them until the end, since most are met many times.
 my ( %topics, %tested );
 
+# Each file that was read, with its digest at the time.
+my %files;
+
+# Past this size, a file's times stand for its content. Go's wiki.Digest does the same.
+my $LARGE_FILE = 64 * 1024;
+
 sub topic {
     my ( $web, $topic ) = @_;
     $topics{"$web/$topic"} = 1 if !$muted && defined $web && defined $topic;
@@ -25,6 +34,46 @@ sub existence {
     my ( $web, $topic ) = @_;
     $tested{"$web/$topic"} = 1 if !$muted && defined $web && defined $topic;
     return;
+}
+
+# For a file or a folder. The cleaner looks after templates and code in another way.
+sub file {
+    my ($path) = @_;
+    return if $muted || !defined $path;
+    my $cfg = $PublicCache::Wiki::cfg;
+    return topic( $1, $2 ) if $path =~ m{^\Q$cfg->{DataDir}\E/+([^.]+)/([^./]+)[.]txt$};
+    return                 if $path =~ m{^\Q$cfg->{TemplateDir}\E/.*[.]tmpl$|^/(?:proc|dev)/|\n};
+    $path = PublicCache::Wiki::file_name($path);
+    $files{$path} ||= _digest($path);
+    return;
+}
+
+sub attachment {
+    my ( $web, $topic, @name ) = @_;
+    return if !defined $web || !defined $topic;
+    ( my $folder = $web ) =~ tr{.}{/};
+    return file( join q{/}, $PublicCache::Wiki::cfg->{PubDir}, $folder, $topic, grep { defined } @name );
+}
+
+sub _digest {
+    my ($path) = @_;
+    my @status = stat $path or return q{-};
+    if ( -d _ ) {
+        opendir my $folder, $path or return q{-};
+        return Digest::MD5::md5_hex( map { "$_/" } sort grep { !/^[.][.]?\z/ } readdir $folder );
+    }
+    return join q{-}, @status[ 7, 9, 10 ] if $status[7] > $LARGE_FILE || !-f _;
+    my $content = PublicCache::Link::slurp($path);
+    return defined $content ? Digest::MD5::md5_hex($content) : q{-};
+}
+
+# A file that the build itself has changed, such as a counter, is left out, or every render would call for another.
+sub _files_read {
+    return grep { !$PublicCache::request{saved}{$_} || $files{$_} eq _digest($_) } keys %files;
+}
+
+sub files {
+    return map { "$files{$_} $_" } _files_read();
 }
 
 sub web_existence {
@@ -72,7 +121,7 @@ sub summarise {
 }
 
 sub dependencies {
-    my %all = %{ $PublicCache::request{read} || {} };
+    my %all = ( %{ $PublicCache::request{read} || {} }, map { ( "file:$_" => 1 ) } _files_read() );
     for my $kind ( [ topic => \%topics ], [ exists => \%tested ] ) {
         for my $given ( keys %{ $kind->[1] } ) {
             my $name = PublicCache::Wiki::name($given);

@@ -40,6 +40,19 @@ sub from_bytes {
     return $text;
 }
 
+# Spells a path in one way only: in bytes, from the root, and with no repeated slashes.
+sub file_name {
+    my ($path) = @_;
+    $path = to_bytes($path) if utf8::is_utf8($path);
+    if ( $path !~ m{^/} ) {
+        require Cwd;
+        $path = Cwd::getcwd() . "/$path";
+    }
+    $path =~ s{/+}{/}g;
+    $path =~ s{(?<=.)/\z}{};
+    return $path;
+}
+
 sub data_path {
     my ($name) = @_;
     return to_bytes( $cfg->{DataDir} ) . "/$name";
@@ -68,6 +81,22 @@ sub before {
         }
     );
 }
+
+# Has a function be called in another's place, with the original before its arguments.
+sub around {
+    my ( $package, $function, $replacement ) = @_;
+    return wrap(
+        $package,
+        $function,
+        sub {
+            my ($original) = @_;
+            return sub { unshift @_, $original; goto &{$replacement} };
+        }
+    );
+}
+
+# True while the wiki expands the viewed topic's text, and not the skin around it.
+sub in_own_text { return func('getContext')->{body_text} }
 
 # Loads a module that the wiki may not have.
 sub load {

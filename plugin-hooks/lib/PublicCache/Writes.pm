@@ -4,11 +4,17 @@ package PublicCache::Writes;
 use strict;
 use warnings;
 
+use Fcntl ();
+
 use PublicCache::Link ();
 use PublicCache::Wiki ();
 
 # The outermost write in progress. Those inside it add to its facts.
 our $current;
+
+# The lock of a request that has written.
+my $writer;
+my $LOST_AFTER = 600;
 
 # The facts that an adapter describes a write with.
 sub topic {
@@ -16,7 +22,13 @@ sub topic {
     return [ web => PublicCache::Wiki::name( $web || q{} ) ] if !defined $topic || $topic eq q{};
     my $name   = PublicCache::Wiki::name( $web, $topic );
     my $before = PublicCache::Link::slurp( PublicCache::Wiki::data_path("$name.txt") );
+    $current->{was_public}{$name} ||= [ $web, $topic ] if defined $before && !$removes && _guest_may_view( $web, $topic );
     return [ topic => $name, $removes ? 1 : 0, defined $before ? ( 1, $before ) : ( 0, q{} ) ];
+}
+
+sub _guest_may_view {
+    my ( $web, $topic ) = @_;
+    return PublicCache::Wiki::func( checkAccessPermission => 'VIEW', $PublicCache::Wiki::cfg->{DefaultUserWikiName}, undef, $topic, $web );
 }
 
 sub removal {
@@ -62,9 +74,38 @@ sub DESTROY {
 
             # A write that was refused made nobody a changer.
             @facts = grep { !_untouched($_) } @facts if !$write->{returned};
-            PublicCache::Link::abandon_cache() if @facts && !PublicCache::Link::report(@facts);
+            return if !@facts;
+            while ( my ( $name, $address ) = each %{ $write->{was_public} || {} } ) {
+                my $public;
+                PublicCache::Wiki::guarded( sub { $public = _guest_may_view( @{$address} ) } );
+                push @facts, [ hidden => $name ] if !$public;
+            }
+            PublicCache::Link::abandon_cache() if !PublicCache::Link::report( @facts, _writer() );
         }
     );
+    return;
+}
+
+# Plugins bring their own indexes up to date after a write. So a lock is held until the
+# request ends, or its process does, and until then nothing that the write affects is stored.
+sub _writer {
+    if ( !$writer ) {
+        my $name = join q{-}, time, $$, int rand 1e9;
+        my $path = PublicCache::Link::path("locks/writer-$name");
+        open my $lock, '>', $path or return;    ## no critic (RequireBriefOpen)
+        chmod oct 644, $path;
+        flock $lock, Fcntl::LOCK_EX();
+        $writer = { name => $name, path => $path, lock => $lock, session => "$PublicCache::Wiki::session", since => time };
+    }
+    return [ writer => $writer->{name} ];
+}
+
+# Called as a session ends. A request can open others inside its own, and a persistent process can lose one.
+sub end_session {
+    my ($session) = @_;
+    return if !$writer || $writer->{session} ne "$session" && time - $writer->{since} < $LOST_AFTER;
+    unlink $writer->{path};
+    undef $writer;
     return;
 }
 
@@ -81,13 +122,14 @@ sub _untouched {
 sub saved_file {
     my ( $path, $text ) = @_;
     my $context = PublicCache::Wiki::func('getContext');
+    $PublicCache::request{saved}{ PublicCache::Wiki::file_name($path) } = 1;
     my $reading = $context->{view} && ( $ENV{REQUEST_METHOD} || q{} ) =~ /^(?:GET|HEAD)$/;
     return if $reading && !$context->{authenticated};
     my $data = $PublicCache::Wiki::cfg->{DataDir};
     return topic( $1, $2 ) if $path =~ m{^\Q$data\E/+([^.]+)/([^./]+)[.]txt$};
     my $before = PublicCache::Link::slurp($path);
     return if defined $before && defined $text && $before eq PublicCache::Wiki::to_bytes($text);
-    return [ file => PublicCache::Wiki::to_bytes($path) ];
+    return [ file => PublicCache::Wiki::file_name($path) ];
 }
 
 1;

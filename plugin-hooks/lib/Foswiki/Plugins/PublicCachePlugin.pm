@@ -73,6 +73,9 @@ sub _prepare_build {
         eachChange       => sub { PublicCache::Reads::search( $_[1]->web ) },
     );
     PublicCache::Wiki::before( _store(), $_, $reads{$_} ) for keys %reads;
+    PublicCache::Wiki::before( _store(), $_ => sub { PublicCache::Reads::attachment( _address( $_[1] ), $_[2] ) } )
+      for qw(openAttachment attachmentExists testAttachment);
+    PublicCache::Wiki::before( _store(), eachAttachment => sub { PublicCache::Reads::attachment( _address( $_[1] ) ) } );
 
     # A query narrows its own topics by searching them, which must not count as a search of the whole web.
     PublicCache::Wiki::wrap(

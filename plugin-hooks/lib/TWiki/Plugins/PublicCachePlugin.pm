@@ -67,6 +67,10 @@ sub _prepare_build {
 
     my %reads = (
         _getHandler         => sub { PublicCache::Reads::topic( @_[ 1, 2 ] ) },
+        readAttachment      => sub { PublicCache::Reads::attachment( @_[ 2 .. 4 ] ) },
+        getAttachmentStream => sub { PublicCache::Reads::attachment( @_[ 2 .. 4 ] ) },
+        attachmentExists    => sub { PublicCache::Reads::attachment( @_[ 1 .. 3 ] ) },
+        _findAttachments    => sub { PublicCache::Reads::attachment( @_[ 1, 2 ] ) },
         getTopicNames       => sub { PublicCache::Reads::note( list => $_[1] ) },
         getListOfWebs       => sub { PublicCache::Reads::note('webs') },
         eachChange          => sub { PublicCache::Reads::search( $_[1] ) },

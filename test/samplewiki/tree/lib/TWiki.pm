@@ -6,6 +6,7 @@ use warnings;
 
 use TWiki::Func         ();
 use TWiki::LoginManager ();
+use TWiki::Plugin       ();
 use TWiki::Render       ();
 use TWiki::Response     ();
 use TWiki::Store        ();
@@ -17,7 +18,7 @@ my ($root) = __FILE__ =~ m{(.*)/lib/};
 %cfg = (
     DataDir => "$root/data", PubDir => "$root/pub", TemplateDir => "$root/templates", WorkingDir => "$root/working",
     LogFileName => "$root/data/log%DATE%.txt", DefaultDateFormat => '$year-$mo-$day', Log => { view => 1 },
-    ScriptUrlPath => '/bin', ScriptSuffix => q{}, PubUrlPath => '/pub', Site => { CharSet => 'utf-8' },
+    ScriptUrlPath => '/bin', ScriptSuffix => q{}, PubUrlPath => '/pub', Htpasswd => { FileName => "$root/data/.htpasswd" }, Site => { CharSet => 'utf-8' },
     UsersWebName => 'Main', SystemWebName => 'TWiki', TrashWebName => 'Trash', HomeTopicName => 'WebHome',
     WebPrefsTopicName => 'WebPreferences', SitePrefsTopicName => 'TWikiPreferences', LocalSitePreferences => 'Main.TWikiPreferences',
     DefaultUserLogin => 'guest', DefaultUserWikiName => 'TWikiGuest', SuperAdminGroup => 'TWikiAdminGroup',
@@ -32,17 +33,13 @@ sub new {
     $this->_read_path;
     $this->{store} = TWiki::Store->new;
     $this->{users}{loginManager} = TWiki::LoginManager->new( $this, $login );
-    $this->{plugins} = [ map { "TWiki::Plugins::$_" } grep { $cfg{Plugins}{$_}{Enabled} } sort keys %{ $cfg{Plugins} } ];
-    for my $plugin ( @{ $this->{plugins} } ) {
-        ( my $file = "$plugin.pm" ) =~ s{::}{/}g;
-        eval { require $file } or print {*STDERR} $@;
-    }
-    $this->dispatch('earlyInitPlugin');
+    $this->{plugins} = [ map { TWiki::Plugin->new($_) } grep { $cfg{Plugins}{$_}{Enabled} } sort keys %{ $cfg{Plugins} } ];
+    $_->() for map { $_->{module}->can('earlyInitPlugin') || () } @{ $this->{plugins} };
     $this->{prefs} = {
         map { %{ $this->settings( @{$_} ) } } [qw(TWiki TWikiPreferences)], [qw(Main TWikiPreferences)],
         [ $this->{webName}, 'WebPreferences' ], [ @{$this}{qw(webName topicName)} ]
     };
-    $this->dispatch('initPlugin');
+    $_->registerHandlers for @{ $this->{plugins} };
     return $this;
 }
 
@@ -61,7 +58,7 @@ sub finish { return }
 
 sub dispatch {
     my ( $this, $handler ) = ( shift, shift );
-    $_->(@_) for map { $_->can($handler) || () } @{ $this->{plugins} };
+    $_->invoke( $handler, @_ ) for grep { $_->{module}->can($handler) } @{ $this->{plugins} };
     return;
 }
 
@@ -104,8 +101,19 @@ sub net {
 
 sub expandAllTags {
     my ( $this, $text, $topic, $web ) = @_;
-    ${$text} =~ s/(<verbatim>.*?<\/verbatim>)|%([A-Z_]+)(?:\{(.*?)\})?%/$1 || TWiki::Render::macro( $this, "$2", $3, $web, $topic )/gse;
+    ${$text} =~ s/(<verbatim>.*?<\/verbatim>)|%([A-Z_]+)(?:\{(.*?)\})?%/$1 || $this->_expandTagOnTopicRendering( "$2", $3 && "$3", $topic, $web )/gse;
+    $this->dispatch( commonTagsHandler => ${$text}, $topic, $web );
     return;
+}
+
+sub _expandTagOnTopicRendering {
+    my ( $this, $name, $arguments, $topic, $web ) = @_;
+    return TWiki::Render::macro( $this, $name, $arguments, $web, $topic );
+}
+
+sub registerTagHandler {
+    my ( $name, $handler ) = @_;
+    return $TWiki::Plugins::SESSION->{macros}{$name} = $handler;
 }
 
 sub writeCompletePage {

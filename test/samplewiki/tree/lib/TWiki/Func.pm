@@ -16,13 +16,9 @@ sub setPreferencesValue {
     return _wiki()->{prefs}{$name} = $value;
 }
 
-sub registerTagHandler {
-    my ( $name, $handler ) = @_;
-    return _wiki()->{macros}{$name} = $handler;
-}
-
 sub checkAccessPermission {
-    my ( undef, undef, undef, $topic, $web ) = @_;
+    my ( undef, $user, undef, $topic, $web ) = @_;
+    local _wiki()->{user} = $user;
     return _wiki()->may_view( $web, $topic );
 }
 
@@ -54,10 +50,11 @@ sub readFile {
 sub saveTopic {
     my ( $web, $topic, undef, $text ) = @_;
     _wiki()->{store}->_noHandlersSave( undef, $web, $topic, $text );
+    _wiki()->dispatch( afterSaveHandler => $text, $topic, $web );
     return;
 }
 
-
+sub registerTagHandler  { return TWiki::registerTagHandler(@_) }
 sub saveFile            { return TWiki::Store::write_file(@_) }
 sub getExternalResource { return _wiki()->net->getExternalResource(@_) }
 sub topicExists         { return _wiki()->{store}->topicExists(@_) }

@@ -44,6 +44,7 @@ sub _include {
     my ( $web, $topic ) = _address( $given->{_DEFAULT}, $here );
     return q{} if $wiki->{including}{"$web.$topic"} || !$wiki->may_view( $web, $topic );
     local $wiki->{including}{"$web.$topic"} = 1;
+    local $wiki->{prefs} = { %{ $wiki->{prefs} }, %{$given} };
     my $text = $wiki->{store}->readTopicRaw( undef, $web, $topic );
     $wiki->expandAllTags( \$text, $topic, $web );
     return $text;

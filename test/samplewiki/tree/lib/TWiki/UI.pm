@@ -18,6 +18,7 @@ sub run {
     1 while (times)[0] + (times)[1] < ( $TWiki::cfg{Sample}{BusySeconds} || 0 );
     my $wiki = TWiki->new( undef, \%query, { $action => 1 } );
     $ACTIONS{$action}->( $wiki, @{$wiki}{qw(webName topicName)} );
+    $wiki->finish;
     print $wiki->{response}->text;
     return;
 }
@@ -45,7 +46,9 @@ sub _view {
     }
     _log( $wiki, "$web.$topic" ) if $TWiki::cfg{Log}{view};
     return _page( $wiki, 'view', '<pre>' . TWiki::Render::escape($text) . '</pre>' ) if $wiki->{query}{raw};
+    $wiki->{context}{body_text} = 1;
     $text = TWiki::Func::renderText( TWiki::Func::expandCommonVariables( $text, $topic, $web ), $web );
+    delete $wiki->{context}{body_text};
     return $wiki->writeCompletePage( $text, 'view', 'text/xml' ) if ( $wiki->{prefs}{SKIN} || q{} ) eq 'rss';
     return _page( $wiki, 'view', $text );
 }

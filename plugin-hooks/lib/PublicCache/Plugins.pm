@@ -1,0 +1,120 @@
+# Finds the plugins that have a part in a build. What one reads cannot be seen in
+# general, so unless it is reviewed or declares itself, the page depends on anything.
+package PublicCache::Plugins;
+
+use strict;
+use warnings;
+
+use PublicCache::Areas    ();
+use PublicCache::Link     ();
+use PublicCache::Reviewed ();
+use PublicCache::Wiki     ();
+
+# The plugin whose initPlugin is running.
+our $starting;
+
+# Plugins that had a part; and those that visibly added to the topic's own text, or to any.
+my ( %took_part, %wrote_body, %wrote );
+my ( %owner_of_macro, %loaded_at_start );
+
+# These handlers see a request go by, but put nothing in the page that it views.
+my $NOT_RENDERING = qr/Save|Edit|Upload|Rename|Merge|[rR]egistration|^redirect/;
+
+# Looked for in the source of a plugin that added to a page.
+my $READS_CLOCK   = qr/(?<![\$\w>{'"-])(?:time\b(?!\s*=>)|(?:gm|local)time\b\s*(?:\(\s*\)|[^\s(\$]))|-M\s+[\$"]|DateTime->now/;
+my $READS_NETWORK = qr/\b(?:LWP::|HTTP::(?:Tiny|Lite)|IO::Socket|Net::[A-Z]|DBI\b|WWW::|SOAP::|curl\b|wget\b|socket\s*\()/;
+
+sub watch {
+    my $engine = $PublicCache::Wiki::engine;
+    PublicCache::Wiki::before( $engine, registerTagHandler => \&_note_owner );
+    PublicCache::Wiki::around( "${engine}::Plugin", registerHandlers => \&_start );
+    PublicCache::Wiki::around( "${engine}::Plugin", invoke           => \&_invoke );
+    PublicCache::Wiki::around( $engine, $_ => \&_expand ) for qw(_expandMacroOnTopicRendering _expandTagOnTopicRendering);
+
+    # These are the ways in which initPlugin alone can shape a page.
+    my $shapes = sub { $took_part{$starting} = 1 if $starting };
+    PublicCache::Wiki::before( "${engine}::Func", $_ => $shapes )
+      for qw(addToHEAD addToZone setPreferencesValue loadTemplate pushTopicContext redirectCgiQuery);
+    PublicCache::Wiki::before( "${engine}::Prefs", $_ => $shapes ) for qw(setSessionPreferences setInternalPreferences pushPreferenceValues);
+    return;
+}
+
+sub _note_owner {
+    my ($macro) = @_;
+    my ( $owner, $depth ) = ( $starting, 0 );
+    while ( !$owner && ( my $package = caller $depth++ ) ) {
+        ($owner) = $package =~ /::(?:Plugins|Contrib)::(\w+)/;
+    }
+    $owner_of_macro{$macro} = $owner || 'unknown';
+    return;
+}
+
+sub _start {
+    my $original = shift;
+    my ($plugin) = @_;
+    my ( $name, $context ) = ( $plugin->{name}, PublicCache::Wiki::func('getContext') );
+    my %before = %{$context};
+    local $starting = $name;
+    $original->(@_);
+    return if $plugin->{disabled};
+    $took_part{$name} = 1
+      if grep( { !$before{$_} && $context->{$_} && !/(?:Enabled|Registered)$/ } keys %{$context} )
+      || grep { $plugin->{module}->can($_) } qw(preload earlyInitPlugin lateInitPlugin completePageHandler modifyHeaderHandler);
+    PublicCache::Reviewed::adapt( $name, $plugin->{module} );
+    @loaded_at_start{ keys %INC } = ();
+    return;
+}
+
+# A handler that leaves a page alone today may not once its data changes, so being called is enough.
+sub _invoke {
+    my $original = shift;
+    my ( $name, $handler ) = ( $_[0]{name}, $_[1] );
+    PublicCache::Reviewed::see_text( $name, $_[2] ) if $handler eq 'commonTagsHandler';
+    goto &{$original} if PublicCache::Reviewed::is_exact($name) || $handler =~ $NOT_RENDERING;
+    my $before = $_[2];
+    my $result = $original->(@_);
+    my $changed = defined $before && defined $_[2] && $before ne $_[2];
+    $took_part{$name} = 1;
+    _note_writing($name) if $changed;
+    return $result;
+}
+
+sub _expand {
+    my $original = shift;
+    my ( undef, $macro, $arguments ) = @_;
+    _note_writing( $owner_of_macro{$macro} ) if $owner_of_macro{$macro};
+    PublicCache::Reviewed::see_macro( $macro, $arguments );
+    goto &{$original} if $macro ne 'INCLUDE' && $macro ne 'DBCALL';
+    local @PublicCache::Areas::parameters = ( @PublicCache::Areas::parameters, $arguments || () );
+    return $original->(@_);
+}
+
+sub _note_writing {
+    my ($name) = @_;
+    $took_part{$name} = $wrote{$name} = 1;
+    $wrote_body{$name} ||= PublicCache::Wiki::in_own_text();
+    return;
+}
+
+# Adds what the plugins imply to what the build has learned.
+sub conclude {
+    my %files_of;
+    for my $file ( grep { $INC{$_} } keys %INC ) {
+        my ($name) = $file =~ m{^(?:TWiki|Foswiki)/(?:Plugins|Contrib)/(\w+)} or next;
+        push @{ $files_of{$name} }, $INC{$file};
+
+        # Code that was loaded for this page, as by a form field or another plugin, ran for it.
+        $took_part{$name} = 1 if !exists $loaded_at_start{$file};
+    }
+    for my $name ( grep { !PublicCache::Reviewed::is_exact($_) && !$PublicCache::declared{$_} } keys %took_part ) {
+        $PublicCache::request{read}{$_} = 1 for 'anything', "plugin:$name";
+        next if !$wrote{$name};
+        my $source = join "\n", map { PublicCache::Link::slurp($_) || () } @{ $files_of{$name} || [] };
+        $source =~ s/^=[a-z].*?(?:^=cut|\z)|^\s*#[^\n]*//msg;
+        PublicCache::Build::fact( external => 1 ) if $source =~ $READS_NETWORK;
+        PublicCache::Build::fact( clock    => 1 ) if $wrote_body{$name} && $source =~ $READS_CLOCK;
+    }
+    return;
+}
+
+1;

@@ -1,0 +1,136 @@
+# What twpc knows of particular plugins and macros, from reading their source.
+package PublicCache::Reviewed;
+
+use strict;
+use warnings;
+
+use PublicCache::Reads ();
+use PublicCache::Wiki  ();
+
+our $in_image;
+
+# These read only through the wiki's store and Func::readFile, or have an adapter below.
+my %EXACT = map { $_ => 1 } (
+    ( map { "${_}Plugin" }
+        qw(AutoViewTemplate BackupRestore ColorPicker Comment CompareRevisionsAddon Configure EditRow EditTable Empty Headlines
+        History HomePage Interwiki JQuery MailerContrib NatEdit Preferences PublicCache RenderList SetGet SlideShow Smilies
+        SpreadSheet Subscribe Table TagMe TinyMCE TWikiCompatibility TWikiNetSkin Twisty Wysiwyg),
+        qw(AutoTemplate BreadCrumbs Calendar DBCache Diff Filter FlexForm FlexWebList GridLayout Image Listy MetaComment
+        MimeIcon MultiLingual NatSkin RedDot Redirect Render SecurityHeaders SetVariable TopicInteraction TopicTitle WebLink)
+    ),
+    ( map { "${_}Contrib" } qw(Behaviour Cache DBCache JEditable JSCalendar JsonRpc Mailer JQAjaxForm JQHoverMenu JQSelect2 WebFonts) ),
+    'NatSkin',
+);
+
+sub is_exact {
+    my ($name) = @_;
+    return $EXACT{$name};
+}
+
+sub _clock {
+    PublicCache::Build::fact( clock => 1 ) if PublicCache::Wiki::in_own_text();
+    return;
+}
+
+# A skin asks about the author on every page, and a new password must not drop them all.
+sub _users {
+    my ($arguments) = @_;
+    my $cfg = $PublicCache::Wiki::cfg;
+    PublicCache::Reads::topic( $cfg->{UsersWebName}, $1 ) if $arguments =~ /^\s*"(?:\w+[.])?(\w+)"/;
+    return                                                if !PublicCache::Wiki::in_own_text();
+    PublicCache::Reads::file( $cfg->{Htpasswd}{FileName} );
+    PublicCache::Reads::topic( @{$cfg}{qw(UsersWebName UsersTopicName)} );
+    PublicCache::Reads::note('groups');
+    return;
+}
+
+sub _query {
+    my ($arguments) = @_;
+    return $arguments =~ /\bnow\b|WITHIN_DAYS|\bdate\s*=\s*"[^"]*(?:P\d|\$today|\$now)/ ? _clock() : ();
+}
+
+sub _formula {
+    my ($text) = @_;
+    return $text =~ /\$(?:TIME|TODAY)\(\s*\)/ ? _clock() : ();
+}
+
+# The wiki knows its users before any plugin starts, and FlexWebListPlugin keeps its own list of webs.
+my %MACROS = (
+    ( map { $_ => \&_clock } qw(GMTIME SERVERTIME DISPLAYTIME DATE CALENDAR) ),
+    ( map { $_ => \&_query } qw(SEARCH QUERY IF DBQUERY DBSTATS DBRECURSE) ),
+    ( map { $_ => \&_users } qw(USERINFO USERLIST GROUPS GROUPINFO) ),
+    CALCULATE   => \&_formula,
+    FLEXWEBLIST => sub { PublicCache::Reads::note('webs') },
+);
+
+sub see_macro {
+    my ( $macro, $arguments ) = @_;
+    return $MACROS{$macro} && $MACROS{$macro}->( $arguments || q{} );
+}
+
+# For the plugins that find their macros in the text by themselves.
+my %TEXTS = (
+    SpreadSheetPlugin => \&_formula,
+    CalendarPlugin    => sub { _clock()                                  if $_[0] =~ /%CALENDAR\b/ },
+    HeadlinesPlugin   => sub { PublicCache::Build::fact( external => 1 ) if $_[0] =~ /%HEADLINES\{/ },
+);
+
+sub see_text {
+    my ( $name, $text ) = @_;
+    return $TEXTS{$name} && defined $text && $TEXTS{$name}->($text);
+}
+
+sub _work_area {
+    my ( $name, @file ) = @_;
+    return PublicCache::Reads::file( join q{/}, PublicCache::Wiki::func( getWorkArea => $name ), @file );
+}
+
+# DBCacheContrib holds a copy of each web. Whatever is taken from the copy counts as read from the web.
+sub _watch_database {
+    my $database = 'Foswiki::Contrib::DBCacheContrib';
+    PublicCache::Wiki::before( $database, fastget => sub { PublicCache::Reads::topic( $_[0]{_web}, $_[1] ) } );
+    PublicCache::Wiki::before( $database, $_ => sub { PublicCache::Reads::search( $_[0]{_web} ) } ) for qw(get getKeys getValues search size);
+    PublicCache::Reads::summarise( $database, $_ => sub { } ) for qw(load loadTopic);
+    return;
+}
+
+# ImagePlugin looks for an image by itself, in each topic that it works out the name of.
+sub _watch_images {
+    my $core = 'Foswiki::Plugins::ImagePlugin::Core';
+    PublicCache::Wiki::before( $core, processImage => sub { PublicCache::Reads::attachment( @_[ 1 .. 3 ] ) } );
+    PublicCache::Wiki::before( $core, mirrorImage => sub { PublicCache::Build::fact( external => 1 ) } );
+    PublicCache::Wiki::around( $core, handleIMAGE => sub { local $in_image = 1; my $original = shift; return $original->(@_) } );
+    return PublicCache::Wiki::around(
+        'Foswiki::Func',
+        normalizeWebTopicName => sub {
+            my $original = shift;
+            my @address  = $original->(@_);
+            PublicCache::Reads::topic(@address) if $in_image;
+            return @address;
+        }
+    );
+}
+
+# Such plugins load their core when a page first needs it.
+sub _with_core {
+    my ( $plugin, $core, $watch ) = @_;
+    my $watching;
+    return PublicCache::Wiki::before( $plugin, getCore => sub { $watch->() if !$watching++ && PublicCache::Wiki::load($core) } );
+}
+
+my %ADAPTERS = (
+    TagMePlugin => sub { PublicCache::Wiki::before( shift, _getTagInfoList => sub { _work_area('TagMePlugin') } ) },
+
+    # It reads its file only once that exists, and only GET shows what is in it.
+    SetGetPlugin => sub { $MACROS{$_} = sub { _work_area( SetGetPlugin => 'persistentvars.dat' ) } for qw(GET SETGETDUMP) },
+    DBCachePlugin => sub { _with_core( shift, 'Foswiki::Contrib::DBCacheContrib', \&_watch_database ) },
+    ImagePlugin => sub { _with_core( shift, 'Foswiki::Plugins::ImagePlugin::Core', \&_watch_images ) },
+);
+
+sub adapt {
+    my ( $name, $module ) = @_;
+    my $adapter = delete $ADAPTERS{$name} or return;
+    return $adapter->($module);
+}
+
+1;
