@@ -100,11 +100,10 @@ func (b *bench) scale() {
 	row("a clear of 100,000 pages, against 1,000", "at most 1.1x", ratio <= 1.1, "%.2fx (%.1f ms)", ratio, ms)
 
 	s := must(large.Store())
-	everyPage := wiki.Change{Fires: s.Pages.Dependencies("Web1/Topic501")}
+	everyPage := wiki.Change{Fires: []string{wiki.Topic + "Skin/Part1"}}
 	check(large.Owner.Do(func() (err error) {
 		ms = timed(func() { err = s.Changes.Apply(everyPage) })
 		return err
 	}))
-	drop, _ := s.Pages.LastDrop("Web1/Topic501")
-	row("the state lock is held by a side bar's edit among 100,000 pages", "under 1 s", ms < 1000, "%.0f ms%s", ms, drop.Text)
+	row("the state lock is held by a side bar's edit among 100,000 pages", "under 1 s", ms < 1000 && !s.Pages.Has("Web1/Topic9991"), "%.0f ms", ms)
 }

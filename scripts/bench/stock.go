@@ -63,4 +63,8 @@ func (b *bench) stock() {
 	fixture{Site: s}.pccl("-s")
 	left := len(slices.DeleteFunc(slices.Clone(cached), func(page string) bool { return !store.Pages.Has(page) }))
 	row("pages kept by a real edit of "+edited, "at least 90%", left*10 >= len(cached)*9, "%.1f%%", 100*float64(left)/float64(len(cached)))
+	inWeb := slices.DeleteFunc(cached, func(page string) bool { return !strings.HasPrefix(page, web+"/") })
+	count := len(inWeb)
+	left = len(slices.DeleteFunc(inWeb, func(page string) bool { return !store.Pages.Has(page) }))
+	row("those kept in its own web", "at least 50%", left*2 >= count, "%.1f%%", 100*float64(left)/float64(count))
 }
