@@ -81,6 +81,7 @@ func TestPagesFollowTags(t *testing.T) {
 	w := start(t, setup{topics: topics{page: `%TAGME{tpaction="query" tag="fruit" norelated="on" format="tagged($topic)"}%`}})
 	const area = "working/work_areas/TagMePlugin/"
 	w.must(w.Put(area+"_tags_all.txt", "fruit\n"))
+	w.run("pccl")
 	w.warm(page, "Lab/Other")
 	w.write("savefile", w.Path(area+"_tags_Lab.Part.txt"), "001, fruit, TestUser\n")
 	w.publish()
@@ -107,7 +108,7 @@ func TestARememberedVariableDropsOnlyThePagesThatGetIt(t *testing.T) {
 func TestPagesFollowUsersAndAttachments(t *testing.T) {
 	t.Parallel()
 	needPlugin(t, "Table")
-	w := start(t, setup{topics: topics{page: `user(%USERINFO{"NewPerson" format="$wikiname"}%)`, "Lab/Quote": `%INCLUDE{"%PUBURLPATH%/Lab/Part/note.txt"}%`}})
+	w := start(t, setup{topics: topics{page: `user(%USERINFO{"NewPerson" format="$wikiname"}%)`, "Lab/Quote": `%INCLUDE{"%PUBURL%/Lab/Part/note.txt"}%`}})
 	w.must(w.Put("pub/Lab/Part/note.txt", "first note"))
 	w.warm(page, "Lab/Quote", "Lab/Other")
 	w.must(errors.Join(w.Put("data/.htpasswd", w.Read("data/.htpasswd")+"NewPerson:x:new@example.org\n"), w.Put("pub/Lab/Part/note.txt", "other note")))

@@ -45,7 +45,7 @@ func (s *Site) copyWiki(original string) error {
 	lines := []string{
 		"$cfg{PubUrlPath} = '/pub'; delete $cfg{ScriptUrlPaths}; $cfg{PermittedRedirectHostUrls} = ''; $cfg{ForceDefaultUrlHost} = 0;",
 		"$cfg{EnableEmail} = 0; $cfg{MailProgram} = '/bin/false'; $cfg{SMTP}{MAILHOST} = ''; $cfg{Plugins}{UpdatesPlugin}{Enabled} = 0;",
-		"$cfg{LoginManager} = '" + s.Engine + "::LoginManager::TemplateLogin'; $cfg{AuthScripts} = 'viewauth,rdiffauth';",
+		"$cfg{LoginManager} = '" + s.Engine + "::LoginManager::TemplateLogin'; $cfg{AuthScripts} = 'viewauth,rdiffauth,manage';",
 		"$cfg{PasswordManager} = '" + s.Engine + "::Users::HtPasswdUser'; $cfg{Htpasswd}{Encoding} = 'crypt';",
 	}
 	folders := map[string]string{
