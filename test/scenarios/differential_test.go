@@ -23,8 +23,8 @@ func numberFrom(variable string, usual int) int {
 	return cmp.Or(n, usual)
 }
 
-// passing is what differs between two renders of one page: time stamps and form tokens.
-var passing = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|Copyright[^<]*`)
+// passing is what differs between two renders of one page: time stamps, form tokens and made-up ids.
+var passing = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|Copyright[^<]*|\bid=['"][A-Za-z_]+\d+['"]`)
 
 var (
 	unseen   = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->`)
@@ -36,7 +36,7 @@ var (
 // Those are sorted, since the wikis emit scripts and attributes in the order of Perl's hashes.
 func normalised(body string) []string {
 	body = passing.ReplaceAllString(body, "")
-	markup := strings.FieldsFunc(body, func(r rune) bool { return r <= ' ' || strings.ContainsRune("<>,;?", r) })
+	markup := strings.FieldsFunc(body, func(r rune) bool { return r <= ' ' || strings.ContainsRune("<>,;?{}", r) })
 	slices.Sort(markup)
 	return append(strings.Fields(tag.ReplaceAllString(unseen.ReplaceAllString(body, " "), " ")), markup...)
 }
