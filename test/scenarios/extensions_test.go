@@ -32,7 +32,7 @@ func needPlugin(t *testing.T, name string) {
 func TestPagesFollowDBCache(t *testing.T) {
 	t.Parallel()
 	needPlugin(t, "DBCache")
-	shows := topics{"Lab/Call": `%DBCALL{"Lab.Part"}%`, "Lab/Query": `%DBQUERY{"topic='Part'" format="$text"}%`, "Lab/WebTopicList": "%DBQUERY%"}
+	shows := topics{"Lab/Call": `%DBCALL{"Lab.Part"}%`, "Lab/Query": `%DBQUERY{"topic='Part'" format="$expand(text)"}%`, "Lab/WebTopicList": "%DBQUERY%"}
 	w := start(t, setup{topics: shows})
 	for _, withdraw := range [][]string{{"save", "Lab", "Part", "PRIVATE" + protection}, {"move", "Lab", "Part", "Trash", "Part"}} {
 		w.warm("Lab/Call", "Lab/Query", "Lab/WebTopicList", "Lab/Other")
@@ -108,7 +108,7 @@ func TestARememberedVariableDropsOnlyThePagesThatGetIt(t *testing.T) {
 func TestPagesFollowUsersAndAttachments(t *testing.T) {
 	t.Parallel()
 	needPlugin(t, "Table")
-	w := start(t, setup{topics: topics{page: `user(%USERINFO{"NewPerson" format="$wikiname"}%)`, "Lab/Quote": `%INCLUDE{"%PUBURL%/Lab/Part/note.txt"}%`}})
+	w := start(t, setup{settings: []string{"$cfg{AntiSpam}{HideUserDetails} = 0;"}, topics: topics{page: `user(%USERINFO{"NewPerson" format="$wikiname"}%)`, "Lab/Quote": `%INCLUDE{"%PUBURL%/Lab/Part/note.txt"}%`}})
 	w.must(w.Put("pub/Lab/Part/note.txt", "first note"))
 	w.warm(page, "Lab/Quote", "Lab/Other")
 	w.must(errors.Join(w.Put("data/.htpasswd", w.Read("data/.htpasswd")+"NewPerson:x:new@example.org\n"), w.Put("pub/Lab/Part/note.txt", "other note")))

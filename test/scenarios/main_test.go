@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"testing"
 
 	"twpc/cache"
@@ -76,6 +77,10 @@ func start(t *testing.T, o setup) *wiki {
 	all := topics{page: "first text", "Lab/Part": "part text", "Lab/Other": "other text", "Lab/WebHome": "lab home", "Lab/Attic": "attic"}
 	for name, text := range o.topics {
 		all[name] = text
+	}
+	// A page with headers of its own is never served directly.
+	if slices.Contains(o.install, "--direct") && hasPlugin("SecurityHeaders") {
+		o.settings = append([]string{"$cfg{Plugins}{SecurityHeadersPlugin}{Enabled} = 0;"}, o.settings...)
 	}
 	s, err := site.New(programs, site.Options{Wiki: realWiki, Folder: o.folder, Settings: o.settings, Topics: all, Suffix: o.suffix})
 	t.Cleanup(s.Close)

@@ -4,7 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"strings"
+	"syscall"
+	"time"
 )
 
 // debianModules are those that Debian enables, less the few that need files of their own.
@@ -90,5 +93,16 @@ func (s *Site) Apache(o Serving) (*Server, error) {
 		fmt.Fprintf(&text, apacheFolders, override)
 	}
 	fmt.Fprintf(&text, "%s\n%s\n%s\n", rules, o.Extra, scripts)
-	return v, errors.Join(err, v.launch(strings.ReplaceAll(text.String(), "{root}", s.Root), "apache2", "-f", "{dir}/conf", "-DFOREGROUND"))
+	err = errors.Join(err, v.launch(strings.ReplaceAll(text.String(), "{root}", s.Root), "apache2", "-f", "{dir}/conf", "-DFOREGROUND"))
+	// Apache listens before mod_cgid has given its socket to the server's user, and answers 503 until then.
+	for try := 0; err == nil && cmp.Or(o.CGIModule, "cgid") == "cgid" && try < 1000 && !hasFileOf(s.Owner.UID, v.Dir+"/cgi.*"); try++ {
+		time.Sleep(10 * time.Millisecond)
+	}
+	return v, err
+}
+
+func hasFileOf(uid int, pattern string) bool {
+	paths, _ := filepath.Glob(pattern)
+	var status syscall.Stat_t
+	return paths != nil && syscall.Stat(paths[0], &status) == nil && int(status.Uid) == uid
 }
