@@ -110,6 +110,7 @@ func TestEdges(t *testing.T) {
 
 func TestAnEdgeThatWasAwayCatchesUp(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w, edges := startEdges(t, nil)
 	for _, e := range edges {
 		w.as(e.guest, page).has("first text")
@@ -138,6 +139,7 @@ func TestAnEdgeThatWasAwayCatchesUp(t *testing.T) {
 
 func TestABackEndDiesMidRender(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w, edges := startEdges(t, topics{page: slowPage})
 	w.hold()
 	doomed := w.sendAs(edges[0].guest, 1, same(page))

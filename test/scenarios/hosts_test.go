@@ -209,6 +209,7 @@ func TestASoftLimitOnMemoryIsTheWikisAlone(t *testing.T) {
 
 func TestAHardLimitOnMemory(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w := start(t, setup{serving: apacheWith("RLimitMEM 536870912 536870912")})
 	w.get(page).code(200).live("memory-limit").has("first text")
 	w.admin("stats").code(503).has("RLimitMEM")

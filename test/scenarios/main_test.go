@@ -143,7 +143,7 @@ func needRoot(t *testing.T) {
 	}
 }
 
-// exhaustive is for scenarios that take minutes.
+// exhaustive is for the slowest scenarios.
 func exhaustive(t *testing.T) {
 	t.Helper()
 	if !everything {

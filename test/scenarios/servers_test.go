@@ -166,6 +166,7 @@ func (w *wiki) controlFiles() {
 // A page can be dropped at any moment of a direct hit.
 func TestDirectHitsSurviveClears(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	for rules, server := range map[string]string{"apache": "", "htaccess": "", "nginx": "nginx"} {
 		t.Run(rules, func(t *testing.T) {

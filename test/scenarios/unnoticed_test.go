@@ -19,6 +19,7 @@ import (
 // Admins of the 2008 add-on cleared a web or a page with rm.
 func TestFilesDeletedByHandHideNoPageFromAWithdrawal(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w := start(t, setup{install: []string{"--direct", "--host=second.example"}, serving: site.Serving{Rules: "apache"}})
 	for _, pattern := range []string{"Lab", "Lab/Page.*", "Lab/Page.dep", "Lab/Page.v", "_index/[0-3]*"} {
 		w.save(page, "PRIVATE")
@@ -41,6 +42,7 @@ func TestFilesDeletedByHandHideNoPageFromAWithdrawal(t *testing.T) {
 
 func TestACacheThatIsReadOnlyInPart(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	for name, script := range map[string]string{
 		"the top": `chmod a-w "$0"`, "every folder": `find "$0" -type d -exec chmod a-w {} +`, "everything": `chmod -R a-w "$0"`,
 		"one web": `chmod a-w "$0/cache/Lab"`, "the locks": `chmod -R a-w "$0/locks"`, "root's top": `chown 0 "$0"`,

@@ -48,6 +48,7 @@ func (w *wiki) wantOldRulesNamed(rules string) {
 
 func TestTheFirstReleasesDirectRulesKeepWorking(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	for rules, server := range map[string]string{"apache": "", "htaccess": "", "nginx": "nginx"} {
 		t.Run(rules, func(t *testing.T) {
 			w := startOld(t, setup{install: []string{"--direct"}, server: "none"})
@@ -79,6 +80,7 @@ func TestTheFirstReleasesDirectRulesKeepWorking(t *testing.T) {
 
 func TestCheckFindsOldRulesThatSkipALogin(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w := startOld(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache", Extra: inside("Directory", `"{root}/bin"`, apacheLogin)}})
 	w.upgrade()
 	output, _ := w.Install("--check")
@@ -87,6 +89,7 @@ func TestCheckFindsOldRulesThatSkipALogin(t *testing.T) {
 
 func TestTheFirstReleasesAcceleratorRulesKeepWorking(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w := startOld(t, setup{server: "none"})
 	engine, view := w.accelerator()
 	w.serve("", site.Serving{Rules: "accelerator", Extra: engine + "ScriptAlias /bin/view \"" + view + "\"\n"})
@@ -98,6 +101,7 @@ func TestTheFirstReleasesAcceleratorRulesKeepWorking(t *testing.T) {
 
 func TestTheFirstReleasesVCLAndCookiesKeepWorking(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	front := site.FreeAddress()
 	w := startOld(t, setup{install: []string{"--trusted-proxy=127.0.0.1", "--purge=http://" + front + "/"}, topics: topics{page: "first text %WIKINAME%"}})
 	vcl, err := w.Rules("varnish")
@@ -121,6 +125,7 @@ func TestTheFirstReleasesVCLAndCookiesKeepWorking(t *testing.T) {
 
 func TestWhatTheFirstReleaseStoredIsTakenOverWhole(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	w := startOld(t, setup{install: []string{"-t900", "--direct"}, topics: topics{page: "first text %WIKINAME%"}})
 	token := regexp.MustCompile(`token=(\w+)`).FindStringSubmatch(w.installed)[1]
 	editor, admin, bypasser := w.Visitor("127.0.0.3"), w.Visitor("127.0.0.4"), w.Visitor("127.0.0.5")
