@@ -162,6 +162,7 @@ func workFolders(w *config.Wiki) []string {
 	site, _ := files.Resolve(w.SiteConfig)
 	return []string{
 		w.Bin, w.Lib, filepath.Join(w.Lib, "PublicCache"), filepath.Join(w.Lib, w.Engine, "Plugins"),
+		filepath.Join(w.Pub, w.SystemWeb), filepath.Join(w.Pub, w.SystemWeb, "PublicCachePlugin"),
 		filepath.Join(w.Data, w.SystemWeb), filepath.Dir(cmp.Or(site, w.SiteConfig)),
 	}
 }

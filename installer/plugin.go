@@ -21,6 +21,9 @@ func pluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
 	// The 0 makes an older plugin, still loaded in a persistent Perl, report each save at once.
 	settings := filepath.Join(w.Lib, "PublicCache", "settings")
 	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n0\n%s\n", w.Bin, w.Root, w.ID)}
+	script := formsScript(w)
+	paths = append(paths, script)
+	texts[script], _ = pluginhooks.Files.ReadFile("pub/forms.js")
 	for _, pattern := range []string{"lib/PublicCache/*", "lib/*.pm", "lib/" + w.Engine + "/Plugins/*"} {
 		names, _ := fs.Glob(pluginhooks.Files, pattern)
 		for _, name := range names {
@@ -30,6 +33,10 @@ func pluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
 		}
 	}
 	return paths, texts
+}
+
+func formsScript(w *config.Config) string {
+	return filepath.Join(w.Pub, w.SystemWeb, "PublicCachePlugin", "forms.js")
 }
 
 // oldInboxModule is a file of the first release's plugin that this one lacks.

@@ -68,6 +68,14 @@ func uninstall(out io.Writer, o *options.Options, bin string) error {
 	return nil
 }
 
+func (p *plan) removeOwnFolder(dir string) {
+	if slices.ContainsFunc(files.Names(dir), func(name string) bool { return p.read(filepath.Join(dir, name)) != nil }) {
+		p.note("%s is kept, since it holds files that are not twpc's.", dir)
+	} else {
+		p.put(dir, nil)
+	}
+}
+
 func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 	w := &s.Wiki
 	_, err := os.Lstat(s.Root)
@@ -80,12 +88,8 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 		p.put(path, nil)
 	}
 	p.put(oldInboxModule(w.Lib), nil)
-	modules := filepath.Dir(paths[0])
-	if slices.ContainsFunc(files.Names(modules), func(name string) bool { return p.read(filepath.Join(modules, name)) != nil }) {
-		p.note("%s is kept, since it holds files that are not twpc's.", modules)
-	} else {
-		p.put(modules, nil)
-	}
+	p.removeOwnFolder(filepath.Dir(paths[0]))
+	p.removeOwnFolder(filepath.Dir(formsScript(s.Config)))
 	for _, name := range helpTopics {
 		path := filepath.Join(w.Data, w.SystemWeb, name)
 		if f := p.read(path); f != nil && strings.HasPrefix(string(f.Data), ourTopic) {

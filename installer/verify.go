@@ -15,6 +15,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cache/tasks"
 	"twpc/cache/wiki"
 	"twpc/cgi/render"
@@ -48,6 +49,9 @@ func (in *installation) try(program *files.File) error {
 		if refusal.IsFailure() || refusal == render.NoPlugin || refusal == render.CacheUnavailable || refusal == render.NoConfiguration {
 			return fmt.Errorf("%s was not cached: %s\nThe reply began: %.300q%s", page, refusal.Explain(), miss.Body, in.complaints)
 		} else if refusal != "" {
+			if marker, _, found := s.Pages.Read(pages.Key{Page: page}, pages.Uncacheable); found {
+				in.note("%s is not cached. %s", page, render.ExplainMarker(marker.Body))
+			}
 			continue
 		}
 		hit, hitTime, err := in.request(path, page)
@@ -65,7 +69,7 @@ func (in *installation) try(program *files.File) error {
 		}
 		return nil
 	}
-	in.note("Warning: the wiki answers through twpc, but no page that was tried can be cached. %s", refusal.Explain())
+	in.note("Warning: the wiki answers through twpc, but no page that was tried can be cached (%s).", refusal)
 	return nil
 }
 

@@ -149,12 +149,17 @@ const renderLocks = "pages"
 // LockPath returns the lock that is held while the key's page is rendered.
 func (c *Cache) LockPath(key Key) string { return c.Disk.LockPath(renderLocks, key.ID()) }
 
-// Tidy deletes old retired pages, the trash, and whatever crashes left.
-func (c *Cache) Tidy() error {
+// RemoveUnusedLocks deletes those of LockPath's folder that nobody holds.
+func (c *Cache) RemoveUnusedLocks() {
 	for _, name := range c.Disk.Names(layout.Locks + "/" + renderLocks) {
 		unused, _ := lock.TryTransient(c.Disk.LockPath(renderLocks, name))
 		unused.Remove()
 	}
+}
+
+// Tidy deletes old retired pages, the trash, and whatever crashes left.
+func (c *Cache) Tidy() error {
+	c.RemoveUnusedLocks()
 	_, spent := c.retired()
 	err := errors.Join(c.Disk.Trash(spent...), c.Disk.Tidy())
 	if len(c.endedWriters()) > 0 {

@@ -62,7 +62,7 @@ func (c *call) describe(e *entry.Entry, ending string) (cached bool, answer stri
 	answer = "It is cached, and was built at " + clock(time.Unix(e.Built, 0)) + "."
 	switch {
 	case ending == pages.Uncacheable:
-		return false, "It is not cached. " + render.Reason(e.Body).Explain()
+		return false, "It is not cached. " + c.store.Topics.ToURL(render.ExplainMarker(e.Body))
 	case e.Expired(c.store.Now().Unix()):
 		return false, "Its timer has run out. It is built again on its next view."
 	case ending == pages.Dynamic:

@@ -39,7 +39,7 @@ func prebuild(s *cache.Store, page string, retryFailure bool) (built bool, reaso
 	isStored := func() bool {
 		e, ending, found := fresh(s, t.Key, layout.Gzip)
 		if found && ending == pages.Uncacheable {
-			reason = render.Reason(e.Body)
+			reason, _ = render.ReadMarker(e.Body)
 		}
 		return found && (!retryFailure || !reason.IsFailure())
 	}
@@ -69,6 +69,10 @@ func prebuild(s *cache.Store, page string, retryFailure bool) (built bool, reaso
 	if err != nil {
 		return false, "", err
 	}
+	if page := b.Entries[pages.Dynamic]; page != nil {
+		// This gives a crowd something to fall back on.
+		_, _ = r.fill(t, page)
+	}
 	slot.Release()
 	return true, reasonAgainst(b), CompressBest(s, t.Key)
 }
@@ -97,7 +101,7 @@ func RenderAhead(s *cache.Store, names []string) (ready []*pages.Build) {
 
 // refreshDirectory runs the wiki with time enough for an LDAP refresh that a guest could not wait for.
 func refreshDirectory(s *cache.Store) error {
-	job := renderer{store: s, nice: niceBuild}.job(usualTarget(s, s.HomeWeb+"/"+s.HomeTopic).environment(s, "page"))
+	job := renderer{store: s, nice: niceBuild}.job(usualTarget(s, s.HomeWeb+"/"+s.HomeTopic).environment(s, pageMode))
 	job.Timeout, job.CutRefreshShort = time.Hour, nil
 	_, err := job.Run()
 	return err

@@ -35,7 +35,7 @@ func (v *visit) build(outcome) outcome {
 	if err != nil {
 		// The web server has given up on this request. If that was for time, the next need not wait as long.
 		if time.Since(started) > slowAfter {
-			_ = v.renderer.commit(began, v.renderer.refusal(t, render.TimedOut, []string{wiki.Topic + t.Page}))
+			_ = v.renderer.commit(began, v.renderer.refusal(t, render.TimedOut, "", []string{wiki.Topic + t.Page}))
 		}
 		return outcome{next: done}
 	}
@@ -67,29 +67,4 @@ func (v *visit) useBuild(b *pages.Build, commitErr error) outcome {
 	}
 	ending := firstOf(b.Entries, append(v.codings(), pages.Dynamic, pages.Uncacheable))
 	return v.use(o, b.Entries[ending], ending)
-}
-
-func (v *visit) fillAreas(o outcome) outcome {
-	if !v.held.takeSlot() {
-		return unanswered(render.Busy)
-	}
-	began, _ := v.store.Pages.Version()
-	v.askedWiki = true
-	page, reason, err := v.renderer.renderAreas(v.target, o.entry)
-	switch {
-	case err != nil:
-		return outcome{next: done}
-	case reason == render.TimedOut:
-		return unanswered(reason)
-	case reason == render.FormToken, reason == render.Session:
-		// The areas need a visitor's own session, so they are not tried again.
-		_ = v.renderer.commit(began, v.renderer.refusal(v.target, reason, v.store.Pages.Dependencies(v.page)))
-		return toWiki(reason)
-	case reason != "":
-		return toWiki(reason)
-	}
-	v.request.IfNoneMatch, v.request.IfModifiedSince = "", ""
-	entries := quickEntries(page, quickLevel)
-	ending := firstOf(entries, v.codings())
-	return outcome{next: deliver, source: o.source, reason: render.DirtyAreas, entry: entries[ending], ending: ending}
 }

@@ -48,7 +48,7 @@ func (v *visit) decide(outcome) outcome {
 		return toWiki(render.Bypasser)
 	case !s.SignedInCached && (v.who.SignedIn || r.ClaimsIdentity()):
 		return toWiki(render.SignedIn)
-	case !p.cacheable:
+	case !p.cacheable && (!knownHost || !hasWeb || language == request.UnsureLanguage):
 		return toWiki(render.Parameters)
 	case !knownHost:
 		return toWiki(render.UnknownHost)
@@ -59,6 +59,13 @@ func (v *visit) decide(outcome) outcome {
 	case language == request.UnsureLanguage:
 		return toWiki(render.Languages)
 	}
+	if p.shareable != "" {
+		v.asked = newTarget(s.Topics, v.page, origin, language, p.shareable)
+	}
+	if !p.cacheable {
+		return toShare(render.Parameters)
+	}
+	v.stamped = p.stamped
 	v.target = newTarget(s.Topics, v.page, origin, language, p.listed)
 	if v.target.Missing {
 		// The reader never finds such a reply, so those behind the door would wait for nothing.

@@ -95,6 +95,9 @@ func (v *visit) fallBack(o outcome) outcome {
 
 func (v *visit) deliver(o outcome) outcome {
 	s := v.store
+	if v.stamped && v.target != nil && reply.ReadsTimeStamp(o.entry) {
+		return toShare(render.Parameters)
+	}
 	v.count(o)
 	terms := reply.Terms{Status: o.status(), Private: !o.shareable || v.private || v.headers != "", Embedded: v.embedded, Now: s.Now().Unix()}
 	if len(s.Edges) > 0 {

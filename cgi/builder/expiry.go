@@ -2,8 +2,10 @@ package builder
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -59,6 +61,16 @@ func lifetime(report url.Values, usual int64, now time.Time) (seconds int64, com
 		return 0, false
 	})
 	return seconds, complaints
+}
+
+// forbiddingSetting names a setting that gives the page no lifetime.
+func forbiddingSetting(report url.Values, now time.Time) string {
+	for _, name := range slices.Sorted(maps.Keys(report)) {
+		if seconds, _ := lifetime(url.Values{name: report[name]}, 1, now); seconds == 0 {
+			return fmt.Sprintf("Here %s is %.40q; remove that from the topic or its web's preferences, or give it a time.", name, strings.Join(report[name], ", "))
+		}
+	}
+	return ""
 }
 
 // agesByItself reports whether the page shows the time or something from the network, and its author has not said how long to keep it.

@@ -15,15 +15,17 @@ import (
 // then on they need places, or one hung page would take every worker.
 const slowAfter = 5 * time.Second
 
-// holdings owns the three locks that a request can hold.
+// holdings owns the locks that a request can hold.
 type holdings struct {
 	// openDoor releases the lock that the reader took, and so lets in the readers
 	// who wait behind it. They have no limit of their own, so it is called after slowAfter in any case.
 	openDoor func()
 	// page is held while the page is built, and slot while the wiki runs for a guest.
 	page, slot *lock.Lock
-	gate       gate.Gate
-	queue      gate.Queue
+	// lone is held while the wiki answers the first request for a URL that could be shared.
+	lone  *lock.Lock
+	gate  gate.Gate
+	queue gate.Queue
 	// skipsGate is set for anyone who is more than a guest.
 	skipsGate bool
 }
@@ -45,6 +47,7 @@ func (h *holdings) keepFor(next step) {
 	if next != fillAreas && next != forward {
 		h.slot.Release()
 		h.slot = nil
+		h.lone.Remove()
 	}
 }
 
@@ -54,11 +57,19 @@ func (h *holdings) takePage(path string) (err error) {
 	return err
 }
 
+// takeLone returns lock.ErrBusy if someone else has asked for the same URL.
+func (h *holdings) takeLone(path string) (err error) {
+	h.lone, err = lock.TryTransient(path)
+	return err
+}
+
 // takeSlot reports whether the wiki may be run. If the gate itself is broken, it may.
-func (h *holdings) takeSlot() bool {
+func (h *holdings) takeSlot() bool { return h.takeSlotWithin(gate.Patience) }
+
+func (h *holdings) takeSlotWithin(patience time.Duration) bool {
 	var err error
 	if !h.skipsGate && h.slot == nil {
-		h.slot, err = h.gate.Enter(h.queue)
+		h.slot, err = h.gate.EnterWithin(h.queue, patience)
 	}
 	return !errors.Is(err, lock.ErrBusy)
 }

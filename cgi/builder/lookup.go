@@ -8,7 +8,6 @@ import (
 	"twpc/cache/entry"
 	"twpc/cache/lock"
 	"twpc/cache/pages"
-	"twpc/cgi/gate"
 	"twpc/cgi/render"
 )
 
@@ -21,7 +20,7 @@ func (v *visit) lookUp(outcome) outcome {
 		return o
 	}
 	if t.query != "" && !t.Missing && !stored.HasRoomFor(t.Key) {
-		return toWiki(render.TooManyVariants)
+		return toShare(render.TooManyVariants)
 	}
 	switch err := v.held.takePage(stored.LockPath(t.Key)); {
 	case err == nil:
@@ -65,10 +64,14 @@ func (v *visit) use(o outcome, e *entry.Entry, ending string) outcome {
 	if ending != pages.Uncacheable {
 		return o
 	}
-	if reason := render.Reason(e.Body); reason.IsFailure() && v.hasLastGood() {
+	reason, _ := render.ReadMarker(e.Body)
+	switch {
+	case reason.IsFailure() && v.hasLastGood():
 		return unanswered(reason)
+	case reason == render.DirtyParams:
+		return toShare(reason)
 	}
-	return toWiki(render.Reason(e.Body))
+	return toWiki(reason)
 }
 
 // wait blocks until the page's render ends, if the visitor can be kept waiting.
@@ -81,12 +84,7 @@ func (v *visit) wait(outcome) outcome {
 		return !errors.Is(err, lock.ErrBusy)
 	}
 	info, err := os.Stat(path)
-	if err != nil || endsWithin(min(slowAfter, slowAfter-time.Since(info.ModTime()))) {
-		return outcome{next: lookUp}
-	}
-	place, err := v.held.gate.TakePlace(gate.Slow)
-	defer place.Release()
-	if err == nil && (endsWithin(time.Until(v.renderer.deadline)) || !v.hasLastGood() && endsWithin(gate.Patience+v.renderer.timeout())) {
+	if err != nil || v.waitWithin(min(slowAfter, slowAfter-time.Since(info.ModTime())), endsWithin) {
 		return outcome{next: lookUp}
 	}
 	return unanswered(render.Busy)

@@ -7,26 +7,15 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
-	"time"
 
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
-	"twpc/cache/pages"
 	"twpc/cgi/internal/limits"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
-
-const (
-	compressFlag = "--compress"
-	rebuildFlag  = "--rebuild"
-	refreshFlag  = "--refresh-directory"
-)
-
-// answerFirst is how long compression holds back, for those who waited to be answered.
-const answerFirst = 100 * time.Millisecond
 
 const usage = `twpc's reader (view) and builder (pcbd) are run by the web server.
 
@@ -84,32 +73,8 @@ func command(name string, args []string) int {
 	case name != layout.Builder:
 		becomeWiki(findWiki(), "", args...)
 		return 1
-	case len(args) == 2 && args[0] == rebuildFlag:
-		s, err := cache.Open()
-		if err != nil || s.Owner().Become() != nil {
-			return 1
-		}
-		// A visitor could not wait for this render, so it gets the whole of --render-timeout here.
-		_, _, _ = prebuild(s, args[1], true)
-	case joined == refreshFlag:
-		s, err := cache.Open()
-		if err != nil || s.Owner().Become() != nil || refreshDirectory(s) != nil {
-			return 1
-		}
-	case len(args) == 3 && args[0] == compressFlag:
-		LowerPriority()
-		time.Sleep(answerFirst)
-		s, err := cache.Open()
-		if err != nil || s.Owner().Become() != nil {
-			return 1
-		}
-		if err := CompressBest(s, pages.Key{Page: args[1], Variant: args[2]}); err != nil {
-			s.Log.Trace("%s was not compressed: %v", args[1], err)
-			return 1
-		}
 	default:
-		fmt.Fprint(os.Stderr, usage)
-		return 2
+		return background(args)
 	}
 	return 0
 }

@@ -2,6 +2,7 @@ package builder
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"time"
@@ -51,28 +52,18 @@ func (r renderer) job(environ []string) render.Job {
 // render returns what should be stored for the target: the page, or the reason why not.
 // The only error is render.ErrInterrupted.
 func (r renderer) render(t *target) (*pages.Build, error) {
-	output, err := r.job(t.environment(r.store, "page")).Run()
+	output, err := r.job(t.environment(r.store, pageMode)).Run()
 	if errors.Is(err, render.ErrInterrupted) {
 		return nil, err
 	}
 	result, now := judge(t, output, err), r.store.Now()
-	seconds, complaints := lifetime(result.report, r.store.Lifetime, now)
-	for _, complaint := range complaints {
-		r.store.Log.Warn("%s: %s", wiki.Dotted(t.Page), complaint)
-	}
-	switch {
-	case result.refusal != "":
-	case int64(len(result.Body)) > r.store.MaxPage:
-		result.refusal = render.TooLarge
-	case seconds == 0:
-		result.refusal = render.Preference
-	}
+	seconds := r.applySettings(t, &result)
 	b := &pages.Build{Key: t.Key, Dependencies: result.dependencies(t), Files: result.report["file"]}
 	if result.refusal != "" {
 		if result.refusal.IsFailure() || result.refusal == render.NoPlugin {
 			r.store.Log.Warn("%s was not cached: %s", wiki.Dotted(t.Page), result.refusal.Explain())
 		}
-		marker := r.refusal(t, result.refusal, b.Dependencies)
+		marker := r.refusal(t, result.refusal, result.cause, b.Dependencies)
 		marker.Files = b.Files
 		return marker, nil
 	}
@@ -103,17 +94,34 @@ func (r renderer) render(t *target) (*pages.Build, error) {
 	return b, nil
 }
 
+// applySettings returns the seconds for which the page may be kept, and refuses it if its size or its author says so.
+func (r renderer) applySettings(t *target, result *rendering) int64 {
+	seconds, complaints := lifetime(result.report, r.store.Lifetime, r.store.Now())
+	for _, complaint := range complaints {
+		r.store.Log.Warn("%s: %s", wiki.Dotted(t.Page), complaint)
+	}
+	switch {
+	case result.refusal != "":
+	case int64(len(result.Body)) > r.store.MaxPage:
+		result.refusal, result.cause = render.TooLarge, fmt.Sprintf("It has %d bytes; raise the limit.", len(result.Body))
+	case seconds == 0:
+		result.refusal, result.cause = render.Preference, forbiddingSetting(result.report, r.store.Now())
+	}
+	return seconds
+}
+
 // refusal is the build that marks a page as uncacheable.
-func (r renderer) refusal(t *target, reason render.Reason, dependencies []string) *pages.Build {
+func (r renderer) refusal(t *target, reason render.Reason, cause string, dependencies []string) *pages.Build {
 	now := r.store.Now()
-	marker := textEntry(t, now, now.Add(reason.Holds()).Unix(), string(reason))
+	marker := textEntry(t, now, now.Add(reason.Holds()).Unix(), reason.Marker(cause))
 	return &pages.Build{Key: t.Key, Dependencies: dependencies, Entries: map[string]*entry.Entry{pages.Uncacheable: marker}}
 }
 
 // reasonAgainst returns why the build holds no page, or "".
 func reasonAgainst(b *pages.Build) render.Reason {
 	if marker := b.Entries[pages.Uncacheable]; marker != nil {
-		return render.Reason(marker.Body)
+		reason, _ := render.ReadMarker(marker.Body)
+		return reason
 	}
 	return ""
 }

@@ -47,17 +47,26 @@ type parameters struct {
 	cacheable bool
 	listed    string
 	refresh   string // "on", "fire" or "all"
+	// stamped says that a time stamp was ignored.
+	stamped bool
+	// shareable is the query less its tracking parameters, or "" if it is for one visitor alone.
+	shareable string
 }
 
 func readParameters(s *config.Options, query string) parameters {
 	p := parameters{cacheable: true}
-	var listed, names []string
+	var listed, names, kept []string
+	personal := false
 	for ignored := strings.Join(s.IgnoreParams, " "); query != ""; {
-		var name, value string
-		name, value, query = request.NextParameter(query)
+		name, value, rest := request.NextParameter(query)
+		pair := query[:len(query)-len(rest)]
+		query = rest
 		decoded, err := url.QueryUnescape(value)
+		if name == "" && value == "" || request.Listed(name, ignored) {
+			continue
+		}
+		kept, personal = append(kept, pair), personal || isPersonal(name)
 		switch {
-		case name == "" && value == "", request.Listed(name, ignored):
 		case name == "refresh" && (value == "on" || value == "cache"), name == "action" && value == "purge":
 			p.refresh = "on"
 		case name == "refresh" && (value == "fire" || value == "all"):
@@ -65,15 +74,27 @@ func readParameters(s *config.Options, query string) parameters {
 		case err == nil && !slices.Contains(names, name) &&
 			(slices.Contains(s.CacheParams, name) || slices.Contains(s.CacheParams, name+"="+decoded)):
 			listed, names = append(listed, name+"="+url.QueryEscape(decoded)), append(names, name)
+		case request.IsTimeStamp(name, value):
+			p.stamped = true
 		default:
 			p.cacheable = false
 		}
+	}
+	if !personal && p.refresh == "" {
+		p.shareable = strings.TrimRight(strings.Join(kept, ""), "&;")
 	}
 	slices.Sort(listed)
 	p.listed = strings.Join(listed, "&")
 	p.cacheable = p.cacheable && len(p.listed) <= maxQuery
 	return p
 }
+
+// What the plugin is asked for, in TWPC_BUILD.
+const (
+	pageMode  = "page"  // the page, with its dirty areas taken out
+	areasMode = "areas" // those areas
+	wholeMode = "whole" // the page as it is
+)
 
 // environment is that of a GET by nobody in particular. It is built from
 // nothing, so no header of the visitor who happened to come first can shape the page.

@@ -2,12 +2,14 @@ package builder
 
 import (
 	"errors"
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
 
 	"twpc/cache/wiki"
 	"twpc/cgi/render"
+	"twpc/cgi/reply"
 )
 
 // The plugin's private headers. The first says only that it is there.
@@ -16,15 +18,14 @@ const (
 	reportHeader = "X-Twpc-Page"
 )
 
-// tokenFree are the scripts that check no form token. Stock TWiki posts to viewauth from every page.
-var tokenFree = []string{"view", "viewauth", "viewfile", "search", "edit", "attach", "rdiff", "rdiffauth", "compare", "changes", "oops"}
-
 // rendering is the outcome of an anonymous render.
 type rendering struct {
 	*render.Reply
 	report url.Values
 	// refusal is empty if the reply may be shared.
 	refusal render.Reason
+	// cause is as in render.Reason.Marker.
+	cause string
 }
 
 // judge asks for positive evidence that a guest saw the page that was asked for.
@@ -46,6 +47,15 @@ func judge(t *target, output []byte, err error) (r rendering) {
 		return rendering{refusal: render.Failing}
 	}
 	r.refusal = r.refuse(t)
+	switch r.refusal {
+	case render.FormToken:
+		r.cause = r.report.Get("form")
+	case render.OwnHeaders:
+		r.cause = fmt.Sprintf("It sends %q; change the plugin or the setting that adds this.", r.headerAgainstSharing())
+	}
+	if r.report.Has("stamp") {
+		r.Headers = append(r.Headers, render.Header{Name: reply.ReadsHeader, Value: "t"})
+	}
 	return r
 }
 
@@ -66,50 +76,43 @@ func (r rendering) refuse(t *target) render.Reason {
 		return render.OtherTopic
 	case r.Body == "" || r.Get("Content-Type") == "":
 		return render.Failing
-	case r.forbidsSharing():
+	case r.headerAgainstSharing() != "":
 		return render.OwnHeaders
 	case len(r.report["area"]) > 0 && t.query != "":
 		return render.DirtyParams
-	}
-	return r.needsOwnSession()
-}
-
-// crashed recognises the wikis' last-ditch error page, which has no status.
-func crashed(reply *render.Reply) bool {
-	return reply.Status >= 500 || reply.Status == 200 && strings.HasPrefix(reply.Get("Content-Type"), "text/plain") &&
-		strings.Contains(reply.Body[:min(len(reply.Body), 200)], " detected an internal error")
-}
-
-// needsOwnSession finds what would work for one visitor only.
-func (r rendering) needsOwnSession() render.Reason {
-	if r.report.Has("session") {
+	case r.report.Has("session"):
 		return render.Session
-	}
-	if slices.ContainsFunc(r.report["posts"], func(script string) bool { return !slices.Contains(tokenFree, script) }) {
+	case r.report.Has("form"):
 		return render.FormToken
 	}
 	return ""
 }
 
-func (r rendering) forbidsSharing() bool {
+// crashed recognises the wikis' last-ditch error page, which has no status.
+func crashed(r *render.Reply) bool {
+	return r.Status >= 500 || r.Status == 200 && strings.HasPrefix(r.Get("Content-Type"), "text/plain") &&
+		strings.Contains(r.Body[:min(len(r.Body), 200)], " detected an internal error")
+}
+
+// headerAgainstSharing returns the first such line, or "".
+func (r rendering) headerAgainstSharing() string {
 	for _, h := range r.Headers {
-		items := wiki.SplitList(strings.ToLower(h.Value))
+		items, forbids := wiki.SplitList(strings.ToLower(h.Value)), false
 		switch strings.ToLower(h.Name) {
 		case "content-encoding":
-			return true
+			forbids = true
 		case "cache-control":
-			if slices.Contains(items, "private") || slices.Contains(items, "no-store") {
-				return true
-			}
+			forbids = slices.Contains(items, "private") || slices.Contains(items, "no-store")
 		case "vary":
-			if slices.ContainsFunc(items, func(field string) bool {
+			forbids = slices.ContainsFunc(items, func(field string) bool {
 				return field != "accept-encoding" && field != "accept-language" && field != "cookie"
-			}) {
-				return true
-			}
+			})
+		}
+		if forbids {
+			return h.Name + ": " + h.Value
 		}
 	}
-	return false
+	return ""
 }
 
 // dependencies always include the topic itself, so that a refusal ends when it is edited.

@@ -26,6 +26,7 @@ const (
 	wait           // for someone else's render
 	build          // render the page for nobody, and store it
 	fillAreas      // render a stored page's dirty areas
+	share          // render a URL with parameters once for all who ask together
 	forward        // have the wiki answer this very request
 	fallBack       // the wiki cannot answer: find a last good copy, or refuse
 	deliver        // send an entry
@@ -57,6 +58,10 @@ type visit struct {
 	// page is empty if the path could not be read, and target is nil unless the cache may answer.
 	page   string
 	target *target
+	// asked is the page with all the request's parameters, if others could share a render of that.
+	asked *target
+	// stamped says that the target leaves out a time stamp.
+	stamped bool
 	// waits counts the renders of others that it has waited for.
 	waits int
 	// embedded is set for an error document or a part of another page.
@@ -83,7 +88,7 @@ func serve(s *cache.Store, r *request.Request) {
 	}
 	steps := [...]func(outcome) outcome{
 		decide: v.decide, lookUp: v.lookUp, wait: v.wait, build: v.build,
-		fillAreas: v.fillAreas, forward: v.forward, fallBack: v.fallBack, deliver: v.deliver,
+		fillAreas: v.fillAreas, share: v.share, forward: v.forward, fallBack: v.fallBack, deliver: v.deliver,
 	}
 	for o := (outcome{next: decide}); o.next != done; o = steps[o.next](o) {
 		v.held.keepFor(o.next)
@@ -91,5 +96,7 @@ func serve(s *cache.Store, r *request.Request) {
 }
 
 func toWiki(reason render.Reason) outcome { return outcome{next: forward, reason: reason} }
+
+func toShare(reason render.Reason) outcome { return outcome{next: share, reason: reason} }
 
 func unanswered(reason render.Reason) outcome { return outcome{next: fallBack, reason: reason} }

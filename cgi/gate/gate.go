@@ -56,14 +56,17 @@ func Open(folder *disk.Folder, maxRenders int64) Gate {
 func (g Gate) Slots() int { return g.slots }
 
 // Enter returns a slot, or lock.ErrBusy if the queue is full or the wait too long.
-func (g Gate) Enter(q Queue) (*lock.Lock, error) {
-	deadline := time.Now().Add(Patience)
+func (g Gate) Enter(q Queue) (*lock.Lock, error) { return g.EnterWithin(q, Patience) }
+
+// EnterWithin is Enter with another limit on the wait.
+func (g Gate) EnterWithin(q Queue, patience time.Duration) (*lock.Lock, error) {
+	deadline := time.Now().Add(patience)
 	place, err := g.TakePlace(q)
 	if err != nil {
 		return nil, err
 	}
 	defer place.Release()
-	turn, err := lock.Wait(g.turn(q), Patience)
+	turn, err := lock.Wait(g.turn(q), patience)
 	if err != nil {
 		return nil, err
 	}

@@ -47,12 +47,9 @@ func serve(m *memory, s *settings, r *request.Request, out int) bool {
 	if r.Embedded(s.viewURL) {
 		r.AcceptEncoding = ""
 	}
-	for query := r.Query; query != ""; {
-		name, _, rest := request.NextParameter(query)
-		if !request.Listed(name, s.ignoredParameters) {
-			return false
-		}
-		query = rest
+	plain, stamped := readQuery(s, r.Query)
+	if !plain {
+		return false
 	}
 	origin, known := r.Origin(s.hosts, s.trustedProxies)
 	page := pageName(m, s, r.Path)
@@ -72,9 +69,25 @@ func serve(m *memory, s *settings, r *request.Request, out int) bool {
 	if !found {
 		return false
 	}
-	sent := send(m, s, r, &e, status, page, client, out)
+	sent := (!stamped || !reply.ReadsTimeStamp(&e.Entry)) && send(m, s, r, &e, status, page, client, out)
 	release(e.fd)
 	return sent
+}
+
+// readQuery reports whether the query holds only what can be ignored, and whether a time stamp is among that.
+func readQuery(s *settings, query string) (plain, stamped bool) {
+	for query != "" {
+		name, value, rest := request.NextParameter(query)
+		switch {
+		case request.Listed(name, s.ignoredParameters):
+		case request.IsTimeStamp(name, value):
+			stamped = true
+		default:
+			return false, false
+		}
+		query = rest
+	}
+	return true, stamped
 }
 
 func send(m *memory, s *settings, r *request.Request, e *opened, status, page, client string, out int) bool {

@@ -2,6 +2,7 @@ package render
 
 import (
 	"cmp"
+	"strings"
 	"time"
 )
 
@@ -58,21 +59,36 @@ var explanations = map[Reason]string{
 	NotAGuest:        "The wiki took an anonymous request for a signed-in user's.",
 	OtherTopic:       "The wiki showed another topic than the URL names.",
 	TooLarge:         "The page is larger than --max-page.",
-	FormToken:        "It has a form, such as a comment box, that needs each visitor's own token.",
-	Session:          "It shows something that belongs to one visitor's session.",
+	FormToken:        "It needs a visitor's own form token in a way that twpc cannot supply.",
+	Session:          "It shows a session's id, which a plugin or a template has taken from the session itself. Remove that, or use %SESSIONID%.",
 	OwnHeaders:       "The wiki's own headers forbid shared caching.",
 	Preference:       "PUBLIC_CACHE_EXPIRE, CACHEABLE or CACHEEXPIRE says not to cache it.",
 	DirtyParams:      "A page with a dirty area is cached only without parameters.",
-	Parameters:       "With parameters it goes to the wiki, unless they are tracking parameters or listed in --cache-params.",
+	Parameters:       "With parameters it is not stored, unless they are tracking parameters, a time stamp, or listed in --cache-params.",
 	UnusualPath:      "That is no topic's name. Write Web.Topic, or paste the page's address.",
 	MissingTopic:     "There is no such topic.",
-	DirtyAreas:       "Its dirty areas are rendered for each request.",
+	DirtyAreas:       "Its dirty areas are rendered afresh, once for all who ask together.",
 	CacheUnavailable: "The web server's user cannot write the cache.",
 	NoConfiguration:  "pc-config cannot be read.",
 }
 
 // Explain returns a sentence for the admin.
 func (r Reason) Explain() string { return cmp.Or(explanations[r], string(r)) }
+
+// Marker returns what is stored in a page's place: the reason, and a sentence that names the particular cause and its remedy, or "".
+func (r Reason) Marker(cause string) string { return strings.TrimSpace(string(r) + "\n" + cause) }
+
+// ReadMarker is the reverse of Marker.
+func ReadMarker(marker string) (r Reason, cause string) {
+	reason, cause, _ := strings.Cut(marker, "\n")
+	return Reason(reason), cause
+}
+
+// ExplainMarker is Explain, with the particular cause.
+func ExplainMarker(marker string) string {
+	r, cause := ReadMarker(marker)
+	return strings.TrimSpace(r.Explain() + " " + cause)
+}
 
 // IsFailure reports whether the wiki, not the page, is at fault.
 func (r Reason) IsFailure() bool { return r == Failing || r == TimedOut }

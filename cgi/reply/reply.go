@@ -30,6 +30,12 @@ const (
 	ProxyHeader = "Twpc-Unknown-Proxy"
 )
 
+// ReadsHeader is on a page that reads the parameter "t", which is otherwise ignored if it is a time stamp.
+const ReadsHeader = "Twpc-Reads"
+
+// ReadsTimeStamp reports whether the entry has that header.
+func ReadsTimeStamp(e *entry.Entry) bool { return e.Header(ReadsHeader+": ") != "" }
+
 // Values of Cache-Control. Browsers revalidate under each.
 const (
 	Revalidate = "max-age=0, must-revalidate"

@@ -122,8 +122,10 @@ func (s site) Ignored() string {
 	return "(?:" + strings.NewReplacer(`\*`, `[^&;=]*`, " ", "|").Replace(regexp.QuoteMeta(strings.Join(s.IgnoreParams, " "))) + ")"
 }
 
-// PlainQuery matches a query that holds nothing else.
-func (s site) PlainQuery() string { return "(?:" + s.Ignored() + "(?:=[^&;]*)?(?:[&;]|$))*" }
+// PlainQuery matches a query that holds nothing else, but for a time stamp. A page that reads that has no bare body.
+func (s site) PlainQuery() string {
+	return "(?:(?:" + s.Ignored() + "(?:=[^&;]*)?|" + s.TimeStamp() + ")(?:[&;]|$))*"
+}
 
 // LiveCookies matches the cookies that may call for a live page: those with a token that is this installation's, or anybody's.
 func (s site) LiveCookies() string {
@@ -149,6 +151,8 @@ func (site) Coding() string {
 
 func (s site) Type() string        { return reply.BareType(s.Charset) }
 func (s site) ViewFile() string    { return layout.View + s.Suffix }
+func (site) TimeStamp() string     { return request.TimeStampPattern }
+func (site) ReadsHeader() string   { return reply.ReadsHeader }
 func (site) Folder() string        { return layout.DirectFolder }
 func (site) VersionHeader() string { return VersionHeader }
 func (site) Version() string       { return Version }

@@ -20,7 +20,8 @@ type section struct {
 
 var sections = []section{
 	{"process", (*bench).process}, {"misses", (*bench).misses}, {"throughput", (*bench).throughput}, {"crowd", (*bench).crowd},
-	{"crawler", (*bench).crawler}, {"edges", (*bench).edges}, {"plugin", (*bench).plugin}, {"stock", (*bench).stock}, {"scale", (*bench).scale},
+	{"popular", (*bench).popular}, {"crawler", (*bench).crawler}, {"edges", (*bench).edges}, {"plugin", (*bench).plugin},
+	{"stock", (*bench).stock}, {"scale", (*bench).scale},
 }
 
 // bench is one run. Its helpers panic on an error, which ends the section.

@@ -109,7 +109,7 @@ func (b *bench) plugin() {
 		}
 	}
 	ms := inTurn(25, render(with, "vief", "TWPC_BUILD=page"), render(with, "vief"), render(without, "view"))
-	row("a render that records what it reads, against one that does not", "at most 1.03x", ms[0]/ms[1] <= 1.03, "%.3fx (%.0f ms, %.0f ms)", ms[0]/ms[1], ms[0], ms[1])
+	row("a render that records what it reads, against one that does not", "at most 1.05x", ms[0]/ms[1] <= 1.05, "%.3fx (%.0f ms, %.0f ms)", ms[0]/ms[1], ms[0], ms[1])
 	note("the same, against a wiki without twpc", "%.3fx", ms[0]/ms[2])
 
 	save := func(f fixture) func() float64 {

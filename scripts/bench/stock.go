@@ -9,6 +9,7 @@ import (
 
 	"twpc/cache/index"
 	"twpc/cache/wiki"
+	"twpc/cgi/render"
 	"twpc/test/site"
 )
 
@@ -34,6 +35,12 @@ func (b *bench) stock() {
 	}
 	total := strings.Count(string(list), "\n")
 	note("pages that are cached", "%d of %d (%.1f%%)", len(cached), total, 100*float64(len(cached))/float64(total))
+	public := total
+	for _, reason := range []render.Reason{render.Redirect, render.NotAView, render.Preference} {
+		public -= len(refused["not cacheable: "+string(reason)])
+	}
+	row("of those that guests may see, and that are not set to stay uncached", "at least 99%", len(cached)*100 >= public*99,
+		"%d of %d (%.1f%%)", len(cached), public, 100*float64(len(cached))/float64(public))
 	for _, reason := range slices.Sorted(maps.Keys(refused)) {
 		note(reason, "%d, such as %s", len(refused[reason]), strings.Join(refused[reason][:min(len(refused[reason]), 4)], ", "))
 	}

@@ -11,9 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/go-rod/rod"
 	"github.com/go-rod/rod/lib/input"
-	"github.com/go-rod/rod/lib/launcher"
 	"github.com/go-rod/rod/lib/proto"
 
 	"twpc/cache/traffic"
@@ -42,13 +40,7 @@ func TestTheAdminPageInABrowser(t *testing.T) {
 	w.run("pccl")
 	w.madeUpTraffic()
 
-	chromium := launcher.New().Bin(w.need("chromium")).Leakless(false).NoSandbox(os.Geteuid() == 0).UserDataDir(filepath.Join(w.Dir, "chromium")).
-		Set("disable-component-update").Set("disable-quic").Set("disable-gpu").Set("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-	control, err := chromium.Launch()
-	w.must(err)
-	defer chromium.Kill()
-	browser := rod.New().ControlURL(control).NoDefaultDevice().Timeout(3 * time.Minute).WithPanic(func(problem any) { t.Fatal(problem) }).MustConnect()
-	tab := browser.MustPage("http://" + w.Host + "/bin/pcad").MustWaitLoad()
+	tab := w.browser().MustPage("http://" + w.Host + "/bin/pcad").MustWaitLoad()
 
 	backgrounds := map[string]bool{}
 	for name, width := range map[string]int{"light": 1100, "dark": 1100, "light-phone": 360} {

@@ -154,12 +154,8 @@ func TestMissingTopicsTakeBoundedDisk(t *testing.T) {
 	own, _ := w.CGI("vief", "/Lab/NoSuchTopic").Output()
 	code := map[bool]int{true: 404, false: 200}[strings.Contains(string(own), "Status: 404")]
 	w.get("Lab/NoSuchTopic").code(code)
-	if again := w.get("Lab/NoSuchTopic").code(code); strings.HasPrefix(w.store().Release, "Foswiki v1.") {
-		again.live("form-token") // it offers a form that creates the topic
-	} else {
-		again.is("hit")
-		w.wantRenders("Lab/NoSuchTopic", 2) // one was the wiki's own, above
-	}
+	w.get("Lab/NoSuchTopic").code(code).is("hit")
+	w.wantRenders("Lab/NoSuchTopic", 2) // one was the wiki's own, above
 	w.save("Lab/NoSuchTopic", "now it does")
 	w.get("Lab/NoSuchTopic").code(200).has("now it does")
 	if realWiki != "" || !everything {

@@ -366,9 +366,7 @@ func TestDirtyAreas(t *testing.T) {
 		}
 	}
 	w.get(page + "?say=hello").live("dirty-area-with-parameters").has("hello").lacks("<dirtyarea")
-	if realWiki == "" {
-		w.get("Lab/Form").live("form-token").has("crypttoken")
-	}
+	w.get("Lab/Form").is("fwd=miss; stored; detail=dirty-areas").has(blank, "forms.js")
 }
 
 func TestRefresh(t *testing.T) {

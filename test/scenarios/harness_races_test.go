@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -136,6 +137,14 @@ func (w *wiki) processes(programs ...string) (pids []int) {
 
 // requests counts the views in progress.
 func (w *wiki) requests() int { return len(w.processes("view", "pcbd")) }
+
+// waiters lists the builders that are blocked on a file's lock.
+func (w *wiki) waiters() []int {
+	locks, _ := os.ReadFile("/proc/locks")
+	return slices.DeleteFunc(w.processes("pcbd"), func(pid int) bool {
+		return !regexp.MustCompile(fmt.Sprintf(`-> FLOCK +ADVISORY +READ +%d `, pid)).Match(locks)
+	})
+}
 
 // awaitIdle waits for the work that twpc does in the background.
 func (w *wiki) awaitIdle() {

@@ -2,7 +2,6 @@ package scenarios
 
 import (
 	"fmt"
-	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -231,18 +230,6 @@ func TestLanguagesAndListedParameters(t *testing.T) {
 	w.save(page, "second text")
 	w.get(page, "Accept-Language: fr").stored().has("second text")
 	w.get(page + "?say=a;skin=print").stored().has("second text")
-}
-
-func TestTwoGuestsCanComment(t *testing.T) {
-	t.Parallel()
-	w := start(t, setup{topics: topics{page: "%COMMENT%"}, settings: []string{"$cfg{Plugins}{CommentPlugin}{GuestCanComment} = 1;"}})
-	first, second := w.Visitor("127.0.0.3"), w.Visitor("127.0.0.4")
-	forms := []reply{w.as(first, page), w.as(second, page)}
-	for i, guest := range []*site.Visitor{first, second} {
-		_, err := guest.Submit(forms[i].Reply, "comment", url.Values{"comment": {fmt.Sprint("remark-", i)}})
-		w.must(err)
-	}
-	contains(t, w.Read("data/Lab/Page.txt"), "remark-0", "remark-1")
 }
 
 func TestSignedInUsers(t *testing.T) {

@@ -42,6 +42,8 @@ type Reply struct {
 	Body   string
 	// Cache is Cache-Status without "twpc; ".
 	Cache string
+	// URL is the one that was asked for.
+	URL *url.URL
 }
 
 // View returns the URL path of a page.
@@ -81,7 +83,7 @@ func (v *Visitor) Do(method, path, body string, headers ...string) (*Reply, erro
 		data, err = decode(strings.Join(response.Header.Values("Content-Encoding"), ","), data)
 	}
 	status := strings.TrimPrefix(strings.Join(response.Header.Values("Cache-Status"), ", "), "twpc; ")
-	return &Reply{response.StatusCode, response.Header, string(data), status}, err
+	return &Reply{response.StatusCode, response.Header, string(data), status, request.URL}, err
 }
 
 func decode(coding string, data []byte) ([]byte, error) {
@@ -135,7 +137,7 @@ func (v *Visitor) Submit(page *Reply, field string, values url.Values, headers .
 		if challenge, ok := strings.CutPrefix(values.Get("validation_key"), "?"); ok {
 			values.Set("validation_key", fmt.Sprintf("%x", md5.Sum([]byte(challenge+v.Cookie("FOSWIKISTRIKEONE")))))
 		}
-		action, err := url.Parse(attributes(form[1])["action"])
+		action, err := page.URL.Parse(attributes(form[1])["action"])
 		if err != nil {
 			return nil, err
 		}

@@ -6,6 +6,7 @@ use strict;
 use warnings;
 
 use PublicCache::Areas   ();
+use PublicCache::Forms   ();
 use PublicCache::Link    ();
 use PublicCache::Plugins ();
 use PublicCache::Reads   ();
@@ -13,7 +14,7 @@ use PublicCache::Wiki    ();
 
 my @PREFERENCES = qw(PUBLIC_CACHE_EXPIRE CACHEABLE CACHEEXPIRE CACHEEXPTIME);
 
-my ( @facts, $session_id, $checks_tokens );
+my ( @facts, $session_id );
 
 sub fact {
     my ( $name, $value ) = @_;
@@ -22,7 +23,6 @@ sub fact {
 }
 
 sub start {
-    ($checks_tokens) = @_;
     my ( $engine, $cfg ) = ( $PublicCache::Wiki::engine, $PublicCache::Wiki::cfg );
     print "X-Twpc-Plugin: 1\r\n";
 
@@ -31,7 +31,8 @@ sub start {
     _end_session();
     PublicCache::Plugins::watch();
     PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
-    PublicCache::Wiki::before( $engine, writeCompletePage => sub { _look_at_page( @_[ 1, 2 ] ) } );
+    PublicCache::Wiki::around( $engine, writeCompletePage => \&_write_page );
+    _watch_time_stamp();
 
     # Handlers go on reading until the page is complete, but TWiki 4 has sent it by then.
     if ( $PublicCache::Wiki::session->{response} ) {
@@ -58,43 +59,36 @@ sub _end_session {
     my $manager = $PublicCache::Wiki::session->{users}{loginManager} or return;
     if ( my $session = delete $manager->{_cgisession} ) {
         $session_id = $session->id;
-        $session->delete;
+
+        # One that a parameter has named is somebody's.
+        $session->delete if index( $ENV{QUERY_STRING} || q{}, $session_id ) < 0;
         $session->flush;
     }
     $PublicCache::Wiki::cfg->{UseClientSessions} = 0;
     return;
 }
 
-sub _look_at_page {
-    my ( $text, $type ) = @_;
-    return if !defined $text;
-    fact( type    => $type || 'other' );
-    fact( session => 1 ) if $session_id && index( $text, $session_id ) >= 0;
-    return if !$checks_tokens;
-    my %needs_login = map { $_ => 1 } split /[\s,]+/, $PublicCache::Wiki::cfg->{AuthScripts} || q{};
-    while ( $text =~ m{(<form\b[^>]*>)(?=(.*?</form>)?)}gis ) {
-        my ( $form, $content ) = ( $1, $2 || q{} );
-        next if $form !~ /\bmethod\s*=\s*['"]?post\b/i;
-        my ($action) = $form =~ /\baction\s*=\s*['"]?([^'"\s>]*)/i;
-
-        # NatSkin has one on every page. A guest can neither see it nor send it.
-        my $unseen = $content =~ m{^(?:\s|</?p\s*/?>|<input\b[^>]*\btype=['"]hidden['"][^>]*>)*</form>}i;
-        fact( posts => $_ ) for grep { !( $unseen && $needs_login{$_} ) } _script_of( $action || q{} );
-    }
+# The wikis put the time in links as "t", to get past browsers' caches. Unless a page reads it, twpc ignores it.
+sub _watch_time_stamp {
+    my $query = PublicCache::Wiki::func('getCgiQuery') or return;
+    PublicCache::Wiki::before( ref $query, $_ => sub { fact( stamp => 1 ) if @_ > 1 && defined $_[-1] && $_[-1] eq 't' } ) for qw(param url_param);
     return;
 }
 
-# Returns the wiki's script that a URL names; nothing for another site's.
-sub _script_of {
-    my ($url) = @_;
-    my $cfg = $PublicCache::Wiki::cfg;
-    my $elsewhere = $url =~ s{^(?:https?:)?//([^/]*)}{}i && lc $1 ne lc $ENV{HTTP_HOST};
-    my $paths     = $cfg->{ScriptUrlPaths} || {};
-    for my $script ( grep { $_ ne 'view' && $paths->{$_} } keys %{$paths} ) {
-        return $script if index( $url, $paths->{$script} ) == 0;
+sub _write_page {
+    my ( $original, $session, $text, $type, $content_type, @rest ) = @_;
+    if ( defined $text ) {
+        fact( type => $type || 'other' );
+        _make_shareable( \$text, $content_type || 'text/html' );
     }
-    return $1 if $url =~ m{^\Q$cfg->{ScriptUrlPath}\E/+(\w+)};
-    return $elsewhere ? () : $url =~ m{^(?:/|[?#]|$)} ? 'view' : 'unknown';
+    return $original->( $session, $text, $type, $content_type, @rest );
+}
+
+sub _make_shareable {
+    my ( $text, $content_type ) = @_;
+    fact( session => 1 ) if $session_id && index( ${$text}, $session_id ) >= 0;
+    fact( form => PublicCache::Wiki::to_bytes($_) ) for $content_type =~ m{^text/html} ? PublicCache::Forms::prepare($text) : ();
+    return;
 }
 
 sub _print_report {
@@ -107,6 +101,7 @@ sub _print_report {
       !$context->{authenticated} && PublicCache::Wiki::func('getWikiName') eq $PublicCache::Wiki::cfg->{DefaultUserWikiName};
     my @settings = ( ( map { $_ => scalar PublicCache::Wiki::func( getPreferencesValue => $_ ) } @PREFERENCES ),
         @{ $PublicCache::request{settings} || [] } );
+    fact( wrote => 1 ) if $PublicCache::request{saved} || $PublicCache::request{wrote};
     my @report = (
         splice(@facts),
         ( map { defined() ? PublicCache::Wiki::to_bytes($_) : q{} } @settings ),
@@ -132,7 +127,8 @@ sub _answer_with_areas {
     return if !PublicCache::Wiki::func( topicExists => $web, $topic );
     return if !PublicCache::Wiki::func( checkAccessPermission => 'VIEW', $guest, undef, $topic, $web );
     my @areas = PublicCache::Areas::render_all( \*STDIN );
-    _look_at_page( join( q{}, @areas ), 'view' );
+    _make_shareable( \$_, 'text/html' ) for @areas;
+    fact( type => 'view' );
     _print_report();
     print "Content-Type: text/x-twpc-areas\r\n\r\n",
       map { q{=} . PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) . "\n" } @areas;

@@ -8,6 +8,7 @@ use Digest::MD5 ();
 
 use PublicCache         ();
 use PublicCache::Link   ();
+use PublicCache::Tokens ();
 use PublicCache::Wiki   ();
 use PublicCache::Writes ();
 
@@ -22,6 +23,7 @@ sub begin {
     return if $hooked++;
     my $engine = $PublicCache::Wiki::engine;
     $adapter{watch_writes}->();
+    $adapter{watch_tokens}->();
     PublicCache::Writes::watch( "${engine}::Func", saveFile => \&PublicCache::Writes::saved_file );
     PublicCache::Wiki::around(
         $engine,
@@ -42,6 +44,7 @@ sub begin {
             };
         }
     );
+    PublicCache::Tokens::watch_view();
     if ( $ENV{TWPC_BUILD} ) {
         require PublicCache::Build;
         $adapter{prepare_build}->();

@@ -49,6 +49,12 @@ sub _query {
     return $arguments =~ /\bnow\b|WITHIN_DAYS|\bdate\s*=\s*"[^"]*(?:P\d|\$today|\$now)/ ? _clock() : ();
 }
 
+# A skin passes the query on in links, where a time stamp makes no difference.
+sub _whole_query {
+    PublicCache::Build::fact( stamp => 1 ) if PublicCache::Wiki::in_own_text();
+    return;
+}
+
 sub _formula {
     my ($text) = @_;
     return $text =~ /\$(?:TIME|TODAY)\(\s*\)/ ? _clock() : ();
@@ -59,6 +65,7 @@ my %MACROS = (
     ( map { $_ => \&_clock } qw(GMTIME SERVERTIME DISPLAYTIME DATE CALENDAR) ),
     ( map { $_ => \&_query } qw(SEARCH QUERY IF DBQUERY DBSTATS DBRECURSE) ),
     ( map { $_ => \&_users } qw(USERINFO USERLIST GROUPS GROUPINFO) ),
+    ( map { $_ => \&_whole_query } qw(QUERYSTRING QUERYPARAMS) ),
     CALCULATE   => \&_formula,
     FLEXWEBLIST => sub { PublicCache::Reads::note('webs') },
 );

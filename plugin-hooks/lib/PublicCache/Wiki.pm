@@ -95,6 +95,23 @@ sub around {
     );
 }
 
+# Ends the script's work, and has it answer with this HTML. Both wikis let an exception of this kind write the reply.
+sub answer_with {
+    my ($html) = @_;
+    load("${engine}::OopsException");
+    @PublicCache::Wiki::Answer::ISA = ("${engine}::OopsException");
+    return PublicCache::Wiki::Answer->throw( 'attention', html => $html );
+}
+
+sub _write_answer {
+    my ( $answer, $asking ) = @_;
+    $asking->{response}->pushHeader( @{$_} ) for $asking->{response} ? ( [qw(X-Frame-Options DENY)], [qw(Cache-Control no-store)] ) : ();
+    return $asking->writeCompletePage( $answer->{html} );
+}
+
+sub PublicCache::Wiki::Answer::redirect { goto &_write_answer }
+sub PublicCache::Wiki::Answer::generate { goto &_write_answer }
+
 # True while the wiki expands the viewed topic's text, and not the skin around it.
 sub in_own_text { return func('getContext')->{body_text} }
 

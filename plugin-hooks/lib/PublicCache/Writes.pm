@@ -75,6 +75,7 @@ sub DESTROY {
             # A write that was refused made nobody a changer.
             @facts = grep { !_untouched($_) } @facts if !$write->{returned};
             return if !@facts;
+            $PublicCache::request{wrote} = 1;
             while ( my ( $name, $address ) = each %{ $write->{was_public} || {} } ) {
                 my $public;
                 PublicCache::Wiki::guarded( sub { $public = _guest_may_view( @{$address} ) } );

@@ -20,11 +20,34 @@ sub earlyInitPlugin {
     no warnings 'once';    ## no critic (ProhibitNoWarnings)
     $PublicCache::Wiki::name_encoding = $Foswiki::cfg{Store}{Encoding} || 'utf-8' if $Foswiki::UNICODE;
     $PublicCache::Link::set_cookie    = sub { $PublicCache::Wiki::session->{response}->pushHeader( 'Set-Cookie', shift ) };
-    PublicCache::Core::begin( watch_writes => \&_watch_writes, prepare_build => \&_prepare_build );
+    PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, prepare_build => \&_prepare_build );
     return;
 }
 
-sub initPlugin { return PublicCache::Core::init() }
+sub initPlugin {
+    _stand_in_for_session() if $ENV{TWPC_BUILD};
+    return PublicCache::Core::init();
+}
+
+# A build has no session, so the wiki leaves these out.
+sub _stand_in_for_session {
+    my $prefs = $PublicCache::Wiki::session->{prefs};
+    return $prefs->setInternalPreferences( SESSIONID => q{}, SESSIONVAR => $Foswiki::cfg{Sessions}{HideSessionVariable} ? q{} : 'FOSWIKISID' );
+}
+
+sub _add_key_field {
+    my ( $tag, $key ) = @_;
+    $tag = Foswiki::Validation::addOnSubmit($tag) if $Foswiki::cfg{Validation}{Method} eq 'strikeone';
+    return "$tag<input type='hidden' name='validation_key' value='$key' />";
+}
+
+# Forms that a page loads later need this script too, so the wiki gives it to every page that has a session.
+sub _add_strikeone {
+    my ( undef, undef, undef, $type ) = @_;
+    return if $Foswiki::cfg{Validation}{Method} ne 'strikeone' || $type && $type !~ m{^text/html};
+    my $url = Foswiki::Func::getPubUrlPath() . "/$Foswiki::cfg{SystemWebName}/JavascriptFiles/strikeone.js";
+    return Foswiki::Func::addToZone( script => 'JavascriptFiles/strikeone', qq(<script type="text/javascript" src="$url"></script>), 'JQUERYPLUGIN' );
+}
 
 sub _store { return ref $PublicCache::Wiki::session->{store} }
 
@@ -50,8 +73,17 @@ sub _watch_writes {
     );
 }
 
+sub _watch_tokens {
+    PublicCache::Wiki::load('Foswiki::Validation');
+    return PublicCache::Wiki::before( 'Foswiki::Validation',
+        isValidNonce => sub { PublicCache::Tokens::ask_to_confirm( $_[1] ) if !Foswiki::Func::getContext()->{jsonrpc} } );
+}
+
 sub _prepare_build {
-    PublicCache::Build::start( ( $Foswiki::cfg{Validation}{Method} || q{} ) ne 'none' );
+    PublicCache::Build::start();
+    $PublicCache::Forms::add_field = \&_add_key_field if $Foswiki::cfg{Validation}{Method} ne 'none';
+
+    PublicCache::Wiki::before( 'Foswiki', writeCompletePage => \&_add_strikeone );
 
     # A page from Foswiki's own cache would come with no record of what it read.
     $Foswiki::cfg{Cache}{Enabled} = 0;

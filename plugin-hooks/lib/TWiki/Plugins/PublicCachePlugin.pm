@@ -16,7 +16,7 @@ sub earlyInitPlugin {
     ( $PublicCache::Wiki::engine, $PublicCache::Wiki::cfg, $PublicCache::Wiki::session ) =
       ( 'TWiki', \%TWiki::cfg, $TWiki::Plugins::SESSION );
     $PublicCache::Link::set_cookie = \&_set_cookie;
-    PublicCache::Core::begin( watch_writes => \&_watch_writes, prepare_build => \&_prepare_build );
+    PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, prepare_build => \&_prepare_build );
     return;
 }
 
@@ -56,13 +56,26 @@ sub _watch_writes {
     );
 }
 
-sub _prepare_build {
-    PublicCache::Build::start( $TWiki::cfg{CryptToken}{Enable} );
+sub _token_field { return qq(<input type="hidden" name="crypttoken" value="$_[0]" />) }
 
-    # Forms go out without tokens; the builder keeps a page only if none of them needs one.
+sub _watch_tokens {
+    return PublicCache::Wiki::before(
+        'TWiki::UI',
+        verifyCryptToken => sub {
+            my ( $session, $token ) = @_;
+
+            # TWiki adds no token to a form in which the word is, as it may be in the visitor's text.
+            PublicCache::Tokens::ask_to_confirm( $token, sub { _token_field( $session->{users}{loginManager}->createCryptToken ) } );
+        }
+    );
+}
+
+sub _prepare_build {
+    PublicCache::Build::start();
+    $PublicCache::Wiki::session->{SESSION_TAGS}{SESSIONID} = q{};
+    $PublicCache::Forms::add_field = sub { $_[0] . _token_field( $_[1] ) } if $TWiki::cfg{CryptToken}{Enable};
     PublicCache::Wiki::wrap( 'TWiki::LoginManager', addCryptTokeninForm => sub { return sub { $_[1] } } );
-    PublicCache::Wiki::wrap( 'TWiki::LoginManager',
-        createCryptToken => sub { return sub { PublicCache::Build::fact( session => 1 ); return q{} } } );
+    PublicCache::Wiki::wrap( 'TWiki::LoginManager', createCryptToken    => sub { return sub { $PublicCache::Tokens::BLANK } } );
     PublicCache::Wiki::before( 'TWiki', expandAllTags => sub { PublicCache::Areas::take_out( @_[ 1, 3, 2 ] ) } );
 
     my %reads = (

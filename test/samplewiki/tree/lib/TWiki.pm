@@ -8,6 +8,7 @@ use TWiki::Func         ();
 use TWiki::LoginManager ();
 use TWiki::Plugin       ();
 use TWiki::Render       ();
+use TWiki::Request      ();
 use TWiki::Response     ();
 use TWiki::Store        ();
 
@@ -28,7 +29,7 @@ do 'LocalSite.cfg' or die "LocalSite.cfg: $@$!\n";
 
 sub new {
     my ( $class, $login, $query, $context ) = @_;
-    my $this = bless { query => $query || {}, context => $context || { command_line => 1 }, response => TWiki::Response->new }, $class;
+    my $this = bless { query => $query || TWiki::Request->new(q{}), context => $context || { command_line => 1 }, response => TWiki::Response->new }, $class;
     $TWiki::Plugins::SESSION = $this;
     $this->_read_path;
     $this->{store} = TWiki::Store->new;

@@ -6,6 +6,7 @@ use warnings;
 
 sub _wiki { return $TWiki::Plugins::SESSION }
 
+sub getCgiQuery         { return _wiki()->{query} }
 sub getContext          { return _wiki()->{context} }
 sub getWikiName         { return _wiki()->{user} }
 sub isAnAdmin           { return _wiki()->is_admin }

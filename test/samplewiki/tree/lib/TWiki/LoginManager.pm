@@ -12,6 +12,7 @@ sub new {
         $id ||= join q{}, map { sprintf '%08x', rand 2**32 } 1 .. 4;
         $this->{_cgisession} = bless { id => $id, file => "$TWiki::cfg{WorkingDir}/tmp/cgisess_$id" }, 'TWiki::LoginManager::Session';
         $login = $ENV{AUTH_TYPE} && $ENV{REMOTE_USER} || TWiki::Func::readFile( $this->{_cgisession}{file} ) if !$wiki->{query}{logout};
+        $wiki->{SESSION_TAGS}{SESSIONID} = $id;
         $wiki->{response}->pushHeader( 'Set-Cookie', "TWIKISID=$id; path=/" );
     }
     $this->userLoggedIn($login);
@@ -33,6 +34,7 @@ sub createCryptToken {
 
 sub addCryptTokeninForm {
     my ( $this, $form ) = @_;
+    return $form if $form =~ /crypttoken/;
     my $token = $this->createCryptToken;
     return $form =~ s{(<form[^>]*"post"[^>]*>)}{$1<input type="hidden" name="crypttoken" value="$token">}r;
 }

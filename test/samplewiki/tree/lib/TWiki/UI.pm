@@ -4,23 +4,32 @@ package TWiki::UI;
 use strict;
 use warnings;
 
-use POSIX ();
-use TWiki ();
+use POSIX                ();
+use TWiki                ();
+use TWiki::OopsException ();
 
 my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \&_save, login => \&_login );
 
 sub run {
     my ($action) = @_;
     read STDIN, my $body, $ENV{CONTENT_LENGTH} || 0;
-    my %query = map { tr/+/ /r =~ s/%(..)/chr hex $1/ger } "$body&@{[ $ENV{QUERY_STRING} // q{} ]}" =~ /([^&;=]+)=([^&;]*)/g;
+    my $query = TWiki::Request->new( "$body&" . ( $ENV{QUERY_STRING} // q{} ) );
 
     # A real wiki spends about half a second on loading itself.
     1 while (times)[0] + (times)[1] < ( $TWiki::cfg{Sample}{BusySeconds} || 0 );
-    my $wiki = TWiki->new( undef, \%query, { $action => 1 } );
-    $ACTIONS{$action}->( $wiki, @{$wiki}{qw(webName topicName)} );
+    my $wiki = TWiki->new( undef, $query, { $action => 1 } );
+    if ( !eval { $ACTIONS{$action}->( $wiki, @{$wiki}{qw(webName topicName)} ); 1 } ) {
+        ref $@ ? $@->redirect($wiki) : die "$@\n";
+    }
     $wiki->finish;
     print $wiki->{response}->text;
     return;
+}
+
+sub verifyCryptToken {
+    my ( $wiki, $token ) = @_;
+    return if ( $token || q{} ) eq $wiki->{users}{loginManager}->createCryptToken;
+    return TWiki::OopsException->throw( invalidtoken => ( message => 'That form was not made for you.' ) );
 }
 
 sub checkWebExists {
@@ -28,7 +37,7 @@ sub checkWebExists {
     return $wiki->{store}->webExists($web);
 }
 
-sub _page {
+sub page {
     my ( $wiki, $type, $content ) = @_;
     my ( $web, $topic ) = @{$wiki}{qw(webName topicName)};
     my $frame = TWiki::Func::readFile("$TWiki::cfg{TemplateDir}/view.tmpl");
@@ -38,19 +47,19 @@ sub _page {
 
 sub _view {
     my ( $wiki, $web, $topic ) = @_;
-    return _page( $wiki, 'oops', 'There is no such web.' )                if !checkWebExists( $wiki, $web );
+    return page( $wiki, 'oops', 'There is no such web.' )                if !checkWebExists( $wiki, $web );
     return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic );
     my $text = $wiki->{store}->readTopicRaw( undef, $web, $topic );
     if ( !$wiki->{store}->topicExists( $web, $topic ) ) {
         ( $wiki->{context}{new_topic}, $text ) = ( 1, 'This topic does not exist yet.' );
     }
     _log( $wiki, "$web.$topic" ) if $TWiki::cfg{Log}{view};
-    return _page( $wiki, 'view', '<pre>' . TWiki::Render::escape($text) . '</pre>' ) if $wiki->{query}{raw};
+    return page( $wiki, 'view', '<pre>' . TWiki::Render::escape($text) . '</pre>' ) if $wiki->{query}{raw};
     $wiki->{context}{body_text} = 1;
     $text = TWiki::Func::renderText( TWiki::Func::expandCommonVariables( $text, $topic, $web ), $web );
     delete $wiki->{context}{body_text};
     return $wiki->writeCompletePage( $text, 'view', 'text/xml' ) if ( $wiki->{prefs}{SKIN} || q{} ) eq 'rss';
-    return _page( $wiki, 'view', $text );
+    return page( $wiki, 'view', $text );
 }
 
 sub _log {
@@ -66,15 +75,14 @@ sub _edit {
     my ( $wiki, $web, $topic ) = @_;
     return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic );
     my ( $url, $text ) = ( $wiki->url( save => $web, $topic ), TWiki::Render::escape( $wiki->{store}->readTopicRaw( undef, $web, $topic ) ) );
-    return _page( $wiki, 'edit', qq(<form method="post" action="$url"><textarea name="text" rows="16">$text</textarea><button>Save</button></form>) );
+    return page( $wiki, 'edit', qq(<form method="post" action="$url"><textarea name="text" rows="16">$text</textarea><button>Save</button></form>) );
 }
 
 sub _save {
     my ( $wiki, $web, $topic ) = @_;
     my $query = $wiki->{query};
-    if ( ( $query->{crypttoken} || q{} ) ne $wiki->{users}{loginManager}->createCryptToken || !$wiki->may_view( $web, $topic ) ) {
-        return _page( $wiki, 'oops', 'That form was not made for you.' );
-    }
+    verifyCryptToken( $wiki, $query->{crypttoken} );
+    return page( $wiki, 'oops', 'You may not change this topic.' ) if !$wiki->may_view( $web, $topic );
     TWiki::Func::saveTopic( $web, $topic, undef, $query->{text} // $wiki->{store}->readTopicRaw( undef, $web, $topic ) . "\n$query->{comment}\n" );
     return $wiki->{response}->redirect( $wiki->url( view => $web, $topic ) );
 }
@@ -88,7 +96,7 @@ sub _login {
         return $wiki->{response}->redirect( $wiki->url( view => $web, $topic ) );
     }
     my $url = $wiki->url( login => $web, $topic );
-    return _page( $wiki, 'login', qq(<form method="post" action="$url"><label>Name <input name="username"></label> )
+    return page( $wiki, 'login', qq(<form method="post" action="$url"><label>Name <input name="username"></label> )
           . '<label>Password <input name="password" type="password"></label> <button>Sign in</button></form>' );
 }
 

@@ -1,0 +1,60 @@
+package builder
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/pages"
+	"twpc/cgi/internal/flight"
+)
+
+// The work that a request leaves to another process, since the web server may end its own.
+const (
+	compressFlag = "--compress"
+	rebuildFlag  = "--rebuild"
+	refreshFlag  = "--refresh-directory"
+	sweepFlag    = "--sweep"
+)
+
+// answerFirst is how long compression holds back, for those who waited to be answered.
+const answerFirst = 100 * time.Millisecond
+
+var chores = map[string]struct {
+	arguments int
+	do        func(s *cache.Store, args []string) error
+}{
+	compressFlag: {2, func(s *cache.Store, args []string) error {
+		LowerPriority()
+		time.Sleep(answerFirst)
+		return CompressBest(s, pages.Key{Page: args[0], Variant: args[1]})
+	}},
+	// A visitor could not wait for this render, so it gets the whole of --render-timeout here.
+	rebuildFlag: {1, func(s *cache.Store, args []string) error {
+		_, _, err := prebuild(s, args[0], true)
+		return err
+	}},
+	refreshFlag: {0, func(s *cache.Store, _ []string) error { return refreshDirectory(s) }},
+	sweepFlag: {0, func(s *cache.Store, _ []string) error {
+		time.Sleep(flight.Linger * 3 / 2)
+		s.Pages.RemoveUnusedLocks()
+		return nil
+	}},
+}
+
+func background(args []string) int {
+	if len(args) == 0 || chores[args[0]].do == nil || chores[args[0]].arguments != len(args)-1 {
+		fmt.Fprint(os.Stderr, usage)
+		return 2
+	}
+	s, err := cache.Open()
+	if err != nil || s.Owner().Become() != nil {
+		return 1
+	}
+	if err := chores[args[0]].do(s, args[1:]); err != nil {
+		s.Log.Trace("%q failed: %v", args, err)
+		return 1
+	}
+	return 0
+}

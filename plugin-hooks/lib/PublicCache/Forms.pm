@@ -1,0 +1,69 @@
+# Makes a build's forms fit for anyone. Each has a blank where the token goes, which forms.js fills in the browser.
+package PublicCache::Forms;
+
+use strict;
+use warnings;
+
+use PublicCache::Tokens ();
+use PublicCache::Wiki   ();
+
+# Set by the adapter if the wiki checks tokens: returns an opening form tag with the token's field after it.
+our $add_field;
+
+# These scripts check no token. Stock TWiki posts to viewauth from every page.
+my %TOKEN_FREE = map { $_ => 1 } qw(view viewauth viewfile search edit attach rdiff rdiffauth compare changes oops);
+
+my $BLANK = $PublicCache::Tokens::BLANK;
+
+# Changes the HTML in place. Returns what keeps it from being shared, if anything does.
+sub prepare {
+    my ($html) = @_;
+    return if !$add_field;
+    my @targets;
+    ${$html} =~ s{(<form\b[^>]*>)(?=(.*?</form>)?)}{_opening( "$1", $2 || q{}, \@targets )}gise;
+
+    # A token that the author has put in running text is only an example.
+    ${$html} =~ s{(<script\b.*?</script>|<[^<>]*>)|$BLANK}{defined $1 ? $1 : q{}}gise if index( ${$html}, $BLANK ) >= 0;
+    ( my $outside_fields = ${$html} ) =~ s/<input\b[^>]*\bname=['"]?(?:crypttoken|validation_key)\b[^>]*>//gi;
+    return '%CRYPTTOKEN% is used in a link or a script; put it in a form\'s hidden field.' if index( $outside_fields, $BLANK ) >= 0;
+    return if !@targets;
+
+    my $cfg    = $PublicCache::Wiki::cfg;
+    my $script = "$cfg->{SystemWebName}/PublicCachePlugin/forms.js";
+    return "The form that posts to $targets[0] needs pub/$script, which is missing; run ./install -u." if !-r "$cfg->{PubDir}/$script";
+    my $tag = sprintf '<script src="%s/%s" data-tokens="%s" defer="defer"></script>', $cfg->{PubUrlPath}, $script, PublicCache::Tokens::url();
+    ${$html} .= $tag if ${$html} !~ s{(?=</head>)}{$tag}i;
+    return;
+}
+
+sub _opening {
+    my ( $tag, $content, $targets ) = @_;
+    return $tag if $tag !~ /\bmethod\s*=\s*['"]?post\b/i;
+    my ($action) = $tag =~ /\baction\s*=\s*['"]?([^'"\s>]*)/i;
+    my $script = _script_of( $action || q{} );
+    return $tag if !$script || $TOKEN_FREE{$script} || _is_out_of_reach( $script, $content );
+    push @{$targets}, $script;
+    return $content =~ /\bname=['"]?crypttoken\b/ ? $tag : $add_field->( $tag, $BLANK );
+}
+
+# NatSkin has one on every page that a guest can neither see nor send.
+sub _is_out_of_reach {
+    my ( $script, $content ) = @_;
+    return $content =~ m{^(?:\s|</?p\s*/?>|<input\b[^>]*\btype=['"]hidden['"][^>]*>)*</form>}i
+      && grep { $_ eq $script } split /[\s,]+/, $PublicCache::Wiki::cfg->{AuthScripts} || q{};
+}
+
+# Returns the wiki's script that a URL names; nothing for another site's.
+sub _script_of {
+    my ($url) = @_;
+    my $cfg = $PublicCache::Wiki::cfg;
+    my $elsewhere = $url =~ s{^(?:https?:)?//([^/]*)}{}i && lc $1 ne lc $ENV{HTTP_HOST};
+    my $paths     = $cfg->{ScriptUrlPaths} || {};
+    for my $script ( grep { $_ ne 'view' && $paths->{$_} } keys %{$paths} ) {
+        return $script if index( $url, $paths->{$script} ) == 0;
+    }
+    return $1 if $url =~ m{^\Q$cfg->{ScriptUrlPath}\E/+(\w+)};
+    return $elsewhere ? () : $url =~ m{^(?:/|[?#]|$)} ? 'view' : 'unknown';
+}
+
+1;

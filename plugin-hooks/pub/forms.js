@@ -1,0 +1,94 @@
+// A cached page has no form tokens. This gets the visitor their own from the wiki when they start to use a form.
+(function () {
+  "use strict";
+  if (window.twpcForms) return;
+  window.twpcForms = true;
+
+  const url = document.currentScript.getAttribute("data-tokens");
+  const NONE = "twpcnotoken";
+  const FIELD = 'input[name="crypttoken"], input[name="validation_key"]';
+  // Well within the hour for which Foswiki honours a key.
+  const LIFE = 10 * 60 * 1000;
+  const stored = Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value");
+
+  // When each watched field got its token; 0 if it has none that is unspent.
+  const given = new Map();
+  // Only one request runs at a time, or a new visitor would be given two sessions.
+  let pending = null;
+  let visitorHasActed = false;
+
+  const fieldOf = (form) => form && form.querySelector && form.querySelector(FIELD);
+  const lacksToken = (field) => given.has(field) && Date.now() - given.get(field) > LIFE;
+
+  function ask(field, inBackground) {
+    if (pending) pending.abort();
+    const request = new XMLHttpRequest();
+    request.open("POST", url, inBackground);
+    request.onloadend = () => { pending = null; };
+    request.onload = () => accept(field, request.responseText);
+    pending = request;
+    try {
+      request.send();
+    } catch (unreachable) {
+      // The form goes without a token, and the wiki asks the visitor to confirm it.
+      pending = null;
+    }
+  }
+
+  // The reply's form also has the session's id, if the wiki keeps that in URLs.
+  function accept(field, html) {
+    const token = new DOMParser().parseFromString(html, "text/html").querySelector(FIELD);
+    if (!token || token.value === NONE) return;
+    field.value = token.value;
+    for (const input of token.form.querySelectorAll('input[name$="SID"]')) {
+      if (field.form && !field.form.elements[input.name]) field.after(input);
+    }
+  }
+
+  // A script that sends a form reads it and cannot be made to wait, so if the token is late, the read blocks.
+  function watch(field) {
+    if (given.has(field) || field.defaultValue !== NONE) return;
+    given.set(field, 0);
+    Object.defineProperty(field, "value", {
+      get() {
+        if (visitorHasActed && lacksToken(field)) ask(field, false);
+        return stored.get.call(field);
+      },
+      set(token) {
+        stored.set.call(field, token);
+        given.set(field, token === NONE ? 0 : Date.now());
+      },
+    });
+  }
+
+  function prepare(event) {
+    visitorHasActed = true;
+    const field = fieldOf(event.target.form || event.target.closest && event.target.closest("form"));
+    if (!field) return;
+    watch(field);
+    if (!pending && lacksToken(field)) ask(field, true);
+  }
+
+  function complete(form) {
+    const field = fieldOf(form);
+    if (!field) return;
+    watch(field);
+    if (lacksToken(field)) ask(field, false);
+    if (window.StrikeOne) window.StrikeOne.submit(form);
+  }
+
+  for (const type of ["pointerdown", "keydown", "input"]) document.addEventListener(type, prepare, true);
+  document.addEventListener("submit", (event) => complete(event.target), true);
+  const submit = HTMLFormElement.prototype.submit;
+  HTMLFormElement.prototype.submit = function () {
+    complete(this);
+    return submit.call(this);
+  };
+
+  // The back button brings a page back with tokens that may be spent.
+  window.addEventListener("pagehide", () => {
+    visitorHasActed = false;
+    for (const field of given.keys()) field.value = NONE;
+  });
+  document.querySelectorAll(FIELD).forEach(watch);
+})();

@@ -1,0 +1,188 @@
+package scenarios
+
+import (
+	"fmt"
+	"net/url"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/go-rod/rod"
+	"github.com/go-rod/rod/lib/proto"
+
+	"twpc/test/site"
+)
+
+const (
+	talk  = "Lab/Talk"
+	blank = "twpcnotoken"
+)
+
+var (
+	talkTopics       = topics{talk: "An article.\n\n%COMMENT%\n\nA second box.\n\n%COMMENT%\n"}
+	guestsMayComment = []string{"$cfg{Plugins}{CommentPlugin}{GuestCanComment} = 1;"}
+)
+
+func (w *wiki) sessions() int {
+	return len(regexp.MustCompile(`cgisess_`).FindAllString(strings.Join(files(w.Path("working/tmp")), " "), -1))
+}
+
+// openTalk gives a new guest, who has been sent the stored page.
+func (w *wiki) openTalk(browser *rod.Browser) *rod.Page {
+	w.t.Helper()
+	tab := browser.MustIncognito().MustPage("http://" + w.Host + w.View(talk)).MustWaitLoad()
+	contains(w.t, tab.MustHTML(), blank)
+	return tab
+}
+
+// comment types into one of the page's boxes, and sends it.
+func (w *wiki) comment(tab *rod.Page, box int, text string) {
+	w.t.Helper()
+	area := tab.MustElements(`textarea[name="comment"]`)[box]
+	w.must(area.Click(proto.InputMouseButtonLeft, 1))
+	w.must(tab.InsertText(text))
+	w.must(area.MustElementX(`ancestor::form//*[self::button or @type="submit" or contains(@class, "foswikiSubmit")]`).Click(proto.InputMouseButtonLeft, 1))
+}
+
+func (w *wiki) awaitSaved(text string) {
+	w.t.Helper()
+	w.await(text+" is saved", func() bool { return strings.Contains(w.Read("data/"+talk+".txt"), text) })
+}
+
+func TestTwoGuestsCommentOnOneCachedPage(t *testing.T) {
+	t.Parallel()
+	for _, way := range []string{"reader", "direct", "varnish", "embedded keys"} {
+		t.Run(way, func(t *testing.T) {
+			if way != "direct" {
+				exhaustive(t)
+			}
+			o, status := setup{topics: talkTopics, settings: guestsMayComment, server: "none"}, "hit"
+			switch way {
+			case "direct":
+				o.install, o.serving.Rules, status = []string{"--direct"}, "apache", "hit; detail=direct"
+			case "varnish":
+				o.notInstalled, o.serving.Address, status = true, site.FreeAddress(), edgeHit
+			case "embedded keys":
+				o.settings = append(o.settings, "$cfg{Validation}{Method} = 'embedded';")
+			}
+			w := start(t, o)
+			if way == "varnish" {
+				w.install("--trusted-proxy=127.0.0.1", "--purge=http://"+w.Host+"/")
+				vcl, err := w.Rules("varnish")
+				w.must(err)
+				_, err = w.Varnish(w.Host, strings.Replace(vcl, w.Host[10:], o.serving.Address[10:], 1))
+				w.must(err)
+				w.settle()
+			}
+			w.serve("", o.serving)
+			w.get(talk).stored()
+			w.get(talk).is(status).has(blank).header("Set-Cookie", "").header("X-Foswiki-Validation", "")
+
+			browser := w.browser()
+			first, second := w.openTalk(browser), w.openTalk(browser)
+			// NatSkin loads panels through rest, for which the wiki makes sessions.
+			if w.wantRenders(talk, 1); w.sessions() != 0 && !hasPlugin("NatSkin") {
+				t.Errorf("readers were given %d sessions", w.sessions())
+			}
+			for i, tab := range []*rod.Page{first, second} {
+				text := fmt.Sprint("remark of guest ", i)
+				w.comment(tab, i, text)
+				w.awaitSaved(text)
+				w.awaitShown(tab, text)
+			}
+		})
+	}
+}
+
+func TestFormsInOtherCircumstances(t *testing.T) {
+	t.Parallel()
+	exhaustive(t)
+	w := start(t, setup{topics: talkTopics, settings: guestsMayComment, server: "none"})
+	// The header is the web server's, as on most sites that have one.
+	w.serve("", site.Serving{Extra: `Header set Content-Security-Policy "script-src 'self'" "expr=%{QUERY_STRING} == 'utm_csp'"`})
+	w.warm(talk)
+	browser := w.browser()
+	back, strict, scripted := w.openTalk(browser), w.openTalk(browser), w.openTalk(browser)
+	strict.MustNavigate("http://" + w.Host + w.View(talk) + "?utm_csp").MustWaitLoad()
+	contains(t, strict.MustHTML(), blank)
+
+	// The back button returns to the stored page, whose token has been spent.
+	w.must(back.MustElement(`textarea[name="comment"]`).Click(proto.InputMouseButtonLeft, 1))
+	w.await("the form has a token", func() bool {
+		return !back.MustEval(`() => document.activeElement.form.innerHTML.includes("` + blank + `")`).Bool()
+	})
+	back.MustEval(`() => { document.activeElement.value = "before going back"; document.activeElement.form.submit() }`)
+	w.awaitSaved("before going back")
+	w.awaitShown(back, "before going back")
+	back.MustEval(`() => history.back()`)
+	w.await("the first page is back", func() bool {
+		result, err := back.Eval(`() => document.readyState === "complete" && navigation.canGoForward`)
+		return err == nil && result.Value.Bool()
+	})
+	w.comment(back, 0, "after going back")
+	w.awaitSaved("after going back")
+
+	w.comment(strict, 0, "under a strict policy")
+	w.awaitSaved("under a strict policy")
+
+	// A script reads the form at the very first click, before any token can have come.
+	scripted.MustEval(`() => document.addEventListener("click", () => {
+		const form = document.querySelector('textarea[name="comment"]').form, sent = new URLSearchParams();
+		form.comment.value = "sent by a script";
+		if (window.StrikeOne) StrikeOne.submit(form);
+		for (const field of form.elements) if (field.name) sent.append(field.name, field.value);
+		fetch(form.action, {method: "POST", body: sent});
+	})`)
+	scripted.Mouse.MustMoveTo(1, 1).MustClick(proto.InputMouseButtonLeft)
+	w.awaitSaved("sent by a script")
+}
+
+// Foswiki's usual method, strikeone, needs JavaScript with or without twpc.
+func TestAGuestCommentsWithoutJavaScript(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{topics: talkTopics, settings: append(guestsMayComment, "$cfg{Validation}{Method} = 'embedded';")})
+	w.warm(talk)
+	const text = `a <b>"remark" & crypttoken`
+	isSaved := func() bool { return strings.Contains(w.Read("data/"+talk+".txt"), "remark") }
+	follow := func(v *site.Visitor, r *site.Reply, err error) *site.Reply {
+		for w.must(err); r.Code/100 == 3; {
+			target, err := url.Parse(r.Header.Get("Location"))
+			w.must(err)
+			r = w.do(v, "GET", target.RequestURI(), "").Reply
+		}
+		return r
+	}
+	guest, thief := w.Visitor("127.0.0.3"), w.Visitor("127.0.0.4")
+	stored := w.as(guest, talk).hit()
+	r, err := guest.Submit(stored.Reply, "comment", url.Values{"comment": {text}}, "Origin: http://elsewhere.example")
+	if strings.Contains(follow(guest, r, err).Body, "Nothing is saved yet") {
+		t.Error("another site's form was offered a token")
+	}
+	r, err = guest.Submit(stored.Reply, "comment", url.Values{"comment": {text}})
+	question := follow(guest, r, err)
+	r, err = thief.Submit(question, "comment", url.Values{})
+	if follow(thief, r, err); isSaved() || strings.Contains(question.Body, `<b>"remark`) {
+		t.Fatalf("the comment was saved without the guest's own token, or is markup in: %s", question.Body)
+	}
+	r, err = guest.Submit(question, "comment", url.Values{})
+	if page := follow(guest, r, err); !isSaved() || !strings.Contains(page.Body, "&amp; crypttoken") && !strings.Contains(page.Body, "& crypttoken") {
+		t.Fatalf("the comment was lost: %s", page.Body)
+	}
+}
+
+func TestACachedPageIsMadeForNobody(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{settings: append(guestsMayComment, "$cfg{Sessions}{IDsInURLs} = 1; $cfg{Sessions}{HideSessionVariable} = 0;"),
+		topics: topics{page: "id=(%SESSIONID%) [[Other]] %COMMENT%", "Lab/Link": `<a href="?crypttoken=%CRYPTTOKEN%">go</a>`}})
+	if own := w.get(page + "?x=1").live("parameters"); !regexp.MustCompile(`id=\([0-9a-f]{32}\)`).MatchString(own.Body) {
+		t.Fatalf("the wiki itself shows no id: %s", own.Body)
+	}
+	w.get(page).stored()
+	if r := w.get(page).hit().has("id=()"); regexp.MustCompile(`SID[^>]{1,12}[0-9a-f]{32}`).MatchString(r.Body) {
+		t.Errorf("a session's id is stored: %s", r.Body)
+	}
+	if w.Engine == "TWiki" {
+		w.get("Lab/Link").live("form-token").lacks(blank)
+		w.admin("page=Lab.Link").has("%CRYPTTOKEN% is used in a link")
+	}
+}
