@@ -134,7 +134,7 @@ func (v *Visitor) Submit(page *Reply, field string, values url.Values, headers .
 			}
 		}
 		// Foswiki's script answers the form's challenge with a secret from a cookie.
-		if challenge, ok := strings.CutPrefix(values.Get("validation_key"), "?"); ok {
+		if challenge, ok := strings.CutPrefix(values.Get("validation_key"), "?"); ok && v.Cookie("FOSWIKISTRIKEONE") != "" {
 			values.Set("validation_key", fmt.Sprintf("%x", md5.Sum([]byte(challenge+v.Cookie("FOSWIKISTRIKEONE")))))
 		}
 		action, err := page.URL.Parse(attributes(form[1])["action"])
