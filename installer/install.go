@@ -114,6 +114,7 @@ func (in *installation) makePlan() {
 	in.planPlugin()
 	in.planTopics(legacy)
 	in.planCache(legacy)
+	in.planWarmth()
 	in.planReader()
 	in.removeLegacyPrograms(bin)
 	if !in.options.NoCron {

@@ -24,6 +24,9 @@ const (
 	DirectFolder = "pc-pages"
 )
 
+// TryWarmthFlag has the builder compare some pages, given in one argument, with and without workers. It prints what is wrong.
+const TryWarmthFlag = "--try-warmth"
+
 // Below working/public_cache.
 const (
 	// Pages is the current generation. Clearing renames it away.
@@ -33,6 +36,8 @@ const (
 	// Live has a record for each address and cookie that may need live pages.
 	Live  = "live"
 	Locks = "locks"
+	// Warm has the sockets of resident Perl processes.
+	Warm = "warm"
 	// Spool holds one line a request, until the cleaner folds it.
 	Spool = "spool"
 )
@@ -59,6 +64,7 @@ const SpoolLimit = 32 << 20
 
 // The endings of a page's files.
 const (
+	Brotli   = ".br"
 	Zstd     = ".zst"
 	Gzip     = ".gz"
 	Identity = ".tx"

@@ -23,7 +23,7 @@ const (
 )
 
 // replyEndings are all that a variant of a page can have.
-var replyEndings = []string{layout.Identity, layout.Gzip, layout.Zstd, Uncacheable, Dynamic}
+var replyEndings = []string{layout.Identity, layout.Gzip, layout.Zstd, layout.Brotli, Uncacheable, Dynamic}
 
 // missingSlots bounds the replies kept for topics that do not exist.
 const missingSlots = 256
@@ -80,18 +80,18 @@ func directName(origin, page, ending string) string {
 
 // directLinks are the other names of a bare body. Apache's rules use one that is
 // called as the view script is, so that whatever the site's configuration says of
-// that name holds for it too. nginx looks for a gzipped file beside the plain one.
+// that name holds for it too. nginx looks for a compressed file beside the plain one.
 func (c *Cache) directLinks(body string) []string {
 	stem, coding, _ := strings.Cut(body, ".twpc-")
 	links := []string{stem + "." + coding + "/" + layout.View + c.Topics.Suffix}
-	if "."+coding == layout.Gzip {
-		links = append(links, stem+".twpc-tx.gz")
+	if "."+coding == layout.Gzip || "."+coding == layout.Brotli {
+		links = append(links, stem+".twpc-tx."+coding)
 	}
 	return links
 }
 
 func (c *Cache) removeDirect(origin, page string) (err error) {
-	for _, ending := range []string{layout.Identity, layout.Gzip, layout.Zstd} {
+	for _, ending := range []string{layout.Identity, layout.Gzip, layout.Zstd, layout.Brotli} {
 		body := directName(origin, page, ending)
 		links := c.directLinks(body)
 		err = errors.Join(err, c.Disk.Remove(append(links, body)...))

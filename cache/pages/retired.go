@@ -69,8 +69,8 @@ func (c *Cache) LastGood(key Key, endings ...string) (e entry.Entry, ending stri
 	if found && (e.Expires == 0 || c.Disk.Now().Sub(time.Unix(e.Expires, 0)) < keepRetired) {
 		return e, ending, true
 	}
-	// Only the other two codings are replaced when a page is retired again.
-	endings = slices.DeleteFunc(slices.Clone(endings), func(ending string) bool { return ending == layout.Zstd })
+	// Only the plain and the gzipped file are replaced when a page is retired again.
+	endings = slices.DeleteFunc(slices.Clone(endings), func(ending string) bool { return ending == layout.Zstd || ending == layout.Brotli })
 	usable, _ := c.retired()
 	for _, folder := range usable {
 		e, ending, found = c.readAt(retiredName(folder, key.stem()), key, endings)

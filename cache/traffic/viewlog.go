@@ -48,7 +48,7 @@ func (l *viewLog) add(v view) {
 	switch {
 	case v.outcome == Miss:
 		extra = ""
-	case v.ending == layout.Gzip || v.ending == layout.Zstd:
+	case v.ending == layout.Gzip || v.ending == layout.Zstd || v.ending == layout.Brotli:
 		extra = "cached,gzip"
 	}
 	stamp, page := when.Format(time.RFC3339)+" info", wiki.Dotted(v.page)

@@ -3,10 +3,11 @@ package builder
 import (
 	"fmt"
 	"os"
+	"strings"
 	"time"
 
 	"twpc/cache"
-	"twpc/cache/pages"
+	"twpc/cache/layout"
 	"twpc/cgi/internal/flight"
 )
 
@@ -18,17 +19,16 @@ const (
 	sweepFlag    = "--sweep"
 )
 
-// answerFirst is how long compression holds back, for those who waited to be answered.
-const answerFirst = 100 * time.Millisecond
-
 var chores = map[string]struct {
 	arguments int
 	do        func(s *cache.Store, args []string) error
 }{
-	compressFlag: {2, func(s *cache.Store, args []string) error {
-		LowerPriority()
-		time.Sleep(answerFirst)
-		return CompressBest(s, pages.Key{Page: args[0], Variant: args[1]})
+	compressFlag: {0, func(s *cache.Store, _ []string) error { return compressWaiting(s) }},
+	layout.TryWarmthFlag: {1, func(s *cache.Store, args []string) error {
+		if err := tryWarmth(s, strings.Fields(args[0])); err != nil {
+			fmt.Println(strings.Join(strings.Fields(err.Error()), " "))
+		}
+		return nil
 	}},
 	// A visitor could not wait for this render, so it gets the whole of --render-timeout here.
 	rebuildFlag: {1, func(s *cache.Store, args []string) error {

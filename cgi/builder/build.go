@@ -2,6 +2,7 @@ package builder
 
 import (
 	"errors"
+	"os"
 	"time"
 
 	"twpc/cache/layout"
@@ -31,6 +32,11 @@ func (v *visit) build(outcome) outcome {
 	server.CountOrigin(s, t.origin)
 	v.askedWiki = true
 	started := time.Now()
+	v.renderer.working = func() {
+		if now := time.Now(); now.Sub(started) < workingFor {
+			_ = os.Chtimes(s.Pages.LockPath(t.Key), now, now) // those who wait look at this
+		}
+	}
 	b, err := v.renderer.render(t)
 	if err != nil {
 		// The web server has given up on this request. If that was for time, the next need not wait as long.
@@ -63,7 +69,7 @@ func (v *visit) useBuild(b *pages.Build, commitErr error) outcome {
 		o.shareable = true
 		v.held.keepFor(deliver)
 		// It is started before the reply is sent, because the web server may end this process once it has that.
-		v.store.Tasks.Start(layout.Builder, compressFlag, b.Key.Page, b.Key.Variant)
+		compressLater(v.store, b.Key)
 	}
 	ending := firstOf(b.Entries, append(v.codings(), pages.Dynamic, pages.Uncacheable))
 	return v.use(o, b.Entries[ending], ending)

@@ -17,6 +17,7 @@ import (
 func (v *visit) decide(outcome) outcome {
 	s, r := v.store, v.request
 	origin, knownHost := r.Origin(strings.Join(s.Hosts, " "), s.Proxies())
+	v.origin = origin
 	if knownHost && server.IsSurvey(r) {
 		server.TakeSurvey(s, r, origin)
 		write("Status: 204 No Content\r\nCache-Control: no-store\r\n\r\n")

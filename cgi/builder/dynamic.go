@@ -73,7 +73,7 @@ func (r renderer) renderAreas(t *target, stored *entry.Entry) (*entry.Entry, ren
 	if err != nil || errPage != nil {
 		return nil, rendering{refusal: render.Failing}, nil
 	}
-	job := r.job(t.environment(r.store, areasMode))
+	job := r.buildJob(t, areasMode)
 	job.Stdin = strings.NewReader(strings.Join(areas["area"], "\n"))
 	rendered, err := job.Run()
 	if errors.Is(err, render.ErrInterrupted) {

@@ -2,27 +2,20 @@ package builder
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
 
-	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/edge/outbox"
 	"twpc/cache/entry"
 	"twpc/cache/layout"
-	"twpc/cache/pages"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
 )
-
-// zstdWindow is well within the 8 MB that RFC 9659 lets a browser insist on.
-const zstdWindow = 1 << 20
 
 const httpTime = "Mon, 02 Jan 2006 15:04:05 GMT"
 
@@ -97,30 +90,6 @@ func quickEntries(plain *entry.Entry, level int) map[string]*entry.Entry {
 func canBeSentBare(c *config.Config, plain *entry.Entry, cleanerKeepsTime bool) bool {
 	return (plain.Expires == 0 || cleanerKeepsTime) && len(c.Languages) == 0 && len(c.Edges) == 0 &&
 		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.BareType(c.Charset)+"\r\n"+lengthLine(plain.Body))
-}
-
-// CompressBest replaces a stored page's quick gzip with the best, and adds zstd.
-// zstd's best level would set up 32 MB of tables for each page.
-func CompressBest(s *cache.Store, key pages.Key) error {
-	plain, _, found := s.Pages.Read(key, layout.Identity)
-	if !found {
-		return nil
-	}
-	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedBetterCompression),
-		zstd.WithWindowSize(zstdWindow), zstd.WithEncoderConcurrency(1), zstd.WithSingleSegment(false))
-	if err != nil {
-		return err
-	}
-	bare := canBeSentBare(s.Config, &plain, s.Pages.CleanerKeepsTime(key))
-	err = s.Pages.AddCodings(&plain, &pages.Build{Key: key, SendsBare: bare, Entries: map[string]*entry.Entry{
-		layout.Identity: &plain,
-		layout.Gzip:     gzipped(&plain, gzip.BestCompression),
-		layout.Zstd:     coded(&plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil))),
-	}})
-	if errors.Is(err, pages.ErrOvertaken) || errors.Is(err, pages.ErrFull) {
-		return nil
-	}
-	return err
 }
 
 // textEntry holds something other than a reply.

@@ -1,6 +1,7 @@
 package builder
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -19,9 +20,12 @@ func (v *visit) forward(o outcome) outcome {
 	if len(v.store.Edges) > 0 {
 		headers += "Cache-Control: private\r\n"
 	}
+	workers := freshWorkers(v.store, v.origin)
 	if v.who.Known() {
 		v.count(o)
-		becomeWiki(v.store.Program(layout.Wiki), headers)
+		if workers == nil || !v.request.Reads() || hasBody() || !answerFromWorker(v.store.Program(layout.Wiki), workers, headers) {
+			becomeWiki(v.store.Program(layout.Wiki), headers)
+		}
 		return outcome{next: done}
 	}
 	if !v.held.takeSlot() {
@@ -29,7 +33,12 @@ func (v *visit) forward(o outcome) outcome {
 	}
 	// A guest's reply is collected first, so that a slow client does not hold a slot.
 	job, streamed := v.renderer.job(os.Environ()), false
-	job.Stdin, job.Nice = os.Stdin, niceBackground
+	job.Nice = niceBackground
+	if hasBody() {
+		job.Stdin = os.Stdin
+	} else if workers != nil {
+		job.Workers = workers
+	}
 	if v.held.queue == gate.Plain {
 		job.Nice = nicePlain
 	}
@@ -49,7 +58,7 @@ func (v *visit) forward(o outcome) outcome {
 		headers = ""
 	case errors.Is(err, render.ErrTimeout):
 		return unanswered(render.TimedOut)
-	case (err != nil || errAnswer != nil || crashed(answer)) && v.hasLastGood(),
+	case (err != nil || errAnswer != nil || answer.Crashed()) && v.hasLastGood(),
 		// After a clean exit, it is for the web server to judge the output.
 		err != nil && (errAnswer != nil || v.request.Method != "HEAD" && answer.Truncated()):
 		return unanswered(render.Failing)
@@ -57,6 +66,26 @@ func (v *visit) forward(o outcome) outcome {
 	v.count(o)
 	write(headers + string(output))
 	return outcome{next: done}
+}
+
+func hasBody() bool {
+	length := os.Getenv("CONTENT_LENGTH")
+	return length != "" && length != "0" || os.Getenv("HTTP_TRANSFER_ENCODING") != ""
+}
+
+// answerFromWorker is for those whom no timeout or niceness applies to. If it returns false, it has written nothing.
+func answerFromWorker(script string, workers render.Workers, headers string) bool {
+	var output bytes.Buffer
+	running := workers.Start(render.Job{Script: script, Environ: os.Environ(), Stderr: os.Stderr, Unstoppable: true}, &output)
+	if running == nil {
+		workers.Missed()
+		return false
+	}
+	if running.Wait() != nil {
+		return false
+	}
+	write(headers + output.String())
+	return true
 }
 
 // becomeWiki replaces this process with the wiki, whose headers follow on from those given.

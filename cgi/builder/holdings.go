@@ -11,9 +11,13 @@ import (
 	"twpc/cgi/gate"
 )
 
-// slowAfter is how long any number of readers may wait for one render. From
-// then on they need places, or one hung page would take every worker.
-const slowAfter = 5 * time.Second
+const (
+	// slowAfter is how long any number of readers may wait for one render that shows no sign
+	// of work. From then on they need places, or one hung page would take every worker.
+	slowAfter = 5 * time.Second
+	// workingFor is how long signs of work count. They could come from an endless loop.
+	workingFor = 25 * time.Second
+)
 
 // holdings owns the locks that a request can hold.
 type holdings struct {

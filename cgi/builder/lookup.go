@@ -39,7 +39,7 @@ func (v *visit) lookUp(outcome) outcome {
 }
 
 func (v *visit) codings() []string {
-	codings := v.request.Codings()
+	codings := v.request.Endings()
 	return codings[:]
 }
 
@@ -83,8 +83,18 @@ func (v *visit) wait(outcome) outcome {
 		shared.Release()
 		return !errors.Is(err, lock.ErrBusy)
 	}
-	info, err := os.Stat(path)
-	if err != nil || v.waitWithin(min(slowAfter, slowAfter-time.Since(info.ModTime())), endsWithin) {
+	// The lock's time is that of the render's start, or of its last sign of work.
+	for last := (time.Time{}); ; {
+		info, err := os.Stat(path)
+		if err == nil && info.ModTime().Equal(last) {
+			break
+		}
+		if err != nil || endsWithin(min(slowAfter, slowAfter-time.Since(info.ModTime()))) {
+			return outcome{next: lookUp}
+		}
+		last = info.ModTime()
+	}
+	if v.waitInPlace(endsWithin) {
 		return outcome{next: lookUp}
 	}
 	return unanswered(render.Busy)

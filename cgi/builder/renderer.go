@@ -34,9 +34,10 @@ type renderer struct {
 	store  *cache.Store
 	nice   int
 	stderr io.Writer
-	// giveUp and deadline are as in render.Job.
+	// giveUp, deadline and working are as in render.Job.
 	giveUp   func() bool
 	deadline time.Time
+	working  func()
 }
 
 func (r renderer) timeout() time.Duration { return time.Duration(r.store.RenderSeconds) * time.Second }
@@ -44,7 +45,7 @@ func (r renderer) timeout() time.Duration { return time.Duration(r.store.RenderS
 func (r renderer) job(environ []string) render.Job {
 	return render.Job{
 		Script: r.store.Program(layout.Wiki), Environ: environ, Stderr: r.stderr, Nice: r.nice,
-		Timeout: r.timeout(), Limit: r.store.MaxPage + headerRoom, GiveUp: r.giveUp, Deadline: r.deadline,
+		Timeout: r.timeout(), Limit: r.store.MaxPage + headerRoom, GiveUp: r.giveUp, Deadline: r.deadline, Working: r.working,
 		CutRefreshShort: func() { r.store.Tasks.Start(layout.Builder, refreshFlag) },
 	}
 }
@@ -52,7 +53,7 @@ func (r renderer) job(environ []string) render.Job {
 // render returns what should be stored for the target: the page, or the reason why not.
 // The only error is render.ErrInterrupted.
 func (r renderer) render(t *target) (*pages.Build, error) {
-	output, err := r.job(t.environment(r.store, pageMode)).Run()
+	output, err := r.buildJob(t, pageMode).Run()
 	if errors.Is(err, render.ErrInterrupted) {
 		return nil, err
 	}

@@ -55,7 +55,7 @@ func (v *visit) renderAsked() passing {
 	}
 	began, errVersion := v.store.Pages.Version()
 	v.askedWiki = true
-	output, err := v.renderer.job(v.asked.environment(v.store, wholeMode)).Run()
+	output, err := v.renderer.buildJob(v.asked, wholeMode).Run()
 	result := judge(v.asked, output, err)
 	v.renderer.applySettings(v.asked, &result)
 	switch {

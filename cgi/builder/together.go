@@ -93,21 +93,19 @@ func (v *visit) together(path string, work func() passing) (p passing, collapsed
 
 // outwait waits for someone else's render, if the visitor can be kept waiting.
 func (v *visit) outwait(ended <-chan struct{}) bool {
-	return v.waitWithin(slowAfter, func(limit time.Duration) bool {
+	endsWithin := func(limit time.Duration) bool {
 		select {
 		case <-ended:
 			return true
 		case <-time.After(limit):
 			return false
 		}
-	})
+	}
+	return endsWithin(slowAfter) || v.waitInPlace(endsWithin)
 }
 
-// waitWithin lets anyone wait for the time that is free. Longer than that takes a place.
-func (v *visit) waitWithin(free time.Duration, endsWithin func(time.Duration) bool) bool {
-	if endsWithin(free) {
-		return true
-	}
+// waitInPlace is for a render that has proved slow.
+func (v *visit) waitInPlace(endsWithin func(time.Duration) bool) bool {
 	place, err := v.held.gate.TakePlace(gate.Slow)
 	defer place.Release()
 	return err == nil && (endsWithin(time.Until(v.renderer.deadline)) || !v.hasLastGood() && endsWithin(gate.Patience+v.renderer.timeout()))

@@ -62,7 +62,7 @@ func judge(t *target, output []byte, err error) (r rendering) {
 func (r rendering) refuse(t *target) render.Reason {
 	missing := r.report.Get("exists") == "0"
 	switch {
-	case crashed(r.Reply) && !r.report.Has("type"), r.Status >= 500, r.Truncated():
+	case r.Crashed() && !r.report.Has("type"), r.Status >= 500, r.Truncated():
 		return render.Failing
 	case r.Get(pluginHeader) == "":
 		return render.NoPlugin
@@ -86,12 +86,6 @@ func (r rendering) refuse(t *target) render.Reason {
 		return render.FormToken
 	}
 	return ""
-}
-
-// crashed recognises the wikis' last-ditch error page, which has no status.
-func crashed(r *render.Reply) bool {
-	return r.Status >= 500 || r.Status == 200 && strings.HasPrefix(r.Get("Content-Type"), "text/plain") &&
-		strings.Contains(r.Body[:min(len(r.Body), 200)], " detected an internal error")
 }
 
 // headerAgainstSharing returns the first such line, or "".

@@ -53,6 +53,7 @@ type visit struct {
 	store    *cache.Store
 	request  *request.Request
 	who      access.Standing
+	origin   request.Origin
 	renderer renderer
 	held     holdings
 	// page is empty if the path could not be read, and target is nil unless the cache may answer.

@@ -154,7 +154,7 @@ func find(m *memory, s *settings, r *request.Request, page string, origin reques
 		variant.Add(layout.Variants, "/")
 		reply.AddVariant(&variant, origin, language)
 	}
-	for _, ending := range r.Codings() {
+	for _, ending := range r.Endings() {
 		if ending == "" || variant.Overflow {
 			break
 		}

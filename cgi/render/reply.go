@@ -68,3 +68,9 @@ func (r *Reply) Truncated() bool {
 	length, err := strconv.Atoi(r.Get("Content-Length"))
 	return err == nil && len(r.Body) < length
 }
+
+// Crashed recognises an error, and the wikis' last-ditch error page, which has no status.
+func (r *Reply) Crashed() bool {
+	return r.Status >= 500 || r.Status == 200 && strings.HasPrefix(r.Get("Content-Type"), "text/plain") &&
+		strings.Contains(r.Body[:min(len(r.Body), 200)], " detected an internal error")
+}

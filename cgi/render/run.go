@@ -40,6 +40,26 @@ type Job struct {
 	Overflow func() io.Writer
 	// CutRefreshShort, if set, is called when the script was ended while it refreshed its copy of an LDAP directory.
 	CutRefreshShort func()
+	// Working, if set, is called every second while the script computes, and not while it hangs.
+	Working func()
+	// Workers, if set, are tried before a new process.
+	Workers Workers
+	// Unstoppable is for a script that may write. Nothing ends it, and it is never run twice.
+	Unstoppable bool
+}
+
+// Workers are processes that have the wiki loaded.
+type Workers interface {
+	// Start returns nil if none has taken the job.
+	Start(j Job, stdout io.Writer) Running
+	// Missed is called after a job that was run in a new process.
+	Missed()
+}
+
+// Running is a job that a worker has taken.
+type Running interface {
+	Group() int
+	Wait() error
 }
 
 // Run returns the script's output. On a timeout or a signal it ends the
@@ -63,30 +83,69 @@ func (j Job) Run() ([]byte, error) {
 	}
 
 	output := &collector{job: j, cancel: cancel}
-	words := limited(j.Script, j.Environ)
+	done, err := j.tryWorker(ctx, output)
+	if !done {
+		output.held = nil
+		err = j.runProcess(ctx, output)
+	}
+	switch {
+	case signalled.Err() != nil && !j.Unstoppable:
+		return output.held, ErrInterrupted
+	case errors.Is(context.Cause(ctx), ErrTooLarge), err != nil && ctx.Err() != nil && !j.Unstoppable:
+		return output.held, context.Cause(ctx)
+	}
+	return output.held, err
+}
+
+// tryWorker reports whether its result stands. A failure may be the worker's own, so if the job can be done again, it does not.
+func (j Job) tryWorker(ctx context.Context, output *collector) (done bool, err error) {
+	if j.Workers == nil {
+		return false, nil
+	}
+	running := j.Workers.Start(j, output)
+	if running == nil {
+		return false, nil
+	}
+	if !j.Unstoppable {
+		defer context.AfterFunc(ctx, func() { _ = j.kill(running.Group()) })()
+	}
+	defer j.reportProgress(running.Group())()
+	err = running.Wait()
+	if j.Unstoppable || ctx.Err() != nil || output.overflow != nil {
+		return true, err
+	}
+	reply, errReply := Parse(string(output.held))
+	return err == nil && errReply == nil && !reply.Crashed(), err
+}
+
+func (j Job) runProcess(ctx context.Context, output *collector) error {
+	if j.Workers != nil {
+		// Afterwards, so that loading the wiki twice does not slow this job.
+		defer j.Workers.Missed()
+	}
+	attributes := processAttributes()
+	if j.Unstoppable {
+		ctx, attributes = context.Background(), &syscall.SysProcAttr{Setpgid: true}
+	}
+	words := Limited(j.Environ, j.Script)
 	command := exec.CommandContext(ctx, words[0], words[1:]...)
 	command.Dir, command.Env = filepath.Dir(j.Script), j.Environ
 	command.Stdin, command.Stdout, command.Stderr = j.Stdin, output, j.Stderr
-	command.SysProcAttr = processAttributes()
+	command.SysProcAttr = attributes
 	command.Cancel = func() error { return j.kill(command.Process.Pid) }
 	command.WaitDelay = time.Second // for a child that the script left holding its output
 	if err := command.Start(); err != nil {
-		return nil, err
+		return err
 	}
+	defer j.reportProgress(command.Process.Pid)()
 	if j.Nice > 0 {
 		// This fails, harmlessly, if we are already nicer than that.
 		_ = syscall.Setpriority(syscall.PRIO_PGRP, command.Process.Pid, j.Nice)
 	}
-	switch err := command.Wait(); {
-	case signalled.Err() != nil:
-		return output.held, ErrInterrupted
-	case errors.Is(context.Cause(ctx), ErrTooLarge), err != nil && ctx.Err() != nil:
-		return output.held, context.Cause(ctx)
-	case errors.Is(err, exec.ErrWaitDelay):
-		return output.held, nil
-	default:
-		return output.held, err
+	if err := command.Wait(); !errors.Is(err, exec.ErrWaitDelay) {
+		return err
 	}
+	return nil
 }
 
 func (j Job) kill(pid int) error {
@@ -108,19 +167,19 @@ func Exec(script string, args []string) error {
 	if err := syscall.Access(script, execute); err != nil {
 		return err
 	}
-	words := append(limited(script, os.Environ()), args...)
+	words := append(Limited(os.Environ(), script), args...)
 	return syscall.Exec(words[0], words, os.Environ())
 }
 
 // AddressSpaceVariable holds the limit, in KB, that twpc has lifted for itself and that the wiki must keep.
 const AddressSpaceVariable = "TWPC_ADDRESS_SPACE"
 
-// limited returns the words that run the script under that limit. Go cannot set one between fork and exec.
-func limited(script string, environ []string) []string {
+// Limited returns the words that run a command under that limit. Go cannot set one between fork and exec.
+func Limited(environ []string, command ...string) []string {
 	if !slices.ContainsFunc(environ, func(variable string) bool { return strings.HasPrefix(variable, AddressSpaceVariable+"=") }) {
-		return []string{script}
+		return command
 	}
-	return []string{"/bin/sh", "-c", `ulimit -S -v "$` + AddressSpaceVariable + `"; exec "$0" "$@"`, script}
+	return append([]string{"/bin/sh", "-c", `ulimit -S -v "$` + AddressSpaceVariable + `"; exec "$0" "$@"`}, command...)
 }
 
 type collector struct {

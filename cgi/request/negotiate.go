@@ -6,34 +6,34 @@ import (
 	"twpc/cache/layout"
 )
 
-// Codings returns the file endings that the client accepts, best first, and
-// then empty strings. Identity is always among them: RFC 9110 lets a server
-// send it when nothing else will do.
-func (r *Request) Codings() (endings [3]string) {
-	zstd, gzip, identity, other := -1, -1, -1, -1
+// Endings returns the file endings that the client accepts, best first, and then empty
+// strings. Of codings that it likes equally, the one that makes pages smallest comes first.
+// Identity is always among them: RFC 9110 lets a server send it when nothing else will do.
+func (r *Request) Endings() (endings [4]string) {
+	const brotli, zstd, gzip, identity = 0, 1, 2, 3
+	// Clients that say "*" are often older than the first two.
+	weights, other := [...]int{0, 0, -1, -1}, -1
 	for rest := r.AcceptEncoding; rest != ""; {
 		var name string
 		var weight int
 		name, weight, rest = nextWeighted(rest)
 		switch {
+		case equalFold(name, "br"):
+			weights[brotli] = weight
 		case equalFold(name, "zstd"):
-			zstd = weight
+			weights[zstd] = weight
 		case equalFold(name, "gzip"), equalFold(name, "x-gzip"):
-			gzip = weight
+			weights[gzip] = weight
 		case equalFold(name, "identity"):
-			identity = weight
+			weights[identity] = weight
 		case name == "*":
 			other = weight
 		}
 	}
-	weights := [...]int{zstd, gzip, identity}
 	for i := range weights {
 		if weights[i] < 0 {
 			weights[i] = other
 		}
-	}
-	if zstd < 0 {
-		weights[0] = 0 // clients that say "*" are often older than zstd
 	}
 	for rank := range endings {
 		best := 0
@@ -42,11 +42,11 @@ func (r *Request) Codings() (endings [3]string) {
 				best = i
 			}
 		}
-		if weights[best] <= 0 || best == 2 {
+		if weights[best] <= 0 || best == identity {
 			endings[rank] = layout.Identity
 			break
 		}
-		endings[rank], weights[best] = [...]string{layout.Zstd, layout.Gzip, ""}[best], 0
+		endings[rank], weights[best] = [...]string{layout.Brotli, layout.Zstd, layout.Gzip, ""}[best], 0
 	}
 	return endings
 }

@@ -35,8 +35,8 @@ var oneRun = []string{"reuse", "dry-run", "check", "new-token", "forget", "help"
 
 // text holds the values that need reading after the flags are parsed.
 type text struct {
-	skipWebs, signedIn, invalidate, maxPage, maxSize string
-	proxies, adminAllow, ignoreParams                []string
+	skipWebs, signedIn, invalidate, warm, maxPage, maxSize string
+	proxies, adminAllow, ignoreParams                      []string
 }
 
 func flagSet(o *Options, t *text) *pflag.FlagSet {
@@ -63,6 +63,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.StringVar(&o.AccessLog, "access-log", "", "count direct hits from the web server's log `FILE`")
 	f.Int64Var(&o.MaxRenders, "max-renders", 0, "let guests cause `N` renders at once (default two a core)")
 	f.Int64Var(&o.RenderSeconds, "render-timeout", 60, "end a guest's render after `N` seconds")
+	f.StringVar(&t.warm, "warm", "auto", "keep the wiki loaded between renders, if that is safe: `auto|off`")
 	f.StringVar(&t.maxPage, "max-page", "8M", "do not store pages larger than `SIZE`")
 	f.StringVar(&t.maxSize, "max-size", "1G", "keep the whole cache under `SIZE`")
 	f.StringArrayVar(&o.Edges, "purge", nil, "purge the edge cache at `URL`; repeat for each")

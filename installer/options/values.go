@@ -61,6 +61,8 @@ func (o *Options) interpret(t *text) (err error) {
 	complain(o.MaxSize < minCacheSize || o.MaxSize > maxCacheSize, "--max-size is %q; give a size of at least 1M, such as 500M or 2G", t.maxSize)
 	complain(t.signedIn != "live" && t.signedIn != "cached", "--signed-in is %q; give live or cached", t.signedIn)
 	complain(t.invalidate != "exact" && t.invalidate != "all", "--invalidate is %q; give exact or all", t.invalidate)
+	complain(t.warm != "auto" && t.warm != "off", "--warm is %q; give auto or off", t.warm)
+	o.Warm = t.warm == "auto"
 	o.SignedInCached, o.InvalidateAll, o.SkipWebs = t.signedIn == "cached", t.invalidate == "all", wiki.SplitList(t.skipWebs)
 
 	matching := func(flag string, list []string, pattern *regexp.Regexp, example string) []string {

@@ -13,13 +13,20 @@ use PublicCache::Wiki ();
 # What this request has learned. Core empties it as each request begins.
 our %request;
 
-# The plugins that have called declareExact.
-our %declared;
+# The plugins that have called declareExact, and declareStateless.
+our ( %declared, %stateless );
 
 # The calling plugin promises to name, by addDependency or setExpiry, whatever it reads behind the wiki's back.
 sub declareExact {
     my ($plugin) = caller() =~ /::(?:Plugins|Contrib)::(\w+)/;
     $declared{$plugin} = 1 if $plugin;
+    return;
+}
+
+# The calling plugin promises to use nothing in one request that it has kept in memory from another.
+sub declareStateless {
+    my ($plugin) = caller() =~ /::(?:Plugins|Contrib)::(\w+)/;
+    $stateless{$plugin} = 1 if $plugin;
     return;
 }
 

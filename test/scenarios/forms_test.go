@@ -2,6 +2,7 @@ package scenarios
 
 import (
 	"fmt"
+	"html"
 	"net/url"
 	"regexp"
 	"strings"
@@ -165,7 +166,7 @@ func TestAGuestCommentsWithoutJavaScript(t *testing.T) {
 		t.Fatalf("the comment was saved without the guest's own token, or is markup in: %s", question.Body)
 	}
 	r, err = guest.Submit(question, "comment", url.Values{})
-	if page := follow(guest, r, err); !isSaved() || !strings.Contains(page.Body, "&amp; crypttoken") && !strings.Contains(page.Body, "& crypttoken") {
+	if page := follow(guest, r, err); !isSaved() || !strings.Contains(html.UnescapeString(page.Body), text) {
 		t.Fatalf("the comment was lost: %s", page.Body)
 	}
 }

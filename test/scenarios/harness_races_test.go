@@ -128,7 +128,7 @@ func (w *wiki) processes(programs ...string) (pids []int) {
 		pid, _ := strconv.Atoi(filepath.Base(filepath.Dir(link)))
 		name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
 		line, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
-		if slices.Contains(programs, strings.TrimSpace(string(name))) && strings.Contains(string(line), w.Bin+"/") {
+		if slices.Contains(programs, strings.Fields(string(name) + " ?")[0]) && strings.Contains(string(line), w.Bin+"/") {
 			pids = append(pids, pid)
 		}
 	}

@@ -6,7 +6,7 @@ use warnings;
 
 our ( $VERSION, $RELEASE, $NO_PREFS_IN_TOPIC ) = ( 1, 1, 1 );
 
-my ( $folder, %headers );
+my ( $folder, %headers, $requests );
 
 sub _append {
     my ( $name, $line ) = @_;
@@ -47,6 +47,9 @@ my %MACROS = (
     serial   => sub { 'serial' . int rand 1e9 },
     header   => sub { $headers{'X-Frame-Options'} = 'DENY'; q{} },
     cookie   => sub { $headers{'Set-Cookie'}      = 'probe=' . int rand 1e9; q{} },
+    process  => sub { "pid=$$ taint=${^TAINT} rand=" . rand },
+    memory   => sub { $requests > 1 ? 'again' : 'first' },
+    complain => sub { print {*STDERR} "a complaint of the probe's\n"; q{} },
     nice     => sub { 'nice=' . getpriority 0, 0 },
     env      => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:HTTP|REMOTE)_/ } sort keys %ENV },
     server   => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:TZ|WIKI_)/ } sort keys %ENV },
@@ -66,8 +69,10 @@ my %MACROS = (
 sub initPlugin {
     my $session = $ENGINE::Plugins::SESSION;
     ( $folder, %headers ) = ("$ENGINE::cfg{WorkingDir}/probe");
+    $requests++;
     _append( renders => "$session->{webName}/$session->{topicName} $$" ) if ENGINE::Func::getContext()->{view};
     PublicCache::declareExact() if defined &PublicCache::declareExact;
+    PublicCache::declareStateless() if defined &PublicCache::declareStateless;
     ENGINE::Func::registerTagHandler( PROBE => sub { $MACROS{ $_[1]{_DEFAULT} }->() } );
     return 1;
 }

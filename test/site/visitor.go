@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/andybalholm/brotli"
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 )
@@ -96,6 +97,8 @@ func decode(coding string, data []byte) ([]byte, error) {
 			return nil, err
 		}
 		return io.ReadAll(reader)
+	case "br":
+		return io.ReadAll(brotli.NewReader(bytes.NewReader(data)))
 	case "zstd":
 		const browsersWindow = 8 << 20
 		reader, err := zstd.NewReader(bytes.NewReader(data), zstd.WithDecoderMaxWindow(browsersWindow))

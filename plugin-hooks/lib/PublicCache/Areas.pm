@@ -8,12 +8,17 @@ use PublicCache::Link ();
 use PublicCache::Wiki ();
 
 # A plain word, so that it comes through the wiki's rendering untouched.
-my $MARKER = 'twpcarea' . join q{}, map { chr( ord('a') + rand 26 ) } 1 .. 16;
+my $marker;
 
 my @areas;
 
 # The parameters of the includes that are being expanded, the outermost first.
 our @parameters;
+
+sub forget {
+    ( $marker, @areas ) = 'twpcarea' . join q{}, map { chr( ord('a') + rand 26 ) } 1 .. 16;
+    return;
+}
 
 # Replaces each area in a text by a marker, before its macros are expanded.
 sub take_out {
@@ -27,11 +32,11 @@ sub take_out {
 sub _keep {
     my @fields = @_;
     push @areas, join q{ }, map { PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) } @fields;
-    return $MARKER . $#areas . 'x';
+    return $marker . $#areas . 'x';
 }
 
 sub report {
-    return @areas ? ( marker => $MARKER, map { ( area => $_ ) } @areas ) : ();
+    return @areas ? ( marker => $marker, map { ( area => $_ ) } @areas ) : ();
 }
 
 # Renders the areas that an earlier build reported, which the builder sends one a line.

@@ -1,5 +1,5 @@
 # During an anonymous render, tells the builder what the wiki did, in private headers.
-# A build is always a process of its own, so these are simply printed ahead of the wiki's.
+# A build's output is always the builder's own pipe, so these are simply printed ahead of the wiki's.
 package PublicCache::Build;
 
 use strict;
@@ -14,7 +14,7 @@ use PublicCache::Wiki    ();
 
 my @PREFERENCES = qw(PUBLIC_CACHE_EXPIRE CACHEABLE CACHEEXPIRE CACHEEXPTIME);
 
-my ( @facts, $session_id );
+my ( @facts, $session_id, $reported, $used_sessions );
 
 sub fact {
     my ( $name, $value ) = @_;
@@ -22,13 +22,31 @@ sub fact {
     return;
 }
 
-sub start {
-    my ( $engine, $cfg ) = ( $PublicCache::Wiki::engine, $PublicCache::Wiki::cfg );
+# Called as each build begins.
+sub begin {
+    my $cfg = $PublicCache::Wiki::cfg;
+    ( $reported, $session_id, @facts ) = ();
+    PublicCache::Areas::forget();
+    PublicCache::Plugins::forget();
+    PublicCache::Reads::forget();
     print "X-Twpc-Plugin: 1\r\n";
 
     # The builder logs the view, with the visitor's address, if there was a visitor.
     $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
     _end_session();
+    return;
+}
+
+# Called by a worker after a build. True if nothing that the process now remembers could hide a read from the next.
+sub end_leaving_nothing {
+    $PublicCache::Wiki::cfg->{UseClientSessions} = $used_sessions;
+    return $reported && !$PublicCache::request{wrote} && PublicCache::Plugins::remember_nothing();
+}
+
+# Called once in a process.
+sub watch {
+    my $engine = $PublicCache::Wiki::engine;
+    $used_sessions = $PublicCache::Wiki::cfg->{UseClientSessions};
     PublicCache::Plugins::watch();
     PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
     PublicCache::Wiki::around( $engine, writeCompletePage => \&_write_page );
@@ -48,9 +66,7 @@ sub start {
     PublicCache::Wiki::before( $engine, net => sub { PublicCache::Wiki::load("${engine}::Net") && $watch_net->() if !$watching++ } );
     $watch_net->() if $INC{"$engine/Net.pm"};
 
-    if ( $ENV{TWPC_BUILD} eq 'areas' ) {
-        PublicCache::Wiki::before( "${engine}::UI", checkWebExists => \&_answer_with_areas );
-    }
+    PublicCache::Wiki::before( "${engine}::UI", checkWebExists => sub { _answer_with_areas() if $ENV{TWPC_BUILD} eq 'areas' } );
     return;
 }
 
@@ -117,6 +133,7 @@ sub _print_report {
         push @pairs, "$name=" . PublicCache::Link::escape($value);
     }
     print 'X-Twpc-Page: ', join( q{&}, @pairs ), "\r\n";
+    $reported = 1;
     return;
 }
 
@@ -128,11 +145,8 @@ sub _answer_with_areas {
     return if !PublicCache::Wiki::func( checkAccessPermission => 'VIEW', $guest, undef, $topic, $web );
     my @areas = PublicCache::Areas::render_all( \*STDIN );
     _make_shareable( \$_, 'text/html' ) for @areas;
-    fact( type => 'view' );
-    _print_report();
-    print "Content-Type: text/x-twpc-areas\r\n\r\n",
-      map { q{=} . PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) . "\n" } @areas;
-    exit 0;
+    my $lines = join q{}, map { q{=} . PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) . "\n" } @areas;
+    return PublicCache::Wiki::answer_with( $lines, 'view', 'text/plain' );
 }
 
 1;

@@ -20,7 +20,13 @@ sub begin {
     my (%adapter) = @_;
     %PublicCache::request = ();
     _refuse_own_url();
-    return if $hooked++;
+    _hook(%adapter) if !$hooked++;
+    PublicCache::Build::begin() if $ENV{TWPC_BUILD};
+    return;
+}
+
+sub _hook {
+    my (%adapter) = @_;
     my $engine = $PublicCache::Wiki::engine;
     $adapter{watch_writes}->();
     $adapter{watch_tokens}->();
@@ -47,7 +53,8 @@ sub begin {
     PublicCache::Tokens::watch_view();
     if ( $ENV{TWPC_BUILD} ) {
         require PublicCache::Build;
-        $adapter{prepare_build}->();
+        PublicCache::Build::watch();
+        $adapter{watch_build}->();
     }
     return;
 }

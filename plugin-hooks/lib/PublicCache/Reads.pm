@@ -24,6 +24,11 @@ my %files;
 # Past this size, a file's times stand for its content. Go's wiki.Digest does the same.
 my $LARGE_FILE = 64 * 1024;
 
+sub forget {
+    %{$_} = () for \%topics, \%tested, \%files;
+    return;
+}
+
 sub topic {
     my ( $web, $topic ) = @_;
     $topics{"$web/$topic"} = 1 if !$muted && defined $web && defined $topic;
@@ -71,6 +76,8 @@ sub _digest {
 sub _files_read {
     return grep { !$PublicCache::request{saved}{$_} || $files{$_} eq _digest($_) } keys %files;
 }
+
+sub paths { return keys %files }
 
 sub files {
     return map { "$files{$_} $_" } _files_read();

@@ -28,9 +28,16 @@ sub watch_view {
         "${PublicCache::Wiki::engine}::UI",
         checkWebExists => sub {
             return if ( $ENV{QUERY_STRING} || q{} ) ne $QUERY || $ENV{REQUEST_METHOD} ne 'POST';
-            PublicCache::Wiki::answer_with( _opening_tag(q{}) . '</form>' );
+            _answer( _opening_tag(q{}) . '</form>' );
         }
     );
+}
+
+sub _answer {
+    my ($html) = @_;
+    my $response = $PublicCache::Wiki::session->{response};
+    $response->pushHeader( @{$_} ) for $response ? ( [qw(X-Frame-Options DENY)], [qw(Cache-Control no-store)] ) : ();
+    return PublicCache::Wiki::answer_with($html);
 }
 
 # Rendering it adds the session's id, if the wiki keeps that in URLs.
@@ -50,7 +57,7 @@ sub ask_to_confirm {
     for my $name ( grep { !/^(?:crypttoken|validation_key)$/ } $query->param ) {
         $fields .= _field( $name, $_, $uploads->{$_} ) for $query->$all_values($name);
     }
-    return PublicCache::Wiki::answer_with( '<!DOCTYPE html><html lang="en"><head><title>Please confirm</title>'
+    return _answer( '<!DOCTYPE html><html lang="en"><head><title>Please confirm</title>'
           . '<meta name="viewport" content="width=device-width"></head><body><h1>Please confirm</h1>'
           . '<p>Nothing is saved yet. If you filled in this form yourself, send it now.</p>'
           . _opening_tag( %{$uploads} ? ' enctype="multipart/form-data"' : q{} )

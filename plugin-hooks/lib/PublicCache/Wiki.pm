@@ -95,18 +95,18 @@ sub around {
     );
 }
 
-# Ends the script's work, and has it answer with this HTML. Both wikis let an exception of this kind write the reply.
+# Ends the script's work, and has it answer with a page, given as to writeCompletePage.
+# Both wikis let an exception of this kind write the reply.
 sub answer_with {
-    my ($html) = @_;
+    my @page = @_;
     load("${engine}::OopsException");
     @PublicCache::Wiki::Answer::ISA = ("${engine}::OopsException");
-    return PublicCache::Wiki::Answer->throw( 'attention', html => $html );
+    return PublicCache::Wiki::Answer->throw( 'attention', page => \@page );
 }
 
 sub _write_answer {
     my ( $answer, $asking ) = @_;
-    $asking->{response}->pushHeader( @{$_} ) for $asking->{response} ? ( [qw(X-Frame-Options DENY)], [qw(Cache-Control no-store)] ) : ();
-    return $asking->writeCompletePage( $answer->{html} );
+    return $asking->writeCompletePage( @{ $answer->{page} } );
 }
 
 sub PublicCache::Wiki::Answer::redirect { goto &_write_answer }

@@ -20,7 +20,7 @@ sub earlyInitPlugin {
     no warnings 'once';    ## no critic (ProhibitNoWarnings)
     $PublicCache::Wiki::name_encoding = $Foswiki::cfg{Store}{Encoding} || 'utf-8' if $Foswiki::UNICODE;
     $PublicCache::Link::set_cookie    = sub { $PublicCache::Wiki::session->{response}->pushHeader( 'Set-Cookie', shift ) };
-    PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, prepare_build => \&_prepare_build );
+    PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, watch_build => \&_watch_build );
     return;
 }
 
@@ -79,8 +79,7 @@ sub _watch_tokens {
         isValidNonce => sub { PublicCache::Tokens::ask_to_confirm( $_[1] ) if !Foswiki::Func::getContext()->{jsonrpc} } );
 }
 
-sub _prepare_build {
-    PublicCache::Build::start();
+sub _watch_build {
     $PublicCache::Forms::add_field = \&_add_key_field if $Foswiki::cfg{Validation}{Method} ne 'none';
 
     PublicCache::Wiki::before( 'Foswiki', writeCompletePage => \&_add_strikeone );

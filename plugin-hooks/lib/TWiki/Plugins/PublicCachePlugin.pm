@@ -16,7 +16,8 @@ sub earlyInitPlugin {
     ( $PublicCache::Wiki::engine, $PublicCache::Wiki::cfg, $PublicCache::Wiki::session ) =
       ( 'TWiki', \%TWiki::cfg, $TWiki::Plugins::SESSION );
     $PublicCache::Link::set_cookie = \&_set_cookie;
-    PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, prepare_build => \&_prepare_build );
+    PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, watch_build => \&_watch_build );
+    $PublicCache::Wiki::session->{SESSION_TAGS}{SESSIONID} = q{} if $ENV{TWPC_BUILD};
     return;
 }
 
@@ -70,9 +71,7 @@ sub _watch_tokens {
     );
 }
 
-sub _prepare_build {
-    PublicCache::Build::start();
-    $PublicCache::Wiki::session->{SESSION_TAGS}{SESSIONID} = q{};
+sub _watch_build {
     $PublicCache::Forms::add_field = sub { $_[0] . _token_field( $_[1] ) } if $TWiki::cfg{CryptToken}{Enable};
     PublicCache::Wiki::wrap( 'TWiki::LoginManager', addCryptTokeninForm => sub { return sub { $_[1] } } );
     PublicCache::Wiki::wrap( 'TWiki::LoginManager', createCryptToken    => sub { return sub { $PublicCache::Tokens::BLANK } } );

@@ -13,7 +13,7 @@ use TWiki::Response     ();
 use TWiki::Store        ();
 
 our $RELEASE = 'twpc-sample';
-our %cfg;
+our ( %cfg, $engine );
 
 my ($root) = __FILE__ =~ m{(.*)/lib/};
 %cfg = (

@@ -10,13 +10,15 @@ use TWiki::OopsException ();
 
 my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \&_save, login => \&_login );
 
+# A real wiki spends about half a second on loading itself.
+1 while (times)[0] + (times)[1] < ( $TWiki::cfg{Sample}{BusySeconds} || 0 );
+
+$TWiki::engine = __PACKAGE__;
+
 sub run {
-    my ($action) = @_;
+    my $action = $ENV{TWIKI_ACTION};
     read STDIN, my $body, $ENV{CONTENT_LENGTH} || 0;
     my $query = TWiki::Request->new( "$body&" . ( $ENV{QUERY_STRING} // q{} ) );
-
-    # A real wiki spends about half a second on loading itself.
-    1 while (times)[0] + (times)[1] < ( $TWiki::cfg{Sample}{BusySeconds} || 0 );
     my $wiki = TWiki->new( undef, $query, { $action => 1 } );
     if ( !eval { $ACTIONS{$action}->( $wiki, @{$wiki}{qw(webName topicName)} ); 1 } ) {
         ref $@ ? $@->redirect($wiki) : die "$@\n";

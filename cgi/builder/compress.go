@@ -1,0 +1,102 @@
+package builder
+
+import (
+	"bytes"
+	"errors"
+	"math/bits"
+	"strings"
+	"time"
+
+	"github.com/andybalholm/brotli"
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+
+	"twpc/cache"
+	"twpc/cache/entry"
+	"twpc/cache/layout"
+	"twpc/cache/lock"
+	"twpc/cache/pages"
+)
+
+const (
+	// zstdWindow is well within the 8 MB that RFC 9659 lets a browser insist on.
+	zstdWindow = 1 << 20
+	// Brotli's best level takes over a second for a megabyte, so larger pages than this get a quicker one.
+	bestBrotliUpTo = 256 << 10
+	quickerBrotli  = 9
+)
+
+// toCompress is a folder with a file for each page that awaits compression, and the lock of the one process that does it.
+const toCompress = "to-compress"
+
+// answerFirst is how long compression holds back, for those who waited to be answered.
+const answerFirst = 100 * time.Millisecond
+
+// compressLater queues the work. A process for each page would pile up while a crawler keeps the processor busy.
+func compressLater(s *cache.Store, key pages.Key) {
+	if s.Disk.WriteFile(toCompress+"/"+key.ID(), []byte(key.Variant+"\n"+key.Page)) == nil && !lock.Held(s.Disk.LockPath(toCompress)) {
+		s.Tasks.Start(layout.Builder, compressFlag)
+	}
+}
+
+func compressWaiting(s *cache.Store) error {
+	LowerPriority()
+	// The folder is looked at again with the lock free, for a page whose builder saw it held.
+	for len(s.Disk.Names(toCompress)) > 0 {
+		held, err := lock.Wait(s.Disk.LockPath(toCompress), answerFirst)
+		if err != nil {
+			return err
+		}
+		time.Sleep(answerFirst)
+		for _, name := range s.Disk.Names(toCompress) {
+			variant, page, _ := strings.Cut(s.Disk.Read(toCompress, name), "\n")
+			if err := s.Disk.Remove(toCompress + "/" + name); err != nil {
+				return err
+			}
+			if err := CompressBest(s, pages.Key{Page: page, Variant: variant}); err != nil {
+				s.Log.Trace("%s was not compressed: %v", page, err)
+			}
+		}
+		held.Release()
+	}
+	return nil
+}
+
+func brotliOf(text string) string {
+	// A window no larger than the page saves setting up tables that it would not fill.
+	options := brotli.WriterOptions{Quality: brotli.BestCompression, LGWin: min(max(bits.Len(uint(len(text)+16)), 16), 22)}
+	if len(text) > bestBrotliUpTo {
+		options.Quality = quickerBrotli
+	}
+	var body bytes.Buffer
+	writer := brotli.NewWriterOptions(&body, options)
+	// These fail only for a failing writer.
+	_, _ = writer.Write([]byte(text))
+	_ = writer.Close()
+	return body.String()
+}
+
+// CompressBest replaces a stored page's quick gzip with the best, and adds Brotli and zstd.
+// zstd's best level would set up 32 MB of tables for each page.
+func CompressBest(s *cache.Store, key pages.Key) error {
+	plain, _, found := s.Pages.Read(key, layout.Identity)
+	if !found {
+		return nil
+	}
+	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedBetterCompression),
+		zstd.WithWindowSize(zstdWindow), zstd.WithEncoderConcurrency(1), zstd.WithSingleSegment(false))
+	if err != nil {
+		return err
+	}
+	bare := canBeSentBare(s.Config, &plain, s.Pages.CleanerKeepsTime(key))
+	err = s.Pages.AddCodings(&plain, &pages.Build{Key: key, SendsBare: bare, Entries: map[string]*entry.Entry{
+		layout.Identity: &plain,
+		layout.Gzip:     gzipped(&plain, gzip.BestCompression),
+		layout.Zstd:     coded(&plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil))),
+		layout.Brotli:   coded(&plain, "br", brotliOf(plain.Body)),
+	}})
+	if errors.Is(err, pages.ErrOvertaken) || errors.Is(err, pages.ErrFull) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,231 @@
+package scenarios
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"twpc/cache/pages"
+	"twpc/test/site"
+)
+
+const (
+	resident    = "twpc-warm"
+	processPage = `%WIKINAME% %PROBE{"process"}% %PROBE{"nice"}% %PROBE{"complain"}% %PROBE{"hold"}%`
+)
+
+var processLine = regexp.MustCompile(`pid=(\d+) taint=(\d) rand=(\S+)`)
+
+// ranIn returns the process that rendered a page with processPage's text, and the random number that it drew.
+func (r reply) ranIn() (pid, random string) {
+	r.t.Helper()
+	match := processLine.FindStringSubmatch(r.Body)
+	if match == nil {
+		r.failf("the probe is missing")
+	}
+	return match[1], match[3]
+}
+
+// awaitWorkers has a miss start the resident Perl, and waits until that listens.
+func (w *wiki) awaitWorkers() {
+	w.t.Helper()
+	w.await("the resident Perl listens", func() bool {
+		w.get("Lab/Attic?x=1")
+		sockets, _ := filepath.Glob(w.cache("warm/*/pool-????????????-0"))
+		return len(sockets) > 0
+	})
+}
+
+// rebuilt has the page built again, with no change to the wiki.
+func (w *wiki) rebuilt(name string) reply {
+	w.t.Helper()
+	w.awaitIdle()
+	stale, _ := filepath.Glob(w.cache("cache", name+".*"))
+	for _, path := range stale {
+		w.must(os.RemoveAll(path))
+	}
+	return w.get(name).stored()
+}
+
+func TestWorkersKeepVisitorsApart(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{topics: topics{page: processPage, "Lab/Other": processPage}})
+	user := w.Visitor("127.0.0.4")
+	w.must(user.SignIn(site.User))
+	cold := w.get(page).stored()
+	w.awaitWorkers()
+	builder, _ := w.rebuilt(page).has("nice=5", "taint="+processLine.FindStringSubmatch(cold.Body)[2]).ranIn()
+	if next, _ := w.get("Lab/Other").stored().ranIn(); next != builder {
+		t.Fatalf("one build ran in %s and the next in %s\n%s", builder, next, w.installed)
+	}
+	seen := map[string]bool{builder: true}
+	for range 3 {
+		for _, r := range []reply{w.as(user, page).has(site.User, "nice=0"), w.get(page + "?x=1").has("nice=19").lacks(site.User)} {
+			pid, random := r.ranIn()
+			if seen[pid] || seen[random] {
+				t.Fatalf("the process %s, or its random number %s, has served another", pid, random)
+			}
+			seen[pid], seen[random] = true, true
+		}
+	}
+	if got := strings.Count(w.server.Log(), "a complaint of the probe's"); got != 9 {
+		t.Errorf("the error log has %d complaints of 9", got)
+	}
+	folders, _ := filepath.Glob(w.cache("warm/*"))
+	if info, err := os.Stat(folders[0]); err != nil || info.Mode().Perm() != 0o700 {
+		t.Errorf("the sockets' folder: %v %v", info, err)
+	}
+
+	// A signed-in view comes from a worker too.
+	w.hold()
+	view := w.sendAs(user, 1, same(page))
+	if pid := w.awaitHeld(1)[0]; !slices.Contains(w.processes(resident), pid) {
+		t.Errorf("%d is no worker", pid)
+	}
+	w.release()
+	view.wait()[0].has(site.User)
+
+	w.save("Lab/Part", "second part")
+	if next, _ := w.rebuilt(page).ranIn(); next == builder {
+		t.Error("a worker outlived an edit")
+	}
+	w.installer(w.Owner, "uninstall", "--no-cron")
+	w.await("they have all left", func() bool { return len(w.processes(resident)) == 0 })
+}
+
+func TestNobodyNoticesAWorkerFail(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{topics: topics{page: processPage + " %CHARSET%"}})
+	w.awaitWorkers()
+	w.hold()
+	reader := w.send(1, same(page))
+	w.must(syscall.Kill(w.awaitHeld(1)[0], syscall.SIGKILL))
+	w.awaitHeld(2)
+	w.release()
+	reader.wait()[0].code(200).stored()
+
+	// A builder that dies takes its render with it.
+	w.hold()
+	go func() { _, _ = w.guest.Do("GET", w.View(page+"?x=1"), "") }()
+	worker := w.awaitHeld(1)[0]
+	for _, pid := range w.processes("pcbd") {
+		_ = syscall.Kill(pid, syscall.SIGKILL)
+	}
+	w.await("the worker has ended", func() bool { return !slices.Contains(w.processes(resident), worker) })
+	w.release()
+
+	for _, signal := range []syscall.Signal{syscall.SIGSTOP, syscall.SIGKILL} {
+		for _, pid := range w.processes(resident) {
+			_ = syscall.Kill(pid, signal)
+		}
+		w.rebuilt(page).code(200)
+	}
+}
+
+func TestWorkersFollowTheWikisCodeAndScript(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{topics: topics{page: `%PROBE{"server"}% %PROBE{"serial"}%`}})
+	probe := "lib/" + w.Engine + "/Plugins/TwpcProbePlugin.pm"
+	changes := []struct {
+		shown  string
+		change func() error
+	}{
+		{"WIKI_A=configured", func() error { return w.Configure("$ENV{WIKI_A} = 'configured';") }},
+		{"sequel", func() error { return w.Put(probe, strings.Replace(w.Read(probe), "'serial'", "'sequel'", 1)) }},
+		{"WIKI_B=edited", func() error {
+			return w.Put("bin/vief", strings.Replace(w.Read("bin/vief"), "use warnings;", "use warnings; $ENV{WIKI_B} = 'edited';", 1))
+		}},
+		{"WIKI_C=0.0.0.0", func() error { return w.Configure("$ENV{WIKI_C} = $ENV{REMOTE_ADDR};") }},
+		{"WIKI_D=wrapped", func() error {
+			return errors.Join(os.Rename(w.Path("bin/vief"), w.Path("bin/inner")),
+				w.Put("bin/vief", "#!/bin/sh\nWIKI_D=wrapped exec ./inner\n"), os.Chmod(w.Path("bin/vief"), 0o755))
+		}},
+	}
+	for _, c := range changes {
+		w.awaitWorkers()
+		w.rebuilt(page).lacks(c.shown)
+		w.must(c.change())
+		w.rebuilt(page).has(c.shown)
+		if c.shown != "WIKI_D=wrapped" {
+			w.awaitWorkers()
+		}
+		w.rebuilt(page).has(c.shown)
+	}
+	w.install("-u")
+	contains(t, w.installed, "Warm workers are off", "vief is not run by a plain Perl")
+}
+
+func TestTheInstallerTurnsOffWarmthThatChangesAPage(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{notInstalled: true, topics: topics{"Main/WebHome": `%PROBE{"memory"}%`}})
+	w.install()
+	contains(t, w.installed, "Warm workers are off", "Main.WebHome differs in a worker")
+	w.rebuilt(page)
+	w.await("none is left", func() bool { return len(w.processes(resident)) == 0 })
+}
+
+// Whatever the wiki or its plugins remember must not change a page, or hide what it reads.
+func TestWarmPagesEqualColdOnes(t *testing.T) {
+	t.Parallel()
+	exhaustive(t)
+	w := start(t, setup{install: []string{"--warm=off"}, topics: topics{"Lab/Includes": `%INCLUDE{"Part"}% %SEARCH{"text"}%`}})
+	paths, _ := filepath.Glob(w.Path("data/[A-Z]*/*.txt"))
+	rand.New(rand.NewPCG(uint64(numberFrom("TWPC_SEED", 1)), 0)).Shuffle(len(paths), func(i, j int) { paths[i], paths[j] = paths[j], paths[i] })
+	type result struct {
+		words, dependencies []string
+	}
+	build := func(path string) (name string, r result) {
+		name = strings.TrimSuffix(strings.TrimPrefix(path, w.Path("data")+"/"), ".txt")
+		w.get(name)
+		e, _, _ := w.store().Pages.Read(pages.Key{Page: name}, ".tx", pages.Uncacheable)
+		shown := tag.ReplaceAllString(unseen.ReplaceAllString(passing.ReplaceAllString(e.Body, ""), " "), " ")
+		return name, result{strings.Fields(shown), w.store().Pages.Dependencies(name)}
+	}
+	paths = paths[:min(len(paths), 200)]
+	cold := map[string]result{}
+	for _, path := range paths {
+		name, r := build(path)
+		cold[name] = r
+	}
+	w.install("--warm=auto")
+	w.awaitWorkers()
+	before := w.Read("working/probe/renders")
+	var unsteady []string
+	differing := map[string]string{}
+	for _, path := range slices.Backward(paths) {
+		name, warm := build(path)
+		if hidden := slices.DeleteFunc(slices.Clone(cold[name].dependencies), func(d string) bool { return slices.Contains(warm.dependencies, d) }); len(hidden) > 0 {
+			differing[path] = fmt.Sprintf("does not read %q", hidden)
+		} else if !slices.Equal(warm.words, cold[name].words) {
+			at := 0
+			for at < min(len(warm.words), len(cold[name].words)) && warm.words[at] == cold[name].words[at] {
+				at++
+			}
+			differing[path] = fmt.Sprintf("has %.150q for %.150q", strings.Join(warm.words[at:], " "), strings.Join(cold[name].words[at:], " "))
+		}
+	}
+	processes := map[string]bool{}
+	for line := range strings.Lines(strings.TrimPrefix(w.Read("working/probe/renders"), before)) {
+		processes[strings.Fields(line)[1]] = true
+	}
+	// Some pages differ from themselves: they show random numbers, hashes in Perl's order, or what the first render left in a file.
+	w.install("--warm=off")
+	for path, difference := range differing {
+		if name, again := build(path); slices.Equal(again.words, cold[name].words) && slices.Equal(again.dependencies, cold[name].dependencies) {
+			t.Errorf("%s %s", name, difference)
+		} else {
+			unsteady = append(unsteady, name)
+		}
+	}
+	t.Logf("%d pages in %d processes; these differ when cold too: %v", len(paths), len(processes), unsteady)
+	if len(processes) > len(paths)/3 || len(unsteady) > len(paths)/10 {
+		t.Error("too few pages shared a process, or could be compared, for the test to mean much")
+	}
+}
