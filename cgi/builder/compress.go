@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/bits"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/andybalholm/brotli"
@@ -62,6 +63,12 @@ func compressWaiting(s *cache.Store) error {
 	return nil
 }
 
+// zstd's best level would set up 32 MB of tables.
+var zstdEncoder = sync.OnceValues(func() (*zstd.Encoder, error) {
+	return zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedBetterCompression),
+		zstd.WithWindowSize(zstdWindow), zstd.WithEncoderConcurrency(1), zstd.WithSingleSegment(false))
+})
+
 func brotliOf(text string) string {
 	// A window no larger than the page saves setting up tables that it would not fill.
 	options := brotli.WriterOptions{Quality: brotli.BestCompression, LGWin: min(max(bits.Len(uint(len(text)+16)), 16), 22)}
@@ -77,14 +84,12 @@ func brotliOf(text string) string {
 }
 
 // CompressBest replaces a stored page's quick gzip with the best, and adds Brotli and zstd.
-// zstd's best level would set up 32 MB of tables for each page.
 func CompressBest(s *cache.Store, key pages.Key) error {
 	plain, _, found := s.Pages.Read(key, layout.Identity)
 	if !found {
 		return nil
 	}
-	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedBetterCompression),
-		zstd.WithWindowSize(zstdWindow), zstd.WithEncoderConcurrency(1), zstd.WithSingleSegment(false))
+	encoder, err := zstdEncoder()
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@ package builder
 import (
 	"errors"
 	"fmt"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -27,7 +26,7 @@ func pool(s *cache.Store, origin request.Origin) warm.Pool {
 	}
 }
 
-// hires counts this process's jobs. The cleaner often has only one, for which starting a pool would not pay.
+// hires counts this process's jobs. The cleaner often has only one, as has the installer's trial, for which starting a pool would not pay.
 var hires atomic.Int64
 
 // freshWorkers are forks that end with their request. It returns nil if there are to be no workers.
@@ -35,7 +34,7 @@ func freshWorkers(s *cache.Store, origin request.Origin) *warm.Hire {
 	if !s.Warm || s.WarmProblem != "" {
 		return nil
 	}
-	return &warm.Hire{Pool: pool(s, origin), UsedOnly: hires.Add(1) == 1 && os.Getenv("GATEWAY_INTERFACE") == ""}
+	return &warm.Hire{Pool: pool(s, origin), UsedOnly: hires.Add(1) == 1 && !server.IsCaller()}
 }
 
 // buildJob is a render of the target for nobody.

@@ -7,12 +7,12 @@ import (
 )
 
 // Endings returns the file endings that the client accepts, best first, and then empty
-// strings. Of codings that it likes equally, the one that makes pages smallest comes first.
+// strings. Of codings that it likes equally, the one that makes a usual page smallest comes first.
 // Identity is always among them: RFC 9110 lets a server send it when nothing else will do.
 func (r *Request) Endings() (endings [4]string) {
-	const brotli, zstd, gzip, identity = 0, 1, 2, 3
-	// Clients that say "*" are often older than the first two.
-	weights, other := [...]int{0, 0, -1, -1}, -1
+	const brotli, gzip, zstd, identity = 0, 1, 2, 3
+	// Clients that say "*" are often older than Brotli and zstd.
+	weights, other := [...]int{0, -1, 0, -1}, -1
 	for rest := r.AcceptEncoding; rest != ""; {
 		var name string
 		var weight int
@@ -46,7 +46,7 @@ func (r *Request) Endings() (endings [4]string) {
 			endings[rank] = layout.Identity
 			break
 		}
-		endings[rank], weights[best] = [...]string{layout.Brotli, layout.Zstd, layout.Gzip, ""}[best], 0
+		endings[rank], weights[best] = [...]string{layout.Brotli, layout.Gzip, layout.Zstd, ""}[best], 0
 	}
 	return endings
 }

@@ -11,7 +11,7 @@ import (
 
 func TestCodings(t *testing.T) {
 	for header, want := range map[string]string{
-		"": ".tx", "gzip": ".gz.tx", "GZIP": ".gz.tx", "x-gzip": ".gz.tx", "gzip, deflate, br, zstd": ".br.zst.gz.tx", "br;q=0.5, gzip": ".gz.br.tx", "gzip;q=0": ".tx",
+		"": ".tx", "gzip": ".gz.tx", "GZIP": ".gz.tx", "x-gzip": ".gz.tx", "gzip, deflate, br, zstd": ".br.gz.zst.tx", "br;q=0.5, gzip": ".gz.br.tx", "gzip;q=0": ".tx",
 		"gzip ; Q=0.000": ".tx", "gzip;q=0.001": ".gz.tx", "zstd;q=0.5, gzip": ".gz.zst.tx", "*": ".gz.tx", "*;q=0": ".tx", "*, gzip;q=0": ".tx",
 		"identity, gzip;q=0.5": ".tx", "identity;q=0, gzip": ".gz.tx", "gzip;q=oops": ".tx", "gzipped": ".tx", ",,gzip,": ".gz.tx",
 	} {

@@ -146,7 +146,7 @@ func (s site) Earlier() string {
 
 // Coding matches Accept-Encoding followed by ";tx", and captures the file's ending. A header with weights does not match.
 func (site) Coding() string {
-	return `^(?|(?:[^;]*[, ])?(br)(?:[, ][^;]*)?;tx|(?:[^;]*[, ])?(zst)d(?:[, ][^;]*)?;tx|(?:[^;]*[, ])?(gz)ip(?:[, ][^;]*)?;tx|[^;]*;(tx))$`
+	return `^(?|(?:[^;]*[, ])?(br)(?:[, ][^;]*)?;tx|(?:[^;]*[, ])?(gz)ip(?:[, ][^;]*)?;tx|(?:[^;]*[, ])?(zst)d(?:[, ][^;]*)?;tx|[^;]*;(tx))$`
 }
 
 func (s site) Type() string        { return reply.BareType(s.Charset) }

@@ -75,7 +75,7 @@ func peakMemory(command *exec.Cmd) int {
 }
 
 func (b *bench) misses() {
-	f := b.fixture("-q")
+	f := b.fixture("-q", "--warm=off")
 	must(f.Apache(site.Serving{Tuned: true}))
 	mostRenders := 0
 	cold := func(readers int) func() float64 {
@@ -91,7 +91,7 @@ func (b *bench) misses() {
 		}
 	}
 	ms := inTurn(11, func() float64 { return timed(func() { check(fetch(f.Host, "/bin/uncached/"+page)) }) }, cold(1), cold(20))
-	row("a single miss, against an uncached request", "at most 1.05x", ms[1]/ms[0] <= 1.05, "%.2fx (%.0f ms, %.0f ms)", ms[1]/ms[0], ms[1], ms[0])
+	row("a single miss with `--warm=off`, against an uncached request", "at most 1.05x", ms[1]/ms[0] <= 1.05, "%.2fx (%.0f ms, %.0f ms)", ms[1]/ms[0], ms[1], ms[0])
 	row("20 readers of a cold page, against one uncached request", "1 render, at most 1.3x", mostRenders == 1 && ms[2]/ms[0] <= 1.3,
 		"%d render, %.2fx", mostRenders, ms[2]/ms[0])
 	if b.wiki != "" {

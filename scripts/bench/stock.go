@@ -46,6 +46,7 @@ func (b *bench) stock() {
 	}
 
 	store := must(s.Store())
+	sizes(store.Pages, cached)
 	ix := must(index.Open(store.Disk.Path("cache/_index")))
 	var kept []float64
 	var costly []string

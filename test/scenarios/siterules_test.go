@@ -133,14 +133,7 @@ func (w *wiki) accelerator() (configuration, view string) {
 	if !site.Exists(w.Path("bin/foswiki.fcgi")) {
 		return "", "{root}/bin/vief"
 	}
-	return site.Module("fcgid") + `FcgidIPCDir {root}/working/probe/fcgid
-FcgidProcessTableFile {dir}/fcgid.shm
-FcgidMaxProcessesPerClass 1
-FcgidInitialEnv PATH /usr/bin:/bin
-<Files foswiki.fcgi>
-  SetHandler fcgid-script
-</Files>
-`, "{root}/bin/foswiki.fcgi/view"
+	return site.FastCGI, "{root}/bin/foswiki.fcgi/view"
 }
 
 // The site without twpc is the specification.

@@ -75,7 +75,9 @@ func TestWorkersKeepVisitorsApart(t *testing.T) {
 			seen[pid], seen[random] = true, true
 		}
 	}
-	if got := strings.Count(w.server.Log(), "a complaint of the probe's"); got != 9 {
+	log, err := os.ReadFile(filepath.Join(w.server.Dir, "error.log"))
+	w.must(err)
+	if got := strings.Count(string(log), "a complaint of the probe's"); got != 9 {
 		t.Errorf("the error log has %d complaints of 9", got)
 	}
 	folders, _ := filepath.Glob(w.cache("warm/*"))

@@ -19,6 +19,16 @@ func Module(name string) string {
 	return fmt.Sprintf("LoadModule %s_module /usr/lib/apache2/modules/mod_%[1]s.so\n", name)
 }
 
+// FastCGI has Apache run Foswiki's FastCGI script, in one process.
+var FastCGI = Module("fcgid") + `FcgidIPCDir {root}/working/probe/fcgid
+FcgidProcessTableFile {dir}/fcgid.shm
+FcgidMaxProcessesPerClass 1
+FcgidInitialEnv PATH /usr/bin:/bin
+<Files foswiki.fcgi>
+  SetHandler fcgid-script
+</Files>
+`
+
 const apacheStock = `ServerRoot {dir}
 DefaultRuntimeDir {dir}
 PidFile {dir}/pid

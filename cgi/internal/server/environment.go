@@ -92,12 +92,12 @@ func Environment(s *cache.Store, origin request.Origin) []string {
 	return keep(tasks.Environment(), named(plumbing))
 }
 
-// fromServer is false when the installer, or a person, runs view as a server would.
-func fromServer() bool { return os.Getenv("SERVER_SOFTWARE") != "" }
+// IsCaller reports whether a web server started this process. It is false when the installer, or a person, runs view as a server would.
+func IsCaller() bool { return os.Getenv("SERVER_SOFTWARE") != "" }
 
 // Learn takes in this process's environment, which a web server made for a visitor.
 func Learn(s *cache.Store, r *request.Request, origin request.Origin) {
-	if !fromServer() {
+	if !IsCaller() {
 		return
 	}
 	memory := recall(s, origin)

@@ -21,7 +21,7 @@ func originLog(s *cache.Store) journal.Journal {
 
 // CountOrigin records the origin of a visitor for whom a page is built.
 func CountOrigin(s *cache.Store, origin request.Origin) {
-	if fromServer() {
+	if IsCaller() {
 		originLog(s).Add(s.Now(), siteOf(s, origin))
 	}
 }

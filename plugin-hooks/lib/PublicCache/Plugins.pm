@@ -21,7 +21,7 @@ my ( %owner_of_macro, %loaded_at_start );
 my %started;
 
 # These handlers see a request go by, but put nothing in the page that it views.
-my $NOT_RENDERING = qr/Save|Edit|Upload|Rename|Merge|[rR]egistration|^redirect/;
+my $NOT_RENDERING = qr/Save|Edit|Upload|Rename|Merge|[rR]egistration|^redirect|^finish/;
 
 # Looked for in the source of a plugin that added to a page.
 my $READS_CLOCK   = qr/(?<![\$\w>{'"-])(?:time\b(?!\s*=>)|(?:gm|local)time\b\s*(?:\(\s*\)|[^\s(\$]))|-M\s+[\$"]|DateTime->now/;
@@ -30,7 +30,7 @@ my $READS_NETWORK = qr/\b(?:LWP::|HTTP::(?:Tiny|Lite)|IO::Socket|Net::[A-Z]|DBI\
 sub forget {
     %{$_} = () for \%took_part, \%wrote_body, \%wrote;
     $_ = 0 for values %started;
-    return;
+    return PublicCache::Reviewed::forget();
 }
 
 # Any other plugin might answer the next build from what it read for this one.
@@ -55,11 +55,14 @@ sub watch {
 
 sub _note_owner {
     my ($macro) = @_;
-    my ( $owner, $depth ) = ( $starting, 0 );
-    while ( !$owner && ( my $package = caller $depth++ ) ) {
-        ($owner) = $package =~ /::(?:Plugins|Contrib)::(\w+)/;
+    my ( $depth, @callers ) = (0);
+    while ( my $package = caller $depth++ ) {
+        push @callers, $package if $package !~ /^PublicCache\b|::Func$/;
     }
-    $owner_of_macro{$macro} = $owner || 'unknown';
+    my ($owner) = grep { defined } $starting, map { /::(?:Plugins|Contrib)::(\w+)/ } @callers;
+
+    # The wiki registers some macros of its own for each request.
+    $owner_of_macro{$macro} = $owner || ( $callers[0] =~ /^${PublicCache::Wiki::engine}\b/ ? undef : 'unknown' );
     return;
 }
 

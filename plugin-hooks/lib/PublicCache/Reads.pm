@@ -24,8 +24,12 @@ my %files;
 # Past this size, a file's times stand for its content. Go's wiki.Digest does the same.
 my $LARGE_FILE = 64 * 1024;
 
+# Extensions read their own data, such as lists of icons, once in a process. Later builds in it depend on that too.
 sub forget {
-    %{$_} = () for \%topics, \%tested, \%files;
+    my $cfg = $PublicCache::Wiki::cfg;
+    my $own = PublicCache::Wiki::file_name("$cfg->{PubDir}/$cfg->{SystemWebName}");
+    delete @files{ grep { !m{^\Q$own\E/.*[.](?:json|css|txt|ya?ml|xml)$} } keys %files };
+    %{$_} = () for \%topics, \%tested;
     return;
 }
 

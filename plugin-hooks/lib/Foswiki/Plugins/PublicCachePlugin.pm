@@ -119,6 +119,10 @@ sub _watch_build {
 
     # A topic that was read before the plugin was loaded is served from memory afterwards.
     PublicCache::Wiki::before( 'Foswiki::Meta', load => sub { PublicCache::Reads::topic( ref $_[0] ? _address( $_[0] ) : @_[ 2, 3 ] ) } );
+
+    # This keeps topics' preferences from one request to the next.
+    PublicCache::Wiki::before( 'Foswiki::Prefs::CacheRAM',
+        new => sub { PublicCache::Reads::topic( $_[1]->web, $_[1]->topic || $Foswiki::cfg{WebPrefsTopicName} ) } );
     PublicCache::Reads::summarise( 'Foswiki::Users::TopicUserMapping', _getListOfGroups => sub { PublicCache::Reads::note('groups') } );
     return;
 }
