@@ -38,7 +38,7 @@ func TestReadersOfAnUncacheablePageDoNotGoOneAtATime(t *testing.T) {
 }
 
 func TestTheGateBoundsACrawlerAndLetsOthersBy(t *testing.T) {
-	w := start(t, setup{install: []string{"--max-renders=2"}, topics: topics{"Lab/Slow": slowPage, "Lab/Nice": `%PROBE{"nice"}%`}})
+	w := start(t, setup{install: []string{"--max-renders=2", "--warm=off"}, topics: topics{"Lab/Slow": slowPage, "Lab/Nice": `%PROBE{"nice"}%`}})
 	editor, user := w.Visitor("127.0.0.3"), w.Visitor("127.0.0.4")
 	w.must(errors.Join(editor.Save("Lab/Other", "second text"), user.SignIn(site.User)))
 	w.warm(page)

@@ -49,9 +49,9 @@ func TestEveryServer(t *testing.T) {
 	}
 }
 
-// nginx's rules can set no header without hiding the site's, so they have no zstd and a plainer Cache-Control.
+// nginx's rules can set no header without hiding the site's, so they have only gzip and a plainer Cache-Control.
 func (w *wiki) codings(plainHit string, byNginx bool) {
-	best, control := "zstd", "max-age=0, must-revalidate"
+	best, control := "br", "max-age=0, must-revalidate"
 	if byNginx {
 		best, control = "gzip", "no-cache"
 	}
@@ -63,7 +63,7 @@ func (w *wiki) codings(plainHit string, byNginx bool) {
 		return r.Header.Get("Content-Encoding") == best && r.Cache == plainHit
 	})
 	for accept, coding := range map[string]string{
-		"gzip": "gzip", "gzip, deflate, br, zstd": best, "gzip;q=0": "", "zstd;q=0.1, gzip;q=0.9": "gzip", "br": "", "identity": "", "notgzip": "",
+		"gzip": "gzip", "gzip, deflate, br, zstd": best, "gzip;q=0": "", "zstd;q=0.1, gzip;q=0.9": "gzip", "deflate": "", "identity": "", "notgzip": "",
 	} {
 		r := w.get(page, "Accept-Encoding: "+accept).code(200).hit().header("Content-Encoding", coding).
 			header("Content-Type", "text/html; charset="+w.store().Charset).header("Cache-Control", control).header("Vary", "Accept-Encoding")

@@ -220,7 +220,14 @@ func TestWarmPagesEqualColdOnes(t *testing.T) {
 	// Some pages differ from themselves: they show random numbers, hashes in Perl's order, or what the first render left in a file.
 	w.install("--warm=off")
 	for path, difference := range differing {
-		if name, again := build(path); slices.Equal(again.words, cold[name].words) && slices.Equal(again.dependencies, cold[name].dependencies) {
+		name, steady := "", true
+		for try := 0; steady && try < 6; try++ {
+			w.admin("clear")
+			var again result
+			name, again = build(path)
+			steady = slices.Equal(again.words, cold[name].words) && slices.Equal(again.dependencies, cold[name].dependencies)
+		}
+		if steady {
 			t.Errorf("%s %s", name, difference)
 		} else {
 			unsteady = append(unsteady, name)
@@ -230,4 +237,25 @@ func TestWarmPagesEqualColdOnes(t *testing.T) {
 	if len(processes) > len(paths)/3 || len(unsteady) > len(paths)/10 {
 		t.Error("too few pages shared a process, or could be compared, for the test to mean much")
 	}
+}
+
+func TestBrotliThroughNginxAndVarnish(t *testing.T) {
+	t.Parallel()
+	const browser, module = "Accept-Encoding: gzip, deflate, br, zstd", "/usr/lib/nginx/modules/ngx_http_brotli_static_module.so"
+	w, edges := startEdges(t, nil)
+	w.warm(page)
+	w.awaitFile(w.cache("cache/Lab/Page.br"))
+	for _, status := range []string{"hit", edgeHit} {
+		w.as(edges[0].guest, page, browser).is(status).header("Content-Encoding", "br").has("first text")
+		w.as(edges[0].guest, page, gzipOK).is(status).header("Content-Encoding", "gzip").has("first text")
+	}
+	w.as(edges[0].guest, page).header("Content-Encoding", "").has("first text")
+
+	if !site.Exists(module) {
+		w.must(fmt.Errorf("%w: libnginx-mod-http-brotli-static", site.ErrMissing))
+	}
+	w = start(t, setup{install: []string{"--direct"}, server: "nginx", serving: site.Serving{Rules: "nginx", BrotliModule: module}})
+	w.warm(page)
+	w.awaitFile(w.cache("cache/_direct/http-0/Lab/Page.twpc-tx.br"))
+	w.get(page, browser).is("hit; detail=direct").header("Content-Encoding", "br").has("first text")
 }

@@ -52,10 +52,14 @@ func (s *Site) Nginx(o Serving) (*Server, error) {
 	if err = errors.Join(errServer, errRules, errParams, s.Chown(v.Dir, s.Owner)); err != nil {
 		return nil, err
 	}
+	modules := ""
 	if o.Rules == "nginx" {
 		sending, err := s.Rules("nginx-location")
 		if err != nil {
 			return nil, err
+		}
+		if o.BrotliModule != "" {
+			modules, sending = "load_module "+o.BrotliModule+";", strings.Replace(sending, "#brotli_static", "brotli_static", 1)
 		}
 		o.InLocation += "\n" + sending
 		if !strings.Contains(o.InLocation+o.Extra+o.InHTTP, "add_header X-") {
@@ -72,7 +76,7 @@ func (s *Site) Nginx(o Serving) (*Server, error) {
 	if o.Tuned {
 		connections, backlog, o.InHTTP = "16000", "backlog=16384", o.InHTTP+"keepalive_requests 100000;"
 	}
-	text := strings.NewReplacer("{user}", s.asOwner("user %s %s;"), "{connections}", connections, "{log}", log, "{http}", o.InHTTP,
+	text := strings.NewReplacer("{user}", modules+s.asOwner("user %s %s;"), "{connections}", connections, "{log}", log, "{http}", o.InHTTP,
 		"{backlog}", backlog, "{rules}", rules, "{extra}", o.Extra, "{location}", o.InLocation).Replace(nginxStock)
 	text = strings.NewReplacer("{root}", s.Root, "{cgi}", fmt.Sprintf(nginxCGI, params, wrap.Address)).Replace(text)
 	return v, v.launch(text, "nginx", "-e", "{dir}/error.log", "-c", "{dir}/conf")

@@ -34,6 +34,8 @@ type Serving struct {
 	DropsPort bool
 	// CGIModule is Apache's: cgid, as Debian has it, unless it is given.
 	CGIModule string
+	// BrotliModule is loaded into nginx, and switched on in the rules.
+	BrotliModule string
 	// Unlogged leaves out the access log.
 	Unlogged bool
 	// Tuned departs from the stock settings as the manual advises for heavy load.
