@@ -70,6 +70,10 @@ func (c *checkup) checkFiles(s *cache.Store, site *inspect.Site) {
 			return f != nil && len(f.Data) > 0
 		})
 	c.expect(len(missing) == 0, "the programs and the plugin are in place", "missing: "+strings.Join(missing, ", "), c.reinstall)
+	if open := ungated(s); s.GateAll {
+		c.expect(len(open) == 0, "the wiki's other scripts are behind the gate",
+			"crawlers can run scripts without limit, since these are new, replaced or missing: "+strings.Join(open, ", "), c.reinstall)
+	}
 	c.expect(site.PluginEnabled, "PublicCachePlugin is enabled", "PublicCachePlugin is disabled, so nothing is stored", c.reinstall)
 }
 

@@ -43,6 +43,9 @@ func configure(site *inspect.Site, o *options.Options) *config.Config {
 			c.SkipWebs = append(c.SkipWebs, site.SystemWeb)
 		}
 	}
+	if o.GateAll {
+		c.Gated, _ = gateable(&c.Wiki)
+	}
 	if old, err := config.Read(site.Bin); err == nil && !o.NewToken {
 		c.TokenHash = old.TokenHash
 	}
@@ -116,6 +119,7 @@ func (in *installation) makePlan() {
 	in.planCache(legacy)
 	in.planWarmth()
 	in.planReader()
+	in.planGate()
 	in.removeLegacyPrograms(bin)
 	if !in.options.NoCron {
 		in.planCron()

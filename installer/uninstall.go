@@ -39,6 +39,7 @@ func uninstall(out io.Writer, o *options.Options, bin string) error {
 	original := p.findScript(w)
 	if p.err == nil {
 		p.put(w.Program(layout.View), p.read(original))
+		p.removeGateLines(w)
 		p.removeLegacyPatches(w.Lib)
 		p.edit(w.SiteConfig, disablePlugin)
 		if !o.NoCron {
@@ -96,6 +97,7 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 			p.put(path, nil)
 		}
 	}
+	p.removeGateFiles(w)
 	p.removeLegacyPrograms(w.Bin)
 	p.planDirectLinks(s, false)
 	names := []string{layout.Admin, layout.Prebuilder, layout.Cleaner, layout.Builder, layout.Wiki, layout.Backup, layout.Config}

@@ -3,7 +3,7 @@ package pluginhooks
 
 import "embed"
 
-// Files holds lib/, laid out as in a wiki, pub/ and topics/.
+// Files holds bin/, lib/, laid out as in a wiki, pub/ and topics/.
 //
-//go:embed lib pub topics
+//go:embed bin lib pub topics
 var Files embed.FS

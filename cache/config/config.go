@@ -18,6 +18,8 @@ type Config struct {
 	TokenHash string `key:"token-hash"`
 	// ID tells this installation's cookies and server rules from those of others on the host.
 	ID string `key:"id" omit:"empty"`
+	// Gated are the scripts, other than view, that the installer has put behind the gate.
+	Gated []string `key:"gated" omit:"empty"`
 	// WarmProblem is why the installer has turned warm workers off.
 	WarmProblem string `key:"warm-problem" omit:"empty"`
 }
@@ -92,6 +94,7 @@ type Options struct {
 	NoAddressRules bool     `key:"no-address-rules" omit:"empty"`
 	MaxAge         int64    `key:"max-age" omit:"empty"`
 	PublishWithin  int64    `key:"publish-within" omit:"empty"`
+	GateAll        bool     `key:"gate-all" omit:"empty"`
 	Warm           bool     `key:"warm" omit:"empty"`
 }
 

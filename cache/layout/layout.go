@@ -15,6 +15,9 @@ const (
 	Builder    = "pcbd"
 	Cleaner    = "pccl"
 	Prebuilder = "pcge"
+	// Gate is the reader under another name. The wiki's other scripts become it, by way of GateHook.
+	Gate       = "pcgt"
+	GateHook   = "pc-gate.cfg"
 	Backup     = "pc-view-backup"
 	Config     = "pc-config"
 	Options    = "pc-options"
@@ -36,6 +39,8 @@ const (
 	// Live has a record for each address and cookie that may need live pages.
 	Live  = "live"
 	Locks = "locks"
+	// PassKey signs the passes that refused visitors are given.
+	PassKey = "pass-key"
 	// Warm has the sockets of resident Perl processes.
 	Warm = "warm"
 	// Spool holds one line a request, until the cleaner folds it.

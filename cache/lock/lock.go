@@ -51,15 +51,20 @@ func try(path string, attempt func(*flock.Flock) (bool, error)) (*Lock, error) {
 
 // Wait blocks until it has the exclusive lock, or returns ErrBusy at the limit.
 func Wait(path string, limit time.Duration) (*Lock, error) {
-	return wait(path, limit, (*flock.Flock).TryLock, (*flock.Flock).Lock)
+	return wait(path, time.After(limit), (*flock.Flock).TryLock, (*flock.Flock).Lock)
+}
+
+// WaitUntil is Wait until the channel is closed.
+func WaitUntil(path string, done <-chan struct{}) (*Lock, error) {
+	return wait(path, done, (*flock.Flock).TryLock, (*flock.Flock).Lock)
 }
 
 // WaitShared is Wait for a shared lock. All who wait for one wake together.
 func WaitShared(path string, limit time.Duration) (*Lock, error) {
-	return wait(path, limit, (*flock.Flock).TryRLock, (*flock.Flock).RLock)
+	return wait(path, time.After(limit), (*flock.Flock).TryRLock, (*flock.Flock).RLock)
 }
 
-func wait(path string, limit time.Duration, attempt func(*flock.Flock) (bool, error), block func(*flock.Flock) error) (*Lock, error) {
+func wait[T any](path string, limit <-chan T, attempt func(*flock.Flock) (bool, error), block func(*flock.Flock) error) (*Lock, error) {
 	if l, err := try(path, attempt); !errors.Is(err, ErrBusy) {
 		return l, err
 	}
@@ -77,7 +82,7 @@ func wait(path string, limit time.Duration, attempt func(*flock.Flock) (bool, er
 			return nil, err
 		}
 		return &Lock{file}, nil
-	case <-time.After(limit):
+	case <-limit:
 		close(abandoned)
 		return nil, ErrBusy
 	}

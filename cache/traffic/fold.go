@@ -137,7 +137,9 @@ func (f *folding) readSpool(path string) {
 	}
 	defer file.Close()
 	for lines := bufio.NewScanner(file); lines.Scan(); {
-		if v, ok := parseSpoolLine(lines.Text()); ok {
+		if fields, isGate := strings.CutPrefix(lines.Text(), "gate\t"); isGate {
+			f.stats.Gate.add(strings.Split(fields, "\t"))
+		} else if v, ok := parseSpoolLine(lines.Text()); ok {
 			f.add(v)
 			if f.options.AccessLog != "" && v.page != "" {
 				f.reached[f.matchKey(v)]++

@@ -3,11 +3,9 @@
 package traffic
 
 import (
-	"cmp"
 	"encoding/json"
 	"maps"
 	"math"
-	"slices"
 	"time"
 
 	"twpc/cache/disk"
@@ -53,6 +51,7 @@ type Stats struct {
 	Hours   map[int64]Counts `json:"hours"` // by the Unix time at which each begins
 	// Reads is by page, fading with time. Its keys are spelled as in URLs, since JSON holds only UTF-8.
 	Reads     map[string]float64 `json:"reads"`
+	Gate      Gate               `json:"gate"`
 	AccessLog position           `json:"access_log"`
 	// Unmatched holds requests that reached view, and are yet to be met in the access log.
 	Unmatched map[string]int `json:"unmatched,omitempty"`
@@ -78,17 +77,17 @@ func (st *Stats) add(outcome string, when time.Time) {
 
 func (st *Stats) fade(now time.Time) {
 	factor := math.Exp2(-max(now.Sub(st.Folded), 0).Hours() / halfLife.Hours())
-	for page := range st.Reads {
-		st.Reads[page] *= factor
+	for _, tally := range []Tally{st.Reads, st.Gate.Agents, st.Gate.Kinds} {
+		tally.fade(factor)
 	}
 	st.Folded = now
 }
 
 func (st *Stats) save(folder *disk.Folder) error {
 	maps.DeleteFunc(st.Hours, func(hour int64, _ Counts) bool { return st.Folded.Sub(time.Unix(hour, 0)).Abs() > keptHours*time.Hour })
-	for _, page := range st.ranked()[min(keptPages, len(st.Reads)):] {
-		delete(st.Reads, page)
-	}
+	Tally(st.Reads).keep(keptPages)
+	st.Gate.Agents.keep(keptSources)
+	st.Gate.Kinds.keep(keptSources)
 	text, err := json.Marshal(st)
 	if err != nil {
 		return err
@@ -96,15 +95,9 @@ func (st *Stats) save(folder *disk.Folder) error {
 	return folder.WriteFile(statsFile, text)
 }
 
-func (st *Stats) ranked() []string {
-	return slices.SortedFunc(maps.Keys(st.Reads), func(a, b string) int {
-		return cmp.Or(cmp.Compare(st.Reads[b], st.Reads[a]), cmp.Compare(a, b))
-	})
-}
-
 // ByReads returns pages, the most read first.
 func (st *Stats) ByReads(topics wiki.Tree) (pages []string) {
-	for _, name := range st.ranked() {
+	for _, name := range Tally(st.Reads).Ranked() {
 		pages = append(pages, topics.FromURL(name))
 	}
 	return pages

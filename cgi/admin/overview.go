@@ -36,6 +36,10 @@ type overview struct {
 	HitRatio float64     `json:"hit_ratio"`
 	Hours    []hour      `json:"hours"`
 	MostRead []pageReads `json:"most_read"`
+	// Scripts has what the gate did, by script.
+	Scripts map[string]traffic.Counts `json:"scripts"`
+	Agents  []busy                    `json:"busiest_agents"`
+	Kinds   []busy                    `json:"busiest_urls"`
 
 	Pages        int   `json:"pages"`
 	Bytes        int64 `json:"bytes"`
@@ -63,6 +67,18 @@ type hour struct {
 type pageReads struct {
 	Page  string  `json:"page"`
 	Reads float64 `json:"reads"`
+}
+
+type busy struct {
+	Name     string  `json:"name"`
+	Requests float64 `json:"requests"`
+}
+
+func busiest(tally traffic.Tally) (list []busy) {
+	for _, name := range tally.Ranked()[:min(len(tally), shownPages)] {
+		list = append(list, busy{name, tally[name]})
+	}
+	return list
 }
 
 type edgeState struct {
@@ -124,6 +140,7 @@ func (c *call) addTraffic(r *overview, stats *traffic.Stats) {
 		r.Hours = append(r.Hours, h)
 	}
 	r.HitRatio = float64(recent.FromCache()) / float64(max(recent.All(), 1))
+	r.Scripts, r.Agents, r.Kinds = stats.Gate.Scripts, busiest(stats.Gate.Agents), busiest(stats.Gate.Kinds)
 	mostRead := stats.ByReads(c.store.Topics)
 	for _, page := range mostRead[:min(len(mostRead), shownPages)] {
 		r.MostRead = append(r.MostRead, pageReads{c.name(page), stats.Reads[c.store.Topics.ToURL(page)]})

@@ -2,6 +2,8 @@ package admin
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"twpc/cache/traffic"
@@ -20,6 +22,21 @@ func (r *overview) prometheus() string {
 	for _, outcome := range traffic.Outcomes {
 		fmt.Fprintf(&text, "twpc_requests_total{outcome=%q} %d\n", outcome, r.Requests[outcome])
 	}
+	declare("gate_requests_total", "counter", "Guests' requests at the render gate. Those that waited were rendered too.")
+	for _, script := range slices.Sorted(maps.Keys(r.Scripts)) {
+		for _, result := range traffic.GateResults {
+			fmt.Fprintf(&text, "twpc_gate_requests_total{script=%s,result=%q} %d\n", label(script), result, r.Scripts[script][result])
+		}
+	}
+	for _, list := range []struct {
+		name  string
+		items []busy
+	}{{"agent", r.Agents}, {"url", r.Kinds}} {
+		declare("gate_recent_requests_by_"+list.name, "gauge", "Requests at the gate from the ten busiest, halving each day.")
+		for _, item := range list.items {
+			fmt.Fprintf(&text, "twpc_gate_recent_requests_by_%s{%[1]s=%s} %.1f\n", list.name, label(item.Name), item.Requests)
+		}
+	}
 	gauge("pages", "Pages in the cache.", int64(r.Pages))
 	gauge("uncacheable_pages", "Pages known to be uncacheable.", int64(len(r.Uncacheable)))
 	gauge("expiring_pages", "Cached pages with a timer.", int64(len(r.Expiring)))
@@ -31,7 +48,11 @@ func (r *overview) prometheus() string {
 	gauge("cleaner_last_run_timestamp_seconds", "When the cleaner last ran.", max(r.CleanerRan.Unix(), 0))
 	declare("edge_backlog", "gauge", "Purges that an edge has not finished with.")
 	for _, e := range r.Edges {
-		fmt.Fprintf(&text, "twpc_edge_backlog{edge=\"%s\"} %d\n", strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(e.URL), e.Backlog)
+		fmt.Fprintf(&text, "twpc_edge_backlog{edge=%s} %d\n", label(e.URL), e.Backlog)
 	}
 	return text.String()
+}
+
+func label(value string) string {
+	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(value) + `"`
 }

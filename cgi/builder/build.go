@@ -21,7 +21,7 @@ func (v *visit) build(outcome) outcome {
 	if o, found := v.findFresh(); found {
 		return o
 	}
-	if !v.held.takeSlot() {
+	if !v.takeSlot() {
 		return unanswered(render.Busy)
 	}
 	began, err := s.Pages.Version()

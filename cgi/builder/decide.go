@@ -18,6 +18,10 @@ func (v *visit) decide(outcome) outcome {
 	s, r := v.store, v.request
 	origin, knownHost := r.Origin(strings.Join(s.Hosts, " "), s.Proxies())
 	v.origin = origin
+	if !v.isView() {
+		v.queue = gate.QueueFor(v.script)
+		return toWiki(render.OtherScript)
+	}
 	if knownHost && server.IsSurvey(r) {
 		server.TakeSurvey(s, r, origin)
 		write("Status: 204 No Content\r\nCache-Control: no-store\r\n\r\n")
@@ -29,7 +33,7 @@ func (v *visit) decide(outcome) outcome {
 	v.page, _ = s.Topics.Resolve(r.Path)
 	p, hasWeb := readParameters(&s.Options, r.Query), v.page != "" && s.Topics.HasWeb(path.Dir(v.page))
 	if !p.cacheable || p.listed != "" || !hasWeb {
-		v.held.queue = gate.Other
+		v.queue = gate.Other
 	}
 	v.private = p.refresh != ""
 	v.addOwnHeaders()
@@ -70,7 +74,7 @@ func (v *visit) decide(outcome) outcome {
 	v.target = newTarget(s.Topics, v.page, origin, language, p.listed)
 	if v.target.Missing {
 		// The reader never finds such a reply, so those behind the door would wait for nothing.
-		v.held.queue = gate.Other
+		v.queue = gate.Other
 		v.held.openDoor()
 	}
 	return outcome{next: lookUp}

@@ -81,6 +81,13 @@ func (v *visit) fallBack(o outcome) outcome {
 	}
 	o.source = refused
 	v.count(o)
+	if o.reason == render.Busy {
+		v.countAtGate(traffic.Refused)
+	}
+	if o.reason == render.Busy && v.store.GateAll && !v.embedded {
+		v.refuseWithPass()
+		return outcome{next: done}
+	}
 	refusal := refusals[o.reason]
 	if !v.embedded {
 		write("Status: " + refusal.status + "\r\n")
@@ -112,16 +119,24 @@ func (v *visit) deliver(o outcome) outcome {
 
 // count leaves a line for the cleaner. The wiki logs its own live pages, and no build.
 func (v *visit) count(o outcome) {
+	if !v.isView() {
+		return
+	}
 	s, counter := v.store, sources[o.source].counter
 	s.Log.Trace("%s %s %s?%s: %s", v.who.Address, v.request.Method, v.request.Path, v.request.Query, o.status())
 	var logged int64
 	if counter == traffic.Miss || !s.Quiet && (counter == traffic.Hit || counter == traffic.Stale) {
 		logged = s.Now().Unix()
 	}
-	path, line := reply.Text{Buffer: make([]byte, 128)}, reply.Text{Buffer: make([]byte, 4096)}
-	reply.AddSpoolPath(&path, v.request)
+	line := reply.Text{Buffer: make([]byte, 4096)}
 	reply.AddSpoolLine(&line, counter, logged, v.page, o.ending, v.who.Address)
-	traffic.Append(s.Disk, path.String(), line.String())
+	v.spool(line.String())
+}
+
+func (v *visit) spool(lines string) {
+	path := reply.Text{Buffer: make([]byte, 128)}
+	reply.AddSpoolPath(&path, v.request)
+	traffic.Append(v.store.Disk, path.String(), lines)
 }
 
 // write drops errors: they only mean that the client has gone.

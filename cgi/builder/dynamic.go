@@ -27,7 +27,7 @@ const staleAfter = time.Second
 
 func (v *visit) fillAreas(o outcome) outcome {
 	p, _ := v.together(v.store.Pages.LockPath(v.target.Key)+flightEnding+"-areas", func() passing {
-		if !v.held.takeSlotWithin(staleAfter) && (v.hasLastGood() || !v.held.takeSlot()) {
+		if !v.takeSlotWithin(staleAfter) && (v.hasLastGood() || !v.takeSlot()) {
 			return passing{Refusal: render.Busy}
 		}
 		v.askedWiki = true

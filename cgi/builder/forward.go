@@ -7,46 +7,43 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
+	"time"
 
 	"twpc/cache/layout"
 	"twpc/cgi/gate"
+	"twpc/cgi/internal/warm"
 	"twpc/cgi/render"
 )
+
+// onlyRead are the scripts whose GET changes nothing, and is over quickly. No other is ever ended, or run twice.
+var onlyRead = []string{"view", "viewauth", "rdiff", "rdiffauth", "compare", "compareauth", "search", "changes", "edit", "attach", "oops", "preview"}
 
 // forward gets the wiki's own reply, with the request's own environment and input.
 func (v *visit) forward(o outcome) outcome {
 	o.source = live
-	headers := v.headers + o.statusHeader()
-	if len(v.store.Edges) > 0 {
-		headers += "Cache-Control: private\r\n"
-	}
-	workers := freshWorkers(v.store, v.origin)
+	headers, onlyReads := v.liveHeaders(o), v.request.Reads() && !hasBody() && slices.Contains(onlyRead, v.script)
+	workers := v.workersForScript()
 	if v.who.Known() {
 		v.count(o)
-		if workers == nil || !v.request.Reads() || hasBody() || !answerFromWorker(v.store.Program(layout.Wiki), workers, headers) {
-			becomeWiki(v.store.Program(layout.Wiki), headers)
+		if workers == nil || !onlyReads || !answerFromWorker(v.file, workers, headers) {
+			becomeWiki(v.file, headers)
 		}
 		return outcome{next: done}
 	}
-	if !v.held.takeSlot() {
+	// A guest's request and reply are held here, so that a slow client does not hold a slot.
+	input := takeBody(v.store.Disk)
+	if !v.takeSlot() {
 		return unanswered(render.Busy)
 	}
-	// A guest's reply is collected first, so that a slow client does not hold a slot.
-	job, streamed := v.renderer.job(os.Environ()), false
-	job.Nice = niceBackground
-	if hasBody() {
-		job.Stdin = os.Stdin
-	} else if workers != nil {
-		job.Workers = workers
+	job := v.guestJob(input, workers, onlyReads)
+	if job.Unstoppable {
+		slot := v.held.slot
+		defer time.AfterFunc(job.Timeout, slot.Release).Stop()
 	}
-	if v.held.queue == gate.Plain {
-		job.Nice = nicePlain
-	}
-	job.Overflow = func() io.Writer {
-		streamed = true
-		write(headers)
-		return os.Stdout
-	}
+	large := &largeReply{folder: v.store.Disk, headers: headers, spills: !v.isView(), beforeSending: v.held.slot.Release}
+	job.Overflow = func() io.Writer { return large }
 	v.askedWiki = true
 	output, err := job.Run()
 	v.held.keepFor(done)
@@ -54,10 +51,13 @@ func (v *visit) forward(o outcome) outcome {
 	switch {
 	case errors.Is(err, render.ErrInterrupted):
 		return outcome{next: done}
-	case streamed:
-		headers = ""
-	case errors.Is(err, render.ErrTimeout):
+	case errors.Is(err, render.ErrTimeout) && !large.sending:
 		return unanswered(render.TimedOut)
+	case large.used:
+		v.count(o)
+		_ = large.send() // the client has gone
+		return outcome{next: done}
+	case !v.isView():
 	case (err != nil || errAnswer != nil || answer.Crashed()) && v.hasLastGood(),
 		// After a clean exit, it is for the web server to judge the output.
 		err != nil && (errAnswer != nil || v.request.Method != "HEAD" && answer.Truncated()):
@@ -68,15 +68,54 @@ func (v *visit) forward(o outcome) outcome {
 	return outcome{next: done}
 }
 
-func hasBody() bool {
-	length := os.Getenv("CONTENT_LENGTH")
-	return length != "" && length != "0" || os.Getenv("HTTP_TRANSFER_ENCODING") != ""
+// liveHeaders go before the wiki's own. A script other than view answers as if twpc were not there.
+func (v *visit) liveHeaders(o outcome) string {
+	if !v.isView() && v.file != v.store.Program(layout.Wiki) {
+		return ""
+	}
+	headers := v.headers + o.statusHeader()
+	if len(v.store.Edges) > 0 {
+		headers += "Cache-Control: private\r\n"
+	}
+	return headers
+}
+
+// heldInMemory is the most of another script's reply that is.
+const heldInMemory = 1 << 20
+
+func (v *visit) guestJob(input io.Reader, workers render.Workers, onlyReads bool) render.Job {
+	job := v.renderer.job(os.Environ())
+	job.Script, job.Stdin, job.Workers, job.Nice, job.Unstoppable = v.file, input, workers, nicePlain, !onlyReads
+	if v.queue == gate.Other && v.request.Reads() {
+		job.Nice = niceBackground
+	}
+	if !v.isView() {
+		job.Limit = heldInMemory
+	}
+	if v.store.GateAll {
+		job.Environ = append(job.Environ, "TWPC_GUEST=1")
+	}
+	return job
+}
+
+// workersForScript is nil unless the script is run by the same Perl, with the same switches, as the workers are.
+func (v *visit) workersForScript() render.Workers {
+	workers := freshWorkers(v.store, v.origin)
+	if workers == nil {
+		return nil
+	}
+	own, err := warm.Interpreter(v.file)
+	theirs, _ := warm.Interpreter(workers.Script)
+	if err != nil || !slices.Equal(own, theirs) {
+		return nil
+	}
+	return workers
 }
 
 // answerFromWorker is for those whom no timeout or niceness applies to. If it returns false, it has written nothing.
 func answerFromWorker(script string, workers render.Workers, headers string) bool {
 	var output bytes.Buffer
-	running := workers.Start(render.Job{Script: script, Environ: os.Environ(), Stderr: os.Stderr, Unstoppable: true}, &output)
+	running := workers.Start(render.Job{Script: script, Environ: os.Environ(), Stderr: os.Stderr}, &output)
 	if running == nil {
 		workers.Missed()
 		return false
@@ -91,7 +130,10 @@ func answerFromWorker(script string, workers render.Workers, headers string) boo
 // becomeWiki replaces this process with the wiki, whose headers follow on from those given.
 func becomeWiki(script, headers string, args ...string) {
 	write(headers)
-	err := errors.Join(render.Exec(script, args), render.Exec(filepath.Join(filepath.Dir(script), layout.Backup), args))
+	err := render.Exec(script, args)
+	if strings.HasPrefix(filepath.Base(script), layout.Wiki) || filepath.Base(script) == layout.Backup {
+		err = errors.Join(err, render.Exec(filepath.Join(filepath.Dir(script), layout.Backup), args))
+	}
 	fmt.Fprintf(os.Stderr, "twpc: cannot start %s: %v; run twpc's ./install --check\n", script, err)
 	write("Status: 500 Internal Server Error\r\nContent-Type: text/plain\r\n\r\ntwpc cannot start the wiki's view script.\n")
 }

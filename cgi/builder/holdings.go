@@ -1,7 +1,6 @@
 package builder
 
 import (
-	"errors"
 	"sync"
 	"syscall"
 	"time"
@@ -26,16 +25,15 @@ type holdings struct {
 	openDoor func()
 	// page is held while the page is built, and slot while the wiki runs for a guest.
 	page, slot *lock.Lock
+	// share goes with the slot of someone who has used a pass.
+	share *lock.Lock
 	// lone is held while the wiki answers the first request for a URL that could be shared.
-	lone  *lock.Lock
-	gate  gate.Gate
-	queue gate.Queue
-	// skipsGate is set for anyone who is more than a guest.
-	skipsGate bool
+	lone *lock.Lock
+	gate gate.Gate
 }
 
-func newHoldings(g gate.Gate, skipsGate bool) holdings {
-	h := holdings{openDoor: sync.OnceFunc(func() { _ = syscall.Close(layout.Door) }), gate: g, queue: gate.Plain, skipsGate: skipsGate}
+func newHoldings(g gate.Gate) holdings {
+	h := holdings{openDoor: sync.OnceFunc(func() { _ = syscall.Close(layout.Door) }), gate: g}
 	time.AfterFunc(slowAfter, h.openDoor)
 	return h
 }
@@ -51,6 +49,7 @@ func (h *holdings) keepFor(next step) {
 	if next != fillAreas && next != forward {
 		h.slot.Release()
 		h.slot = nil
+		h.share.Release()
 		h.lone.Remove()
 	}
 }
@@ -65,15 +64,4 @@ func (h *holdings) takePage(path string) (err error) {
 func (h *holdings) takeLone(path string) (err error) {
 	h.lone, err = lock.TryTransient(path)
 	return err
-}
-
-// takeSlot reports whether the wiki may be run. If the gate itself is broken, it may.
-func (h *holdings) takeSlot() bool { return h.takeSlotWithin(gate.Patience) }
-
-func (h *holdings) takeSlotWithin(patience time.Duration) bool {
-	var err error
-	if !h.skipsGate && h.slot == nil {
-		h.slot, err = h.gate.EnterWithin(h.queue, patience)
-	}
-	return !errors.Is(err, lock.ErrBusy)
 }

@@ -1,6 +1,7 @@
 package builder
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -28,6 +29,7 @@ From the command line, view passes its arguments on to the wiki's own script.
 
 // Main is pcbd. The reader starts it under the reader's own name.
 func Main(args []string) int {
+	tries := takeTries()
 	name, r := filepath.Base(args[0]), request.FromEnviron(os.Environ())
 	if limit := limits.AddressSpace(); limit != 0 {
 		_ = os.Setenv(render.AddressSpaceVariable, strconv.FormatUint(limit>>10, 10))
@@ -43,24 +45,30 @@ func Main(args []string) int {
 	syscall.CloseOnExec(layout.Door)
 	syscall.CloseOnExec(layout.Seat)
 	s, err := cache.Open()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "twpc:", err)
-		return standAside(findWiki(), render.NoConfiguration)
+	// A script that this one starts has the same variables, and must not wait for a slot of its own.
+	_ = os.Setenv(request.ScriptVariable, cmp.Or(r.Script, name))
+	script, file, reason := name, findWiki(), render.NoConfiguration
+	if err == nil {
+		file, reason, err = s.Program(layout.Wiki), render.CacheUnavailable, s.Disk.Writable()
 	}
-	if name != layout.View+s.Suffix {
-		return standAside(s.Program(layout.Wiki), render.OtherScript)
+	if name == layout.Gate {
+		script = filepath.Base(r.Script)
+		file = filepath.Join(config.OwnFolder(), script)
 	}
-	if err := s.Disk.Writable(); err != nil {
+	switch {
+	case err != nil:
 		fmt.Fprintf(os.Stderr, "twpc: %v; run twpc's ./install --check\n", err)
-		return standAside(s.Program(layout.Wiki), render.CacheUnavailable)
+	case name != layout.View+s.Suffix && !s.GateAll:
+		reason = render.OtherScript
+	default:
+		serve(s, r, strings.TrimSuffix(script, s.Suffix), file, tries)
+		return 0
 	}
-	serve(s, r)
-	return 0
-}
-
-// standAside returns only if the wiki cannot be started.
-func standAside(script string, reason render.Reason) int {
-	becomeWiki(script, outcome{source: live, reason: reason}.statusHeader())
+	headers := outcome{source: live, reason: reason}.statusHeader()
+	if name == layout.Gate {
+		headers = ""
+	}
+	becomeWiki(file, headers)
 	return 0
 }
 

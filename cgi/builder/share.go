@@ -16,7 +16,7 @@ import (
 // own reply. Those who come while that is made share one anonymous render, if it proves fit for it.
 func (v *visit) share(o outcome) outcome {
 	// No stored copy stands for this URL.
-	v.target, v.held.queue = nil, gate.Other
+	v.target, v.queue = nil, gate.Other
 	if v.asked == nil || v.who.Known() || v.request.ClaimsIdentity() || v.embedded || v.isRefusedAnyway() {
 		return toWiki(o.reason)
 	}
@@ -50,7 +50,7 @@ func (v *visit) isRefusedAnyway() bool {
 }
 
 func (v *visit) renderAsked() passing {
-	if !v.held.takeSlot() {
+	if !v.takeSlot() {
 		return passing{Refusal: render.Busy}
 	}
 	began, errVersion := v.store.Pages.Version()

@@ -116,7 +116,7 @@ func (t *target) environment(s *cache.Store, mode string) []string {
 		environ = append(environ, "HTTP_ACCEPT_LANGUAGE="+t.language)
 	}
 	return append(environ,
-		"TWPC_BUILD="+mode, "NO_FOSWIKI_SESSION=1",
+		"TWPC_BUILD="+mode, request.ScriptVariable+"="+layout.View, "NO_FOSWIKI_SESSION=1",
 		"GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET", "REQUEST_SCHEME="+t.origin.Scheme(),
 		"HTTP_HOST="+host, "SERVER_NAME="+name, "SERVER_PORT="+port, "REMOTE_ADDR=0.0.0.0", "HTTP_USER_AGENT=twpc",
 		"SCRIPT_NAME="+s.Script(layout.View), "SCRIPT_FILENAME="+s.Program(layout.View),

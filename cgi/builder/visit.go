@@ -11,6 +11,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/entry"
+	"twpc/cache/layout"
 	"twpc/cgi/access"
 	"twpc/cgi/gate"
 	"twpc/cgi/render"
@@ -50,9 +51,15 @@ const serverPatience = 50 * time.Second
 
 // visit is one request.
 type visit struct {
-	store    *cache.Store
-	request  *request.Request
-	who      access.Standing
+	store   *cache.Store
+	request *request.Request
+	who     access.Standing
+	// script is the one asked for, without its suffix, and file the program that the wiki has for it.
+	script, file string
+	// queue is the one to wait in, and then the one that was waited in.
+	queue gate.Queue
+	// tries counts the times that the browser has come back after a refusal.
+	tries    int64
 	origin   request.Origin
 	renderer renderer
 	held     holdings
@@ -74,10 +81,10 @@ type visit struct {
 }
 
 // serve answers the request, unless it replaces the process with the wiki.
-func serve(s *cache.Store, r *request.Request) {
+func serve(s *cache.Store, r *request.Request, script, file string, tries int64) {
 	s.Tasks.CleanIfCronIsLate()
 	v := &visit{store: s, request: r, who: access.Recognise(s.Config, s.Visitors, r), embedded: r.Embedded(s.ViewURL)}
-	v.held = newHoldings(gate.Open(s.Disk, s.MaxRenders), v.who.Known())
+	v.script, v.file, v.tries, v.queue, v.held = script, file, tries, gate.Plain, newHoldings(gate.Open(s.Disk, s.MaxRenders))
 	defer v.held.keepFor(done)
 	v.renderer = renderer{store: s, nice: niceBuild, stderr: os.Stderr, giveUp: v.hasLastGood,
 		deadline: time.Now().Add(min(serverPatience, time.Duration(s.RenderSeconds)*time.Second*5/6))}
@@ -95,6 +102,8 @@ func serve(s *cache.Store, r *request.Request) {
 		v.held.keepFor(o.next)
 	}
 }
+
+func (v *visit) isView() bool { return v.script == layout.View }
 
 func toWiki(reason render.Reason) outcome { return outcome{next: forward, reason: reason} }
 

@@ -1,20 +1,23 @@
 // Package gate bounds the renders that guests can cause on one host.
 //
-// A slot is a file lock, so a crash frees it. Behind the slots stand two short
+// A slot is a file lock, so a crash frees it. Behind the slots stand a few short
 // queues, whose places are file locks too. Each waiter holds one of the web
 // server's workers; the queues are short so that most workers stay free for hits.
 package gate
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"time"
 
 	"twpc/cache/disk"
+	"twpc/cache/layout"
 	"twpc/cache/lock"
 )
 
@@ -24,15 +27,38 @@ type Queue struct {
 	places int
 }
 
-// The places add up to 88 of the 150 workers that Apache has by default.
+// A crawler can fill Plain, Other, Forms and Parts, which leaves a third of Apache's usual 150 workers.
 var (
-	// Plain pages go first.
+	// Passes holds those who have shown a pass, or a form that the wiki gave them. They go first.
+	Passes = Queue{"passes", 12}
+	// Plain holds plain pages.
 	Plain = Queue{"plain", 32}
-	// Other holds URLs with parameters, and missing topics.
-	Other = Queue{"other", 24}
+	// Forms holds other POSTs, and the pages for signing in.
+	Forms = Queue{layout.FormsQueue, layout.FormsPlaces}
+	// Parts holds what a page loads by the dozen: attachments, and calls from its scripts.
+	Parts = Queue{layout.PartsQueue, layout.PartsPlaces}
+	// Other holds URLs with parameters, missing topics and the other scripts. It goes last.
+	Other = Queue{layout.OtherQueue, layout.OtherPlaces}
 	// Slow holds readers who wait for someone else's slow render of their page.
 	Slow = Queue{"slow", 32}
 )
+
+// QueueFor is layout.QueueFor.
+func QueueFor(script string) Queue {
+	name, places := layout.QueueFor(script)
+	return Queue{name, places}
+}
+
+// ahead lists the queues that must be empty before this one moves.
+func (q Queue) ahead() []Queue {
+	switch q {
+	case Passes:
+		return nil
+	case Other:
+		return []Queue{Passes, Plain, Forms, Parts}
+	}
+	return []Queue{Passes}
+}
 
 // Patience is the longest wait in a queue.
 const Patience = 30 * time.Second
@@ -49,30 +75,49 @@ type Gate struct {
 // Open returns the gate of a cache. With a limit of 0 it has two slots a core.
 func Open(folder *disk.Folder, maxRenders int64) Gate {
 	host, _ := os.Hostname()
-	return Gate{folder.LockPath("gate-" + filepath.Base(host)), cmp.Or(int(maxRenders), 2*runtime.NumCPU())}
+	return Gate{folder.LockPath(layout.GatePrefix + filepath.Base(host)), cmp.Or(int(maxRenders), 2*runtime.NumCPU())}
 }
 
 // Slots returns the number of renders that may run at once.
 func (g Gate) Slots() int { return g.slots }
 
 // Enter returns a slot, or lock.ErrBusy if the queue is full or the wait too long.
-func (g Gate) Enter(q Queue) (*lock.Lock, error) { return g.EnterWithin(q, Patience) }
+func (g Gate) Enter(q Queue) (*lock.Lock, error) { return g.EnterOn(q, Terms{Patience: Patience}) }
 
-// EnterWithin is Enter with another limit on the wait.
-func (g Gate) EnterWithin(q Queue, patience time.Duration) (*lock.Lock, error) {
-	deadline := time.Now().Add(patience)
+// Terms are how long someone will wait.
+type Terms struct {
+	Patience time.Duration
+	// LeavesFullQueue is for a browser, which does better to come back with a pass than to wait behind a crawler.
+	LeavesFullQueue bool
+}
+
+// glance is how often such a waiter looks whether the queue is full.
+const glance = 700 * time.Millisecond
+
+// EnterOn is Enter on other terms.
+func (g Gate) EnterOn(q Queue, terms Terms) (*lock.Lock, error) {
 	place, err := g.TakePlace(q)
 	if err != nil {
 		return nil, err
 	}
 	defer place.Release()
-	turn, err := lock.Wait(g.turn(q), patience)
+	ctx, giveUp := context.WithTimeout(context.Background(), terms.Patience)
+	defer giveUp()
+	if terms.LeavesFullQueue {
+		go func() {
+			for time.Sleep(glance); ctx.Err() == nil && !g.isFull(q); {
+				time.Sleep(glance)
+			}
+			giveUp()
+		}()
+	}
+	turn, err := lock.WaitUntil(g.turn(q), ctx.Done())
 	if err != nil {
 		return nil, err
 	}
 	defer turn.Release()
-	for ; time.Now().Before(deadline); time.Sleep(poll) {
-		if q != Plain && lock.Held(g.turn(Plain)) {
+	for ; ctx.Err() == nil; time.Sleep(poll) {
+		if slices.ContainsFunc(q.ahead(), func(other Queue) bool { return lock.Held(g.turn(other)) }) {
 			continue
 		}
 		if slot, err := g.firstFree("slot", g.slots); !errors.Is(err, lock.ErrBusy) {
@@ -80,6 +125,25 @@ func (g Gate) EnterWithin(q Queue, patience time.Duration) (*lock.Lock, error) {
 		}
 	}
 	return nil, lock.ErrBusy
+}
+
+// isFull allows for the places that others have just left.
+func (g Gate) isFull(q Queue) bool {
+	taken := 0
+	for i := range q.places {
+		if lock.Held(filepath.Join(g.dir, q.name+"-"+strconv.Itoa(i))) {
+			taken++
+		}
+	}
+	return taken >= q.places*3/4
+}
+
+// holderFiles bounds the files. Two holders seldom share a pair, and then one waits in the ordinary queue.
+const holderFiles = 256
+
+// TakeShare returns one of the two shares that a holder has of a queue and of the slots, or lock.ErrBusy.
+func (g Gate) TakeShare(q Queue, holder uint64) (*lock.Lock, error) {
+	return g.firstFree(q.name+"-share-"+strconv.FormatUint(holder%holderFiles, 10), 2)
 }
 
 // TakePlace returns a place in a queue, or lock.ErrBusy.

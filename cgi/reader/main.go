@@ -30,11 +30,31 @@ func Main(argv, envp **byte) {
 		s = settings{}
 		loaded = s.load(m, ownFolder(folder))
 	}
+	if name == layout.Gate && r.Gateway != "" {
+		standAtGate(m, ownFolder(folder), &s, &r, loaded, argv, envp)
+	}
 	// Under another name, such as a viewauth that links here, the wiki must answer.
 	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View && serve(m, &s, &r, 1) {
 		exit(0)
 	}
 	handOver(m, ownFolder(folder), &s, r.Gateway != "", argv, envp)
+}
+
+// standAtGate is for the wiki's other scripts, and never returns.
+func standAtGate(m *memory, folder string, s *settings, r *request.Request, loaded bool, argv, envp **byte) {
+	_, script := split(r.Script)
+	switch {
+	case script == "":
+		writeAll(1, &[5]string{reply.NotAScript})
+		exit(0)
+	case loaded && refuse(m, s, r, 1):
+		exit(0)
+	case loaded && obstacle(m, s) == "":
+		execute(m.join(folder, layout.Builder), argv, envp)
+	}
+	closeFile(layout.Seat)
+	execute(m.join(folder, script), argv, envp)
+	exit(1)
 }
 
 // handOver becomes the builder, or failing that the wiki. Each execute returns only if its program is missing or damaged.

@@ -12,6 +12,7 @@ import (
 
 	"twpc/cache/entry"
 	"twpc/cache/layout"
+	"twpc/cgi/internal/pass"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
@@ -47,7 +48,8 @@ func serve(m *memory, s *settings, r *request.Request, out int) bool {
 	if r.Embedded(s.viewURL) {
 		r.AcceptEncoding = ""
 	}
-	plain, stamped := readQuery(s, r.Query)
+	query, _ := pass.CutTries(r.Query)
+	plain, stamped := readQuery(s, query)
 	if !plain {
 		return false
 	}

@@ -86,6 +86,11 @@ func executable([]byte) string {
 	return path
 }
 
+func hostName([]byte) string {
+	name, _ := os.Hostname()
+	return name
+}
+
 func execute(path *byte, argv, envp **byte) {
 	_ = syscall.Exec(goString(path), goList(argv), goList(envp))
 }

@@ -128,6 +128,13 @@ func executable(buffer []byte) string {
 	return unsafe.String(&buffer[0], orZero(n, err))
 }
 
+// hostName needs room for a struct utsname, whose second field it is.
+func hostName(buffer []byte) string {
+	const field = 65
+	_, _, _ = syscall.RawSyscall(syscall.SYS_UNAME, uintptr(unsafe.Pointer(&buffer[0])), 0, 0)
+	return goString(&buffer[field])
+}
+
 func execute(path *byte, argv, envp **byte) {
 	_, _, _ = syscall.RawSyscall(syscall.SYS_EXECVE,
 		uintptr(unsafe.Pointer(path)), uintptr(unsafe.Pointer(argv)), uintptr(unsafe.Pointer(envp)))

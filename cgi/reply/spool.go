@@ -19,3 +19,32 @@ func AddSpoolLine(line *Text, outcome string, now int64, page, ending, client st
 	line.AddNumber(now)
 	line.Add("\t", page, "\t", ending, "\t", client, "\n")
 }
+
+// AddGateLine records what the gate did with a request for a script. Of the query it keeps only the parameters' names.
+func AddGateLine(line *Text, script, result string, r *request.Request) {
+	line.Add("gate\t")
+	addPrintable(line, script, 40)
+	line.Add("\t", result, "\t")
+	if !r.Reads() {
+		line.Add("POST")
+	}
+	for query, count := r.Query, 0; query != "" && count < 8; count++ {
+		var name string
+		name, _, query = request.NextParameter(query)
+		line.Add(";")
+		addPrintable(line, name, 24)
+	}
+	line.Add("\t")
+	addPrintable(line, r.UserAgent, 200)
+	line.Add("\n")
+}
+
+func addPrintable(line *Text, text string, most int) {
+	for i := range min(len(text), most) {
+		if text[i] < ' ' || text[i] > '~' {
+			line.Add("?")
+		} else {
+			line.Add(text[i : i+1])
+		}
+	}
+}

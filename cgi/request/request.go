@@ -4,6 +4,9 @@ package request
 
 import "strings"
 
+// ScriptVariable is set for a script that has been through the gate, and so for any that it starts.
+const ScriptVariable = "TWPC_SCRIPT"
+
 // Request holds the CGI variables that matter to the cache.
 type Request struct {
 	Gateway, Method, Path, Query                     string
@@ -14,6 +17,8 @@ type Request struct {
 	IfModifiedSince, IfUnmodifiedSince               string
 	ForwardedFor, ForwardedHost, ForwardedProto      string
 	URI, DocumentURI, RedirectStatus, AuthType, Peer string
+	// Script names the one of the wiki's scripts that has handed the request to the gate.
+	Script, UserAgent string
 	// Installation is the id of the twpc that reads the request; see Token.
 	Installation string
 	// Subrequest is set when Apache includes the page in another.
@@ -48,6 +53,7 @@ func (r *Request) Set(variable string) {
 		{"GATEWAY_INTERFACE", &r.Gateway}, {"REQUEST_METHOD", &r.Method}, {"PATH_INFO", &r.Path}, {"QUERY_STRING", &r.Query},
 		{"HTTP_HOST", &r.Host}, {"SERVER_NAME", &r.ServerName}, {"SERVER_PORT", &r.ServerPort}, {"SERVER_ADDR", &r.ServerAddr}, {"HTTPS", &r.HTTPS},
 		{"REMOTE_ADDR", &r.RemoteAddr}, {"REMOTE_USER", &r.RemoteUser}, {"AUTH_TYPE", &r.AuthType}, {"TWPC_PEER", &r.Peer}, {"HTTP_COOKIE", &r.Cookies},
+		{ScriptVariable, &r.Script}, {"HTTP_USER_AGENT", &r.UserAgent},
 		{"REQUEST_URI", &r.URI}, {"DOCUMENT_URI", &r.DocumentURI}, {"REDIRECT_STATUS", &r.RedirectStatus},
 		{"HTTP_ACCEPT_ENCODING", &r.AcceptEncoding}, {"HTTP_ACCEPT_LANGUAGE", &r.AcceptLanguage}, {"HTTP_IF_MATCH", &r.IfMatch},
 		{"HTTP_IF_NONE_MATCH", &r.IfNoneMatch}, {"HTTP_IF_MODIFIED_SINCE", &r.IfModifiedSince}, {"HTTP_IF_UNMODIFIED_SINCE", &r.IfUnmodifiedSince},

@@ -35,8 +35,8 @@ var oneRun = []string{"reuse", "dry-run", "check", "new-token", "forget", "help"
 
 // text holds the values that need reading after the flags are parsed.
 type text struct {
-	skipWebs, signedIn, invalidate, warm, maxPage, maxSize string
-	proxies, adminAllow, ignoreParams                      []string
+	skipWebs, signedIn, invalidate, gate, warm, maxPage, maxSize string
+	proxies, adminAllow, ignoreParams                            []string
 }
 
 func flagSet(o *Options, t *text) *pflag.FlagSet {
@@ -62,6 +62,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVar(&o.Direct, "direct", false, "keep files for the web server to send; see --print-rules")
 	f.StringVar(&o.AccessLog, "access-log", "", "count direct hits from the web server's log `FILE`")
 	f.Int64Var(&o.MaxRenders, "max-renders", 0, "let guests cause `N` renders at once (default two a core)")
+	f.StringVar(&t.gate, "gate", "all", "the scripts that count towards --max-renders: `all|view`")
 	f.Int64Var(&o.RenderSeconds, "render-timeout", 60, "end a guest's render after `N` seconds")
 	f.StringVar(&t.warm, "warm", "auto", "keep the wiki loaded between renders, if that is safe: `auto|off`")
 	f.StringVar(&t.maxPage, "max-page", "8M", "do not store pages larger than `SIZE`")

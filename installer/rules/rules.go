@@ -117,6 +117,11 @@ func (s site) AcceleratedView() string {
 	return "^(?:" + s.ViewPattern() + "|" + regexp.QuoteMeta(s.ScriptURL) + `/\w+\.fcgi/view)((?:/[A-Z\x80-\xff].*|/)?)$`
 }
 
+// GatedScript matches the URL of one of the other scripts in the same way, and captures its name and path.
+func (s site) GatedScript() string {
+	return "^" + regexp.QuoteMeta(s.ScriptURL) + `/(?:\w+\.fcgi/)?((?:` + strings.ReplaceAll(regexp.QuoteMeta(strings.Join(s.Gated, " ")), " ", "|") + `)(?:/.*)?)$`
+}
+
 // Ignored matches the name of a tracking parameter.
 func (s site) Ignored() string {
 	return "(?:" + strings.NewReplacer(`\*`, `[^&;=]*`, " ", "|").Replace(regexp.QuoteMeta(strings.Join(s.IgnoreParams, " "))) + ")"

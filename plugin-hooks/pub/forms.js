@@ -20,12 +20,13 @@
   const fieldOf = (form) => form && form.querySelector && form.querySelector(FIELD);
   const lacksToken = (field) => given.has(field) && Date.now() - given.get(field) > LIFE;
 
-  function ask(field, inBackground) {
+  function ask(field, inBackground, isSecondTry) {
     if (pending) pending.abort();
     const request = new XMLHttpRequest();
     request.open("POST", url, inBackground);
-    request.onloadend = () => { pending = null; };
-    request.onload = () => accept(field, request.responseText);
+    request.onloadend = () => { if (pending === request) pending = null; };
+    // A busy wiki's refusal brings a pass, with which the next request goes ahead.
+    request.onload = () => request.status === 503 && !isSecondTry ? ask(field, inBackground, true) : accept(field, request.responseText);
     pending = request;
     try {
       request.send();

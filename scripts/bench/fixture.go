@@ -62,8 +62,8 @@ func (b *bench) bare(wiki string) fixture {
 	check(err)
 	f := fixture{s, s.Visitor("127.0.0.2")}
 	f.guest.Jar = nil
-	// The wiki's own script, by a name that twpc leaves alone.
-	check(errors.Join(s.Put("bin/uncached", s.Read("bin/view")), os.Chmod(s.Path("bin/uncached"), 0o755)))
+	// The wiki's own script, which the installer leaves alone because it does not see the library's name.
+	check(errors.Join(s.Put("bin/uncached", strings.ReplaceAll(s.Read("bin/view"), "'setlib.cfg'", "'setlib' . '.cfg'")), os.Chmod(s.Path("bin/uncached"), 0o755)))
 	return f
 }
 

@@ -9,15 +9,10 @@ import (
 	"net/http"
 	"net/url"
 	"os"
-	"path/filepath"
-	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
-	"syscall"
 	"time"
 
-	"twpc/cgi/gate"
 	"twpc/test/site"
 )
 
@@ -153,62 +148,4 @@ func (b *bench) crowd() {
 	direct, summary, clean := storm("apache", f.View(page))
 	row("10,000 connections on a cold page, direct", "1 render, no errors", clean, "%s", summary)
 	row("direct, against the baseline", "10x sooner", baseline/direct >= 10, "%.1fx sooner", baseline/direct)
-}
-
-func (b *bench) crawler() {
-	const urls = 200
-	f := b.fixture("-q")
-	must(f.Apache(site.Serving{Unlogged: true, Tuned: true}))
-	editor := f.Visitor("127.0.0.3")
-	check(editor.Save("Lab/Edited", "edited"))
-	// sample times one reader and one editor in turn, while keepOn holds.
-	sample := func(keepOn func(done int) bool) (hits, edits []float64) {
-		for keepOn(len(edits)) {
-			for i := 0; i < 100 && keepOn(len(edits)); i++ {
-				hits = append(hits, timed(func() { check(fetch(f.Host, f.View(page))) }))
-				time.Sleep(5 * time.Millisecond)
-			}
-			edits = append(edits, timed(func() { get(editor, f.View("Lab/Edited")) }))
-		}
-		return hits, edits
-	}
-	idleHits, idleEdits := sample(func(done int) bool { return done < 10 })
-	var hits, edits []float64
-	var most atomic.Int64
-	for range 3 {
-		var ended atomic.Bool
-		go func() {
-			together(urls, func(i int) error { return fetch(f.Host, fmt.Sprintf("%s?table=1;sortcol=%d", f.View(small), i)) })
-			ended.Store(true)
-		}()
-		go func() {
-			for ; !ended.Load(); time.Sleep(300 * time.Millisecond) {
-				most.Store(max(most.Load(), f.guestRenders()))
-			}
-		}()
-		someHits, someEdits := sample(func(int) bool { return !ended.Load() })
-		hits, edits = append(hits, someHits...), append(edits, someEdits...)
-	}
-	slots := int64(gate.Open(must(f.Store()).Disk, 0).Slots())
-	row("200 parameter URLs at once: most renders seen at a time", fmt.Sprint("at most ", slots), most.Load() <= slots, "%d", most.Load())
-	busy, idle := quantile(hits, 0.99), quantile(idleHits, 0.99)
-	row("meanwhile, the 99th percentile of hits, against idle", "at most 3x", busy/idle <= 3,
-		"%.1fx (%.1f ms, %.1f ms; the idle median is %.1f ms)", busy/idle, busy, idle, quantile(idleHits, 0.5))
-	busy, idle = quantile(edits, 0.5), quantile(idleEdits, 0.5)
-	row("meanwhile, an editor's page, against idle", "at most 2x", busy/idle <= 2, "%.2fx (the slowest, %.2fx)", busy/idle, quantile(edits, 1)/idle)
-}
-
-// guestRenders counts the wiki's processes that answer the crawler.
-func (f fixture) guestRenders() (count int64) {
-	folders, _ := filepath.Glob("/proc/[0-9]*")
-	for _, folder := range folders {
-		line, _ := os.ReadFile(folder + "/cmdline")
-		pid, _ := strconv.Atoi(filepath.Base(folder))
-		// The editor's is not niced, and one that the wiki forks is not a group's leader.
-		priority, _ := syscall.Getpriority(syscall.PRIO_PROCESS, pid)
-		if group, _ := syscall.Getpgid(pid); strings.Contains(string(line), f.Path("bin/vief")) && priority == 1 && group == pid {
-			count++
-		}
-	}
-	return count
 }

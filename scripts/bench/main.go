@@ -20,7 +20,7 @@ type section struct {
 
 var sections = []section{
 	{"process", (*bench).process}, {"misses", (*bench).misses}, {"warm", (*bench).warm}, {"throughput", (*bench).throughput}, {"crowd", (*bench).crowd},
-	{"popular", (*bench).popular}, {"crawler", (*bench).crawler}, {"edges", (*bench).edges}, {"plugin", (*bench).plugin},
+	{"popular", (*bench).popular}, {"crawl", (*bench).crawl}, {"refusals", (*bench).refusals}, {"edges", (*bench).edges}, {"plugin", (*bench).plugin},
 	{"stock", (*bench).stock}, {"scale", (*bench).scale},
 }
 

@@ -1,26 +1,18 @@
 package scenarios
 
 import (
-	"os"
 	"strings"
 	"time"
 
 	"github.com/go-rod/rod"
-	"github.com/go-rod/rod/lib/launcher"
 )
 
-// browser starts a Chromium that can reach only loopback.
 func (w *wiki) browser() *rod.Browser {
 	w.t.Helper()
-	profile, err := os.MkdirTemp(w.Dir, "chromium")
+	browser, stop, err := w.Browser()
 	w.must(err)
-	chromium := launcher.New().Bin(w.need("chromium")).Leakless(false).NoSandbox(os.Geteuid() == 0).UserDataDir(profile).
-		Set("disable-component-update").Set("disable-quic").Set("disable-gpu").
-		Set("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-	control, err := chromium.Launch()
-	w.must(err)
-	w.t.Cleanup(chromium.Kill)
-	return rod.New().ControlURL(control).NoDefaultDevice().Timeout(5 * time.Minute).WithPanic(func(problem any) { w.t.Fatal(problem) }).MustConnect()
+	w.t.Cleanup(stop)
+	return browser.Timeout(5 * time.Minute).WithPanic(func(problem any) { w.t.Fatal(problem) })
 }
 
 // awaitShown waits until the tab has loaded a page that shows the text.

@@ -68,13 +68,17 @@ func (w *wiki) send(count int, page func(int) string, headers ...string) *crowd 
 }
 
 func (w *wiki) sendAs(v *site.Visitor, count int, page func(int) string, headers ...string) *crowd {
+	return w.sendTo(v, count, func(i int) string { return w.View(page(i)) }, headers...)
+}
+
+func (w *wiki) sendTo(v *site.Visitor, count int, path func(int) string, headers ...string) *crowd {
 	c := &crowd{w: w}
 	for i := range count {
 		c.all.Go(func() {
-			r, err := v.Do("GET", w.View(page(i)), "", headers...)
+			r, err := v.Do("GET", path(i), "", headers...)
 			c.mutex.Lock()
 			defer c.mutex.Unlock()
-			c.replies, c.err = append(c.replies, reply{Reply: r, t: w.t, what: page(i)}), errors.Join(c.err, err)
+			c.replies, c.err = append(c.replies, reply{Reply: r, t: w.t, what: path(i)}), errors.Join(c.err, err)
 		})
 	}
 	return c

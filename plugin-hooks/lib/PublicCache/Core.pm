@@ -51,6 +51,10 @@ sub _hook {
         }
     );
     PublicCache::Tokens::watch_view();
+    if ( $ENV{TWPC_GUEST} && $ENV{REQUEST_METHOD} =~ /^(?:GET|HEAD)$/ ) {
+        require PublicCache::Guest;
+        PublicCache::Guest::watch();
+    }
     if ( $ENV{TWPC_BUILD} ) {
         require PublicCache::Build;
         PublicCache::Build::watch();

@@ -38,12 +38,30 @@ sub prepare {
 
 sub _opening {
     my ( $tag, $content, $targets ) = @_;
-    return $tag if $tag !~ /\bmethod\s*=\s*['"]?post\b/i;
-    my ($action) = $tag =~ /\baction\s*=\s*['"]?([^'"\s>]*)/i;
-    my $script = _script_of( $action || q{} );
-    return $tag if !$script || $TOKEN_FREE{$script} || _is_out_of_reach( $script, $content );
+    my $script = _checking_script( $tag, $content ) or return $tag;
     push @{$targets}, $script;
     return $content =~ /\bname=['"]?crypttoken\b/ ? $tag : $add_field->( $tag, $BLANK );
+}
+
+# True if the HTML has a form that is of no use without the visitor's session.
+sub needs_token {
+    my ($html) = @_;
+    while ( $html =~ m{(<form\b[^>]*>)(?=(.*?</form>)?)}gis ) {
+        my $script = _checking_script( "$1", $2 || q{} ) or next;
+
+        # Neither wiki checks one at a guest's login.
+        return 1 if $script !~ /^log[io]n$/ || $html =~ /foswikioriginalquery/;
+    }
+    return 0;
+}
+
+# Returns the script that a form posts to, if that may check a token.
+sub _checking_script {
+    my ( $tag, $content ) = @_;
+    return if $tag !~ /\bmethod\s*=\s*['"]?post\b/i;
+    my ($action) = $tag =~ /\baction\s*=\s*['"]?([^'"\s>]*)/i;
+    my $script = _script_of( $action || q{} );
+    return $script && !$TOKEN_FREE{$script} && !_is_out_of_reach( $script, $content ) && $script;
 }
 
 # NatSkin has one on every page that a guest can neither see nor send.

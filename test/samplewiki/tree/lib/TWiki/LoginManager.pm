@@ -42,6 +42,7 @@ sub addCryptTokeninForm {
 package TWiki::LoginManager::Session;    ## no critic (ProhibitMultiplePackages)
 
 sub id     { return shift->{id} }
+sub param  { return }
 sub delete { return unlink shift->{file} }    ## no critic (ProhibitBuiltinHomonyms)
 sub flush  { return }
 

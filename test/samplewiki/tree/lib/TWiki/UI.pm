@@ -8,7 +8,7 @@ use POSIX                ();
 use TWiki                ();
 use TWiki::OopsException ();
 
-my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \&_save, login => \&_login );
+my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \&_save, login => \&_login, viewfile => \&_viewfile );
 
 # A real wiki spends about half a second on loading itself.
 1 while (times)[0] + (times)[1] < ( $TWiki::cfg{Sample}{BusySeconds} || 0 );
@@ -87,6 +87,12 @@ sub _save {
     return page( $wiki, 'oops', 'You may not change this topic.' ) if !$wiki->may_view( $web, $topic );
     TWiki::Func::saveTopic( $web, $topic, undef, $query->{text} // $wiki->{store}->readTopicRaw( undef, $web, $topic ) . "\n$query->{comment}\n" );
     return $wiki->{response}->redirect( $wiki->url( view => $web, $topic ) );
+}
+
+sub _viewfile {
+    my ( $wiki, $web, $topic ) = @_;
+    $wiki->{response}->pushHeader( 'Content-Type', 'application/octet-stream' );
+    return $wiki->{response}{body} = TWiki::Func::readFile( "$TWiki::cfg{PubDir}/$web/$topic/" . $wiki->{query}{filename} =~ tr{/}{}dr );
 }
 
 sub _login {

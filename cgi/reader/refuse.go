@@ -1,0 +1,54 @@
+package reader
+
+import (
+	"strings"
+	"syscall"
+
+	"twpc/cache/layout"
+	"twpc/cgi/internal/pass"
+	"twpc/cgi/reply"
+	"twpc/cgi/request"
+)
+
+// refuse answers a request for one of the wiki's other scripts if the builder would only refuse
+// it: a guest's GET, with no pass, whose queue is full. If not, it writes nothing and returns false.
+func refuse(m *memory, s *settings, r *request.Request, out int) bool {
+	r.Installation = s.id
+	client, script := r.Client(s.trustedProxies), strings.TrimSuffix(r.Script, s.suffix)
+	if _, tries := pass.CutTries(r.Query); tries > 0 || s.gateAll != on || !r.Reads() || r.ClaimsIdentity() || r.HasOwnCookie() ||
+		r.Embedded(s.viewURL) || !isFull(m, s, script) || client != "" && exists(m.join(s.root, "/", layout.Live, "/", client)) {
+		return false
+	}
+	key, fd := readFile(m.join(s.root, "/", layout.PassKey), m.variant[:])
+	release(fd)
+	line := reply.Text{Buffer: m.line[:]}
+	reply.AddGateLine(&line, script, "refused", r)
+	if len(key) != pass.KeySize || !spool(m, s, r, line.String()) {
+		return false
+	}
+	text := reply.Text{Buffer: m.file[:pass.RefusalSize]}
+	pass.Refusal{Request: r, Key: key, Holder: pass.Holder(r, s.trustedProxies), Now: now()}.Write(&text)
+	writeAll(out, &[5]string{text.String()})
+	return true
+}
+
+// isFull tries the last place first, since that is the last to be taken.
+func isFull(m *memory, s *settings, script string) bool {
+	queue, places := layout.QueueFor(script)
+	host := hostName(m.name[:])
+	for place := places - 1; place >= 0; place-- {
+		path := reply.Text{Buffer: m.path[:]}
+		path.Add(s.root, "/", layout.Locks, "/", layout.GatePrefix, host, "/", queue, "-")
+		path.AddNumber(int64(place))
+		fd, err := open(terminate(&path), syscall.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK)
+		if err != 0 {
+			return false
+		}
+		err = flock(fd, syscall.LOCK_SH|syscall.LOCK_NB)
+		closeFile(fd)
+		if err != syscall.EWOULDBLOCK {
+			return false
+		}
+	}
+	return true
+}
