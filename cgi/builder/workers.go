@@ -83,11 +83,15 @@ func tryWarmth(s *cache.Store, names []string) error {
 				return errors.New("workers do not take requests, or fail at them; the wiki's configuration may depend on the request")
 			}
 		}
+		if differenceBetween(cold, last) == "" {
+			return nil
+		}
+		// A wiki's very first render may set things up, and a page that always differs from itself proves nothing.
+		cold = renderIn(nil, page)
 		difference := differenceBetween(cold, last)
 		if difference == "" {
 			return nil
 		}
-		// A page that differs from itself proves nothing.
 		if differenceBetween(cold, renderIn(nil, page)) == "" {
 			return fmt.Errorf("%s differs in a worker: %s", wiki.Dotted(page), difference)
 		}

@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -221,21 +222,32 @@ func TestSlowClientsHoldNoSlotAndWritesAreNeverEnded(t *testing.T) {
 	w.must(err)
 	defer download.Body.Close()
 	w.await("both are stalled, without a slot", func() bool { return len(w.processes("pcbd")) == 2 && w.taken("slot") == 0 })
+	_, err = io.WriteString(upload, "TestUser&password=secret")
+	w.must(err)
+	signedIn, err := http.ReadResponse(bufio.NewReader(upload), nil)
+	w.must(err)
+	signedIn.Body.Close()
+	if signedIn.StatusCode != http.StatusFound {
+		t.Errorf("the slow POST gave %s", signedIn.Status)
+	}
 	for _, r := range w.sendTo(w.guest, 40, func(int) string { return "/bin/viewfile/" + page + "?filename=small.png" }).wait() {
 		r.code(200).has("an image")
 	}
 
 	// The write is held for longer than the timeout, which its slot's coming free shows.
 	writer := w.Visitor("127.0.0.3")
-	form := w.do(writer, "GET", editPage, "").Reply
-	form.Body = strings.ReplaceAll(form.Body, "/bin/save/"+page, "/bin/save/"+page+"?probe=hold")
+	form := w.do(writer, "GET", editPage, "").code(200).Reply
+	form.Body = regexp.MustCompile(`/bin/save[^"']*`).ReplaceAllString(form.Body, "$0?probe=hold")
 	w.hold()
-	saved := make(chan error)
+	saved := make(chan error, 1)
 	go func() {
 		_, err := writer.Submit(form, "text", url.Values{"text": {"late text"}, "action_save": {"Save"}})
 		saved <- err
 	}()
-	w.awaitHeld(1)
+	w.await("the write is held", func() bool { return len(w.held())+len(saved) > 0 })
+	if len(saved) > 0 {
+		t.Fatalf("the write was not held: %v", <-saved)
+	}
 	w.await("its time is up", func() bool { return w.taken("slot") == 0 })
 	w.release()
 	w.must(<-saved)
@@ -243,13 +255,6 @@ func TestSlowClientsHoldNoSlotAndWritesAreNeverEnded(t *testing.T) {
 
 	if body, err := io.ReadAll(download.Body); err != nil || string(body) != big {
 		t.Errorf("the download has %d bytes: %v", len(body), err)
-	}
-	_, err = io.WriteString(upload, "TestUser&password=secret")
-	w.must(err)
-	signedIn, err := http.ReadResponse(bufio.NewReader(upload), nil)
-	w.must(err)
-	if signedIn.Body.Close(); signedIn.StatusCode != http.StatusFound {
-		t.Errorf("the slow POST gave %s", signedIn.Status)
 	}
 }
 
@@ -270,7 +275,7 @@ func TestGatedScriptsSurviveWhateverHappensToTwpc(t *testing.T) {
 	w := start(t, setup{notInstalled: true})
 	script, configure := w.Read("bin/edit"), w.Read("bin/configure")
 	fromShell := func() string {
-		command := w.Owner.Command("perl", "-T", "-I.", "edit", "-topic", "Lab.Page")
+		command := w.Owner.Command("perl", "-T", "-I.", "viewauth", "-topic", "Lab.Page", "-skin", "text")
 		command.Dir, command.Env = w.Bin, append(tasks.Environment(), "PATH_INFO=/"+page)
 		output, _ := command.Output()
 		return string(output)

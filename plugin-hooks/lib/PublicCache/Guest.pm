@@ -9,7 +9,7 @@ use PublicCache::Forms ();
 use PublicCache::Wiki  ();
 
 # What the wikis keep in any session, and a skin's list of the pages that it has seen.
-my $ROUTINE = qr/^(?:_SESSION_|AUTHUSER$|cUID$|CryptToken$|VALID_ACTIONS$|FOSWIKISTRIKEONE$|VALIDATION$|SESSION_REQUEST_NUMBER$|BREADCRUMB_TRAIL$)/;
+my $ROUTINE = qr/^(?:_SESSION_|AUTHUSER$|cUID$|CryptToken$|VALID_ACTIONS$|FOSWIKISTRIKEONE$|VALIDATION$|REMEMBER$|SESSION_REQUEST_NUMBER$|BREADCRUMB_TRAIL$)/;
 
 my $has_form;
 
