@@ -57,7 +57,11 @@ func (s *Store) joinParts() {
 	s.Tasks = &tasks.Starter{Bin: s.Bin, Disk: s.Disk, Log: s.Log}
 	s.Topics, s.Visitors = wiki.Tree{Wiki: &s.Wiki}, visitors.Register{Disk: s.Disk}
 	s.Outbox = &outbox.Outbox{Disk: s.Disk, Tasks: s.Tasks, Edges: s.Edges, Hook: s.Program(layout.Hook)}
-	s.Pages = &pages.Cache{Disk: s.Disk, Log: s.Log, Edges: s.Outbox, Topics: s.Topics, MaxSize: s.MaxSize, Direct: s.Direct, DropAll: s.InvalidateAll}
+	bulk := s.Disk
+	if s.CacheDir != "" {
+		bulk = &disk.Folder{Root: s.PagesRoot(), Group: s.Disk.Group, Now: now, Main: s.Disk, Owner: int(s.UID)}
+	}
+	s.Pages = &pages.Cache{Disk: bulk, DirectSuffix: s.DirectSuffix(), Log: s.Log, Edges: s.Outbox, Topics: s.Topics, MaxSize: s.MaxSize, Direct: s.Direct, DropAll: s.InvalidateAll}
 	s.Changes = &changes.Log{
 		Disk: s.Disk, Journal: s.Log, Pages: s.Pages, Visitors: s.Visitors, Topics: s.Topics,
 		SomeIdle: time.Duration(s.SomeIdle) * time.Second, AllIdle: time.Duration(s.AllIdle) * time.Second,
@@ -80,8 +84,8 @@ func Open() (*Store, error) {
 // WritableOrAbandoned returns nil if this process can keep the pages fresh. If
 // the cache's own user is refused, nobody will drop them, so they go now.
 func (s *Store) WritableOrAbandoned() error {
-	err, self := s.Disk.Writable(), account.Self()
-	if err != nil && len(s.Disk.Names(layout.Pages)) > 0 && (self.UID == int(s.UID) || s.GroupWrites && self.In(int(s.GID))) {
+	err, self := s.Pages.Disk.Writable(), account.Self()
+	if err != nil && len(s.Pages.Disk.Names(layout.Pages)) > 0 && (self.UID == int(s.UID) || s.GroupWrites && self.In(int(s.GID))) {
 		_ = s.Pages.OrAbandon(err)
 	}
 	return err

@@ -1,18 +1,17 @@
 package installer
 
 import (
-	"bytes"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"twpc/cache"
 	"twpc/cache/account"
 	"twpc/cache/config"
-	"twpc/cache/edge"
 	"twpc/cache/layout"
+	"twpc/cgi/health"
 	"twpc/installer/crontab"
 	"twpc/installer/files"
 	"twpc/installer/inspect"
@@ -39,17 +38,31 @@ func (c *checkup) expect(good bool, well, problem, remedy string) bool {
 func check(out io.Writer, o *options.Options, site *inspect.Site) error {
 	c := &checkup{out: out, reinstall: "./install -u " + options.Quote(site.Bin)}
 	installed, err := config.Load(site.Bin)
-	if c.expect(err == nil, "pc-config is whole", fmt.Sprintf("twpc is not installed, or is damaged: %v", err), c.reinstall) {
+	if c.expect(err == nil, "pc-config is whole", whatIsThere(site, err), c.reinstall) {
 		s := cache.New(installed)
-		c.checkFiles(s, site)
+		findings := health.Check(s, c.reinstall)
+		for _, f := range findings {
+			if f.Remedy == health.CronRemedy {
+				f.Remedy = cronRemedy(s, o)
+			}
+			if f.State == health.Notice {
+				say(out, "note     %s; %s", f.Text, f.Remedy)
+			} else {
+				c.expect(f.State == health.OK, f.Text, f.Text, f.Remedy)
+			}
+		}
+		if !slices.ContainsFunc(findings, func(f health.Finding) bool { return f.Remedy == c.reinstall }) {
+			c.checkFiles(s, site)
+		}
 		now := *installed
 		now.Wiki = site.Wiki
 		changed := installed.Differences(&now)
 		c.expect(len(changed) == 0, "the wiki's configuration is as it was at install",
 			"the wiki's configuration has changed: "+strings.Join(changed, ", "), c.reinstall)
 		c.checkPermissions(s, site.Owner())
-		c.checkCleaner(s, o)
+		c.checkCrontabs(s, o)
 		c.checkServer(s)
+		c.checkServerFiles(s, o)
 	}
 	if c.problems > 0 {
 		return fmt.Errorf("problems found: %d", c.problems)
@@ -57,24 +70,33 @@ func check(out io.Writer, o *options.Options, site *inspect.Site) error {
 	return nil
 }
 
-func (c *checkup) checkFiles(s *cache.Store, site *inspect.Site) {
-	view, _ := files.ReadThrough(s.Program(layout.View))
-	script, _ := files.ReadThrough(s.Program(layout.Wiki))
-	c.expect(view != nil && bytes.Contains(view.Data, []byte("twpc/cgi/reader")), "view is twpc's reader",
-		"view has been overwritten, perhaps by a wiki upgrade, so nothing is cached", c.reinstall)
-	c.expect(isWikiScript(script), "vief is the wiki's view script", "vief is missing or damaged", c.reinstall)
-	paths, _ := pluginFiles(s.Config)
-	missing := slices.DeleteFunc(append(paths, s.Program(layout.Builder), s.Program(layout.Cleaner), s.Program(layout.Prebuilder), s.Program(layout.Admin)),
-		func(path string) bool {
-			f, _ := files.ReadThrough(path)
-			return f != nil && len(f.Data) > 0
-		})
-	c.expect(len(missing) == 0, "the programs and the plugin are in place", "missing: "+strings.Join(missing, ", "), c.reinstall)
-	if open := ungated(s); s.GateAll {
-		c.expect(len(open) == 0, "the wiki's other scripts are behind the gate",
-			"crawlers can run scripts without limit, since these are new, replaced or missing: "+strings.Join(open, ", "), c.reinstall)
+// whatIsThere describes a wiki whose pc-config cannot be used.
+func whatIsThere(site *inspect.Site, err error) string {
+	isAbsent := func(name string) bool {
+		_, err := os.Lstat(site.Program(name))
+		return err != nil
 	}
+	switch {
+	case hasLegacy(site.Bin):
+		return "this wiki has the 2008 PublicCacheAddOn, not twpc"
+	case isAbsent(layout.Config) && isAbsent(layout.Builder) && isAbsent(layout.Wiki):
+		return "twpc is not installed"
+	}
+	return fmt.Sprintf("twpc is installed, but damaged: %v", err)
+}
+
+// checkFiles looks for what only the installer can know to be wrong.
+func (c *checkup) checkFiles(s *cache.Store, site *inspect.Site) {
+	missing, _ := pluginFiles(s.Config)
+	missing = slices.DeleteFunc(missing, func(path string) bool {
+		f, _ := files.ReadThrough(path)
+		return f != nil && len(f.Data) > 0
+	})
+	c.expect(len(missing) == 0, "the plugin is whole", "missing: "+strings.Join(missing, ", "), c.reinstall)
 	c.expect(site.PluginEnabled, "PublicCachePlugin is enabled", "PublicCachePlugin is disabled, so nothing is stored", c.reinstall)
+	if added := slices.DeleteFunc(gateable(&s.Wiki), func(name string) bool { return slices.Contains(s.Gated, name) }); s.GateAll && len(added) > 0 {
+		c.expect(false, "", "crawlers can run these scripts without limit, since they are new: "+strings.Join(added, ", "), c.reinstall)
+	}
 }
 
 // can asks test(1), as the web server's user, since only the kernel knows every rule.
@@ -88,7 +110,7 @@ func (c *checkup) checkPermissions(s *cache.Store, owner account.Account) {
 		return
 	}
 	var wrong []string
-	for _, dir := range []string{s.Root, s.Disk.Path(layout.Pages), s.Disk.Path(layout.Spool), s.Disk.Path(layout.Live), s.Disk.LockPath()} {
+	for _, dir := range []string{s.Root, s.Pages.Disk.Path(layout.Pages), s.Disk.Path(layout.Spool), s.Disk.Path(layout.Live), s.Disk.LockPath()} {
 		if can(owner, "-e", dir) && !can(owner, "-w", dir) {
 			wrong = append(wrong, dir)
 		}
@@ -104,21 +126,19 @@ func (c *checkup) checkPermissions(s *cache.Store, owner account.Account) {
 	}
 }
 
-func (c *checkup) checkCleaner(s *cache.Store, o *options.Options) {
-	remedy := "have cron run: " + crontab.Line(s.Program(layout.Cleaner))
+func cronRemedy(s *cache.Store, o *options.Options) string {
 	if !o.NoCron && isScheduled(&s.Wiki) {
-		remedy = "the line is in the crontab; see that the cron service is running, and read its mail"
+		return "the line is in the crontab; see that the cron service is running, and read its mail"
 	}
+	return "have cron run: " + crontab.Line(s.Program(layout.Cleaner))
+}
+
+func (c *checkup) checkCrontabs(s *cache.Store, o *options.Options) {
 	if lines := rootsLines(&s.Wiki); lines != "" {
 		c.expect(false, "", "root's crontab runs a program that user "+s.Owner().Name()+" can replace: "+strings.TrimSpace(lines),
 			"move it to that user's crontab; "+c.reinstall+" does so for a plain line")
 	}
-	when, late := s.Tasks.LastCleaning()
-	c.expect(!late, "the cleaner ran at "+when.Format(time.DateTime), "cron is late: the cleaner has not run in the last 15 minutes", remedy)
-	for _, url := range s.Edges {
-		backlog := s.Outbox.Backlog(url)
-		c.expect(!s.Outbox.Behind(url), fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(backlog)),
-			fmt.Sprintf("%s has a backlog of %d purges, and is not taking them", edge.Name(url), len(backlog)),
-			"start the edge, and let it accept purges from this server; see "+string(s.Warnings))
+	if _, late := s.Tasks.LastCleaning(); !late && s.Tasks.AwaitsCron() && !o.NoCron && !isScheduled(&s.Wiki) {
+		c.expect(false, "", "no crontab has the cleaner's line", cronRemedy(s, o))
 	}
 }

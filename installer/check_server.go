@@ -52,6 +52,7 @@ func (in *installation) noteOldRules(upgradesFirstRelease bool) {
 
 func (c *checkup) checkServer(s *cache.Store) {
 	p, paths := prober{s, checkLimit}, cachedPaths(s)
+	_, _ = p.getThroughTwpc(paths[0]) // this wakes an accelerator
 	slow, fast, err := p.bothWays(paths[0], nil)
 	if err != nil {
 		say(c.out, "skipped  the web server: %v", err)
@@ -67,7 +68,7 @@ func (c *checkup) checkServer(s *cache.Store) {
 	}
 	if !c.expect(fast.throughTwpc(), "the web server sends views through twpc",
 		s.Site()+paths[0]+" is answered without twpc: an accelerator (FastCGI, mod_perl) or an old view is in the way",
-		"give the web server the output of "+printRulesCommand(s, "accelerator")) {
+		acceleratorRemedy(s, fast)) {
 		return
 	}
 	if !slow.throughTwpc() { // the accelerator answered
@@ -84,11 +85,13 @@ func (c *checkup) checkServer(s *cache.Store) {
 	c.checkDirect(s, fast)
 }
 
-// checkOpenness also asks with no User-Agent, which both wikis' sample configurations refuse.
+// agents are the usual User-Agent, and none, which both wikis' sample configurations refuse.
+var agents = []http.Header{nil, {"User-Agent": {""}}}
+
 func (c *checkup) checkOpenness(p prober, paths []string) {
 	var problem string
 	for _, path := range paths {
-		for _, header := range []http.Header{nil, {"User-Agent": {""}}} {
+		for _, header := range agents {
 			if slow, fast, err := p.bothWays(path, header); err == nil && problem == "" && moreOpen(slow, fast) != "" {
 				problem = "for " + path + ", " + moreOpen(slow, fast)
 			}
@@ -132,13 +135,13 @@ func (c *checkup) checkEdges(s *cache.Store, p prober, path string) {
 func (c *checkup) checkDirect(s *cache.Store, fast answer) {
 	switch {
 	case !s.Direct:
-	case len(s.Edges) > 0 || len(s.Languages) > 0:
-		say(c.out, "skipped  direct serving: with edges or translations, every page goes through the reader")
+	case whyNotDirect(s) != "":
+		say(c.out, "skipped  direct serving: %s", whyNotDirect(s))
 	case strings.Contains(fast.status(), "fwd=bypass"):
 		say(c.out, "skipped  direct serving: this request got a live page (%s)", fast.status())
 	default:
 		c.expect(fast.isDirect(), "the rules for direct serving are in effect", "the rules for direct serving are not in effect",
-			"give the web server the output of "+printRulesCommand(s, "apache|htaccess|nginx|nginx-location")+
+			"run "+c.reinstall+" --configure-server; or give the web server the output of "+printRulesCommand(s, "apache|htaccess|nginx|nginx-location")+
 				" where its first lines say, and reload it; .htaccess rules need mod_actions")
 	}
 }

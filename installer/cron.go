@@ -1,11 +1,13 @@
 package installer
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"slices"
 	"strings"
 
+	"twpc/cache/account"
 	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/installer/crontab"
@@ -45,6 +47,7 @@ func (in *installation) planCron() {
 		}
 	}
 	if isScheduled(w) {
+		in.note("The cleaner's line was in the crontab already.")
 		return
 	}
 	if _, err := table.Read(); err != nil {
@@ -53,6 +56,7 @@ func (in *installation) planCron() {
 		return
 	}
 	in.editCrontab(table, "add the cleaner to", func(text string) string { return crontab.Add(text, cleaner) })
+	in.note("The cleaner will run every three minutes, from the crontab of %s.", cmp.Or(table.User, account.Self().Name()))
 }
 
 // rootsLines returns those of root's crontab that run a program of twpc's which another user could replace.

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/installer/files"
@@ -24,9 +23,8 @@ var (
 	scriptName = regexp.MustCompile(`^[A-Za-z][\w.-]*$`)
 )
 
-// gateable lists the wiki's scripts that a guest may be able to run, apart from view. The map has those with the line.
-func gateable(w *config.Wiki) (names []string, hasLine map[string]bool) {
-	hasLine = map[string]bool{}
+// gateable lists the wiki's scripts that a guest may be able to run, apart from view.
+func gateable(w *config.Wiki) (names []string) {
 	view, _ := files.Resolve(w.Program(layout.View))
 	for _, name := range files.Names(w.Bin) {
 		stem, _, _ := strings.Cut(name, ".")
@@ -40,10 +38,10 @@ func gateable(w *config.Wiki) (names []string, hasLine map[string]bool) {
 			continue
 		}
 		if f, _ := files.Read(path); f != nil && f.Mode&0o111 != 0 && plainPerl.Match(f.Data) && bytes.Contains(f.Data, []byte("setlib.cfg")) {
-			names, hasLine[name] = append(names, name), bytes.Contains(f.Data, []byte(gateLine))
+			names = append(names, name)
 		}
 	}
-	return names, hasLine
+	return names
 }
 
 func withoutGateLine(text string) string { return strings.Replace(text, gateLine, "", 1) }
@@ -79,8 +77,7 @@ func (in *installation) planGate() {
 }
 
 func (p *plan) removeGateLines(w *config.Wiki) {
-	names, _ := gateable(w)
-	for _, name := range names {
+	for _, name := range gateable(w) {
 		p.edit(filepath.Join(w.Bin, name), withoutGateLine)
 	}
 }
@@ -88,19 +85,4 @@ func (p *plan) removeGateLines(w *config.Wiki) {
 func (p *plan) removeGateFiles(w *config.Wiki) {
 	p.put(w.Program(layout.GateHook), nil)
 	p.put(w.Program(layout.Gate), nil)
-}
-
-// ungated lists what should be behind the gate, or part of it, and is not.
-func ungated(s *cache.Store) []string {
-	if !s.GateAll {
-		return nil
-	}
-	names, hasLine := gateable(&s.Wiki)
-	names = slices.DeleteFunc(names, func(name string) bool { return hasLine[name] })
-	for _, name := range []string{layout.Gate, layout.GateHook} {
-		if f, _ := files.Read(s.Program(name)); f == nil || len(f.Data) == 0 {
-			names = append(names, name)
-		}
-	}
-	return names
 }

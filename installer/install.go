@@ -8,11 +8,13 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"twpc/cache"
 	"twpc/cache/account"
 	"twpc/cache/config"
 	"twpc/cache/layout"
+	"twpc/installer/crontab"
 	"twpc/installer/files"
 	"twpc/installer/inspect"
 	"twpc/installer/options"
@@ -27,6 +29,8 @@ type installation struct {
 	store   *cache.Store
 	// programs is the folder that holds the built programs.
 	programs string
+	// old is the configuration that is being replaced, or nil.
+	old *config.Config
 	// script is the wiki's own view script.
 	script *files.File
 	// complaints is the end of what the wiki wrote to standard error during the trial.
@@ -44,10 +48,16 @@ func configure(site *inspect.Site, o *options.Options) *config.Config {
 		}
 	}
 	if o.GateAll {
-		c.Gated, _ = gateable(&c.Wiki)
+		c.Gated = gateable(&c.Wiki)
 	}
-	if old, err := config.Read(site.Bin); err == nil && !o.NewToken {
-		c.TokenHash = old.TokenHash
+	if old, err := config.Read(site.Bin); err == nil {
+		if !o.NewToken {
+			c.TokenHash = old.TokenHash
+		}
+		// In a copy of the wiki, the server's files are the original's.
+		if old.Bin == site.Bin {
+			c.DirectHeaders, c.ServerFiles = old.DirectHeaders, old.ServerFiles
+		}
 	}
 	return c
 }
@@ -63,7 +73,8 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	}
 	old, _ := config.Read(site.Bin)
 	upgradesFirstRelease := old != nil && old.ID == ""
-	in := &installation{out: out, options: o, site: site, store: cache.New(c), programs: programs}
+	in := &installation{out: out, options: o, site: site, store: cache.New(c), programs: programs, old: old}
+	saved, _ := savedOptions(site.Bin) // if they are damaged, they cannot be named
 	if !site.Tested() {
 		say(out, "Warning: twpc has not been tested on %s. Try an edit after installing, or run make test-wiki.", site.Kind())
 	}
@@ -78,10 +89,11 @@ func install(out io.Writer, o *options.Options, site *inspect.Site, programs str
 	if err := in.apply(); err != nil {
 		return err
 	}
-	say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, site.Bin, site.Release, site.Root, site.Owner().Name())
-	if o.Direct {
-		in.note("For direct serving, give your web server the output of: ./install --print-rules=apache|htaccess|nginx %s", options.Quote(site.Bin))
+	say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, site.Bin, site.Release, c.PagesRoot(), site.Owner().Name())
+	if dropped := o.Dropped(saved); dropped != nil && !o.Reuse {
+		in.note("Dropped, since -u was not given: %s. To have these options back, install again with them.", strings.TrimSpace(options.Line(dropped)))
 	}
+	in.noteServer()
 	if o.Reuse {
 		in.noteOldRules(upgradesFirstRelease)
 	}
@@ -99,6 +111,10 @@ func (in *installation) makePlan() {
 	}
 	in.script, _ = files.ReadThrough(original)
 	legacy, finishMigration := hasLegacy(bin), in.planMigration()
+	if legacy {
+		in.note("The 2008 PublicCacheAddOn was here. Its programs, its patches and its cached pages are gone, and twpc has taken its place.")
+	}
+	server := in.findServer()
 	in.removeStrays(workFolders(&c.Wiki)...)
 	in.put(c.Program(layout.Wiki), in.read(original))
 	in.put(c.Program(layout.Backup), in.like(in.script.Data))
@@ -117,12 +133,16 @@ func (in *installation) makePlan() {
 	in.planPlugin()
 	in.planTopics(legacy)
 	in.planCache(legacy)
-	in.planWarmth()
+	in.planTrials()
+	planProof := in.planServer(server)
 	in.planReader()
+	planProof()
 	in.planGate()
 	in.removeLegacyPrograms(bin)
 	if !in.options.NoCron {
 		in.planCron()
+	} else {
+		in.note("No crontab was changed. Have cron run this as user %s: %s", in.site.Owner().Name(), crontab.Line(c.Program(layout.Cleaner)))
 	}
 	finishMigration()
 }
@@ -137,6 +157,9 @@ func (in *installation) checkOwner() {
 	if !can(owner, "-w", working) || can(owner, "-e", in.site.Root) && !can(owner, "-w", in.site.Root) {
 		in.fail(fmt.Errorf("user %s cannot write to %s; run chown -R %[1]s %[3]s, or name the web server's user with --web-user",
 			owner.Name(), in.site.Root, options.Quote(working)))
+	}
+	if log := in.options.AccessLog; log != "" && !can(owner, "-r", log) {
+		in.note("Warning: user %s cannot read %s, so direct hits will not be counted. Give that user the log's group, or use --configure-server instead.", owner.Name(), log)
 	}
 	if owner.UID == 0 {
 		in.note("Warning: root owns the wiki, and so the cache. If the web server runs as another user, install again with --web-user.")

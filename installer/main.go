@@ -18,12 +18,11 @@ import (
 	"twpc/installer/rules"
 )
 
-const installUsage = `Install twpc, the public page cache, in a TWiki or Foswiki.
-
-  ./install /var/www/twiki/bin           install, or install again
-  ./install -u /var/www/twiki            the same, with the options of last time
-  ./install -t0 --direct /var/www/twiki  publish every save; let the web server send pages
-  ./install --check /var/www/twiki       find what is wrong
+const installUsage = `  ./install /var/www/twiki                        install twpc, the public page cache, in a TWiki or Foswiki
+  ./install --configure-server /var/www/twiki     the same, at full speed: Apache or nginx sends the pages itself
+  ./install -u -t0 /var/www/twiki                 keep the options of last time, and publish every save at once
+  ./install --dry-run /var/www/twiki              say what would be done
+  ./install --check /var/www/twiki                find what is wrong
 
 `
 
@@ -127,16 +126,18 @@ func lockFolder(bin string) (unlock func(), err error) {
 	return func() { _ = folder.Close() }, nil
 }
 
-func withSavedOptions(bin string, args []string) (*options.Options, error) {
+func savedOptions(bin string) ([]string, error) {
 	file, err := files.ReadThrough(filepath.Join(bin, layout.Options))
-	if err != nil {
+	if err != nil || file == nil {
 		return nil, err
 	}
-	var saved []string
-	if file != nil {
-		if saved, err = options.Words(file.Data); err != nil {
-			return nil, err
-		}
+	return options.Words(file.Data)
+}
+
+func withSavedOptions(bin string, args []string) (*options.Options, error) {
+	saved, err := savedOptions(bin)
+	if err != nil {
+		return nil, err
 	}
 	return options.Parse(saved, args)
 }

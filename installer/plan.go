@@ -21,6 +21,8 @@ import (
 type step struct {
 	description string
 	do, undo    func() error
+	// detail is shown by --dry-run.
+	detail string
 }
 
 // plan is worked out in full before anything changes. Its first error ends the planning.
@@ -50,7 +52,11 @@ func (p *plan) sayNotes(out io.Writer) {
 }
 
 func (p *plan) add(description string, do, undo func() error) {
-	p.steps = append(p.steps, step{description, do, undo})
+	p.addDetailed(description, "", do, undo)
+}
+
+func (p *plan) addDetailed(description, detail string, do, undo func() error) {
+	p.steps = append(p.steps, step{description, do, undo, detail})
 }
 
 // read returns what the path will hold after the steps so far.
@@ -124,7 +130,7 @@ func (p *plan) removeStrays(dirs ...string) {
 
 func (p *plan) print(out io.Writer) {
 	for _, s := range p.steps {
-		say(out, "would %s", s.description)
+		say(out, "would %s", strings.TrimSpace(s.description+"\n"+s.detail))
 	}
 }
 

@@ -20,7 +20,7 @@ var helpTopics = []string{"PublicCacheAddOn.txt", "PublicCachePlugin.txt"}
 func pluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
 	// The 0 makes an older plugin, still loaded in a persistent Perl, report each save at once.
 	settings := filepath.Join(w.Lib, "PublicCache", "settings")
-	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n0\n%s\n", w.Bin, w.Root, w.ID)}
+	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n0\n%s\n%s\n", w.Bin, w.Root, w.ID, w.PagesRoot())}
 	script := formsScript(w)
 	paths = append(paths, script)
 	texts[script], _ = pluginhooks.Files.ReadFile("pub/forms.js")

@@ -35,10 +35,16 @@ func uninstall(out io.Writer, o *options.Options, bin string) error {
 		return err
 	}
 	var p plan
-	s := cache.New(&config.Config{Wiki: *w})
+	c := &config.Config{Wiki: *w}
+	old, _ := config.Read(w.Bin)
+	if old != nil && old.Bin == w.Bin {
+		c.ID, c.CacheDir, c.ServerFiles = old.ID, old.CacheDir, old.ServerFiles
+	}
+	s := cache.New(c)
 	original := p.findScript(w)
 	if p.err == nil {
 		p.put(w.Program(layout.View), p.read(original))
+		p.unconfigureServer(c)
 		p.removeGateLines(w)
 		p.removeLegacyPatches(w.Lib)
 		p.edit(w.SiteConfig, disablePlugin)
@@ -57,7 +63,6 @@ func uninstall(out io.Writer, o *options.Options, bin string) error {
 		say(out, "twpc is not installed in %s.", w.Bin)
 		return nil
 	}
-	old, _ := config.Read(w.Bin)
 	if err := p.apply(); err != nil {
 		return err
 	}

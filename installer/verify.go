@@ -61,7 +61,7 @@ func (in *installation) try(program *files.File) error {
 		if hit.Get("Cache-Status") != "twpc; hit" || hit.Body != miss.Body || hit.Body == "" {
 			return fmt.Errorf("%s was built, and then not served from the cache (%s)", page, hit.Get("Cache-Status"))
 		}
-		in.note("Verified with %s: a miss took %s, and a hit %s.", page,
+		in.note("Verified with %s: a miss took %s, and a hit %s, without the web server.", page,
 			missTime.Round(time.Millisecond), hitTime.Round(10*time.Microsecond))
 		if plugins := wiki.PluginsAmong(s.Pages.Dependencies(page)); plugins != nil {
 			in.note("Every edit will drop that page, and any like it, because twpc cannot see what these plugins read: %s. See docs/freshness.md.",

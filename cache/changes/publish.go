@@ -2,12 +2,15 @@ package changes
 
 import (
 	"os"
+	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"twpc/cache/index"
 	"twpc/cache/pages"
 	"twpc/cache/visitors"
+	"twpc/cache/wiki"
 )
 
 // clockSlack is how far in the future a time may be before a clock is taken to have jumped.
@@ -40,6 +43,39 @@ func (g *Log) Schedule() Schedule {
 		}
 	}
 	return s
+}
+
+// Edit is a topic that awaits publication.
+type Edit struct {
+	Page string    `json:"page"`
+	Time time.Time `json:"time"`
+	// By is the author of the topic's latest revision.
+	By string `json:"by"`
+}
+
+var topicAuthor = regexp.MustCompile(`\A%META:TOPICINFO\{[^\n]*\bauthor="([^"]*)"`)
+
+// PendingTopics lists each once, with its latest edit, the oldest first.
+func (g *Log) PendingTopics() (edits []Edit) {
+	_ = g.Pages.Lock(func(*pages.Locked) error { // without the lock, there is nothing to show
+		edits = nil
+		for _, r := range g.read(toPublish) {
+			info, err := os.Stat(g.Disk.Path(logDir, r.name))
+			for _, fired := range r.change.Fires {
+				if page, ok := strings.CutPrefix(fired, wiki.Topic); ok && err == nil {
+					edits = append(slices.DeleteFunc(edits, func(e Edit) bool { return e.Page == page }), Edit{Page: page, Time: info.ModTime()})
+				}
+			}
+		}
+		return nil
+	})
+	for i, e := range edits {
+		text, _ := os.ReadFile(g.Topics.File(e.Page))
+		if match := topicAuthor.FindSubmatch(text); match != nil {
+			edits[i].By = string(match[1])
+		}
+	}
+	return edits
 }
 
 // IsDue reports whether it is time to publish.

@@ -3,6 +3,9 @@
 package config
 
 import (
+	"fmt"
+	"hash/crc32"
+	"net/url"
 	"path/filepath"
 	"strings"
 
@@ -18,6 +21,10 @@ type Config struct {
 	TokenHash string `key:"token-hash"`
 	// ID tells this installation's cookies and server rules from those of others on the host.
 	ID string `key:"id" omit:"empty"`
+	// DirectHeaders are the header lines, percent-encoded, that the wiki gives every page, and that the rules add to direct hits.
+	DirectHeaders string `key:"direct-headers" omit:"empty"`
+	// ServerFiles are the paths, percent-encoded, of the web server's files that the installer has written or changed.
+	ServerFiles []string `key:"server-files" omit:"empty"`
 	// Gated are the scripts, other than view, that the installer has put behind the gate.
 	Gated []string `key:"gated" omit:"empty"`
 	// WarmProblem is why the installer has turned warm workers off.
@@ -94,8 +101,10 @@ type Options struct {
 	NoAddressRules bool     `key:"no-address-rules" omit:"empty"`
 	MaxAge         int64    `key:"max-age" omit:"empty"`
 	PublishWithin  int64    `key:"publish-within" omit:"empty"`
-	GateAll        bool     `key:"gate-all" omit:"empty"`
-	Warm           bool     `key:"warm" omit:"empty"`
+	// CacheDir is where to keep the pages, if not below Root.
+	CacheDir string `key:"cache-dir" omit:"empty"`
+	GateAll  bool   `key:"gate-all" omit:"empty"`
+	Warm     bool   `key:"warm" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.
@@ -104,6 +113,28 @@ func (w *Wiki) Program(name string) string {
 		name += w.Suffix
 	}
 	return filepath.Join(w.Bin, name)
+}
+
+// PagesRoot is the folder that holds the pages, and whatever else can be made again.
+func (c *Config) PagesRoot() string {
+	if c.CacheDir == "" {
+		return c.Root
+	}
+	return filepath.Join(c.CacheDir, layout.ElsewherePrefix+c.ID)
+}
+
+// CommonHeaders returns DirectHeaders as lines.
+func (c *Config) CommonHeaders() string {
+	lines, _ := url.QueryUnescape(c.DirectHeaders)
+	return lines
+}
+
+// DirectSuffix ends the names of the folders of bare bodies, so that rules which would add other headers find none.
+func (c *Config) DirectSuffix() string {
+	if c.DirectHeaders == "" {
+		return ""
+	}
+	return fmt.Sprintf("_%08x", crc32.ChecksumIEEE([]byte(c.DirectHeaders)))
 }
 
 // Proxies returns the trusted proxies as package request takes them.

@@ -41,6 +41,10 @@ type Folder struct {
 	// Group shares the folder with its owner, if it is not negative.
 	Group int
 	Now   func() time.Time
+	// Main is set in a second folder, which holds only what can be made again. Its locks are the main one's.
+	Main *Folder
+	// Owner is the user who must own such a folder, since it may lie where anyone could make one.
+	Owner int
 }
 
 // Path returns the full path of a name.
@@ -48,11 +52,19 @@ func (f *Folder) Path(parts ...string) string { return filepath.Join(f.Root, fil
 
 // LockPath returns the path of a named lock.
 func (f *Folder) LockPath(parts ...string) string {
+	if f.Main != nil {
+		return f.Main.LockPath(parts...)
+	}
 	return f.Path(layout.Locks, filepath.Join(parts...))
 }
 
 // Writable returns nil if this process can withdraw pages. If it cannot, it must not serve them.
 func (f *Folder) Writable() error {
+	if f.Main != nil {
+		if err := f.Main.Writable(); err != nil {
+			return err
+		}
+	}
 	for _, dir := range []string{f.Root, f.LockPath()} {
 		if err := CanWrite(dir); errors.Is(err, fs.ErrNotExist) {
 			return f.Prepare()
@@ -60,22 +72,38 @@ func (f *Folder) Writable() error {
 			return &fs.PathError{Op: "write to", Path: dir, Err: err}
 		}
 	}
-	return nil
+	return f.checkOwner()
+}
+
+func (f *Folder) checkOwner() error {
+	var status syscall.Stat_t
+	if f.Main == nil || syscall.Lstat(f.Root, &status) == nil && (int(status.Uid) == f.Owner || int(status.Gid) == f.Group) {
+		return nil
+	}
+	return fmt.Errorf("%s belongs to another user; delete it", f.Root)
 }
 
 // Prepare makes whichever of the lasting folders are missing.
 func (f *Folder) Prepare() error {
+	lasting := []string{".", TempDir, layout.Locks, layout.Live, layout.Spool}
+	if f.Main != nil {
+		lasting = lasting[:2]
+		// A reboot empties a file system in memory.
+		if err := errors.Join(f.Main.Prepare(), os.MkdirAll(filepath.Dir(f.Root), 0o755)); err != nil {
+			return err
+		}
+	}
 	if os.Mkdir(f.Root, 0o777) == nil && f.Group >= 0 {
 		// Both the web server and the owner work here, so files must take the group.
 		_, _ = os.Chown(f.Root, -1, f.Group), os.Chmod(f.Root, 0o775|fs.ModeSetgid)
 	}
-	for _, dir := range []string{".", TempDir, layout.Locks, layout.Live, layout.Spool} {
+	for _, dir := range lasting {
 		if err := os.Mkdir(f.Path(dir), 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}
 	}
-	if f.Has(".htaccess") {
-		return nil
+	if err := f.checkOwner(); err != nil || f.Has(".htaccess") {
+		return err
 	}
 	return f.WriteFile(".htaccess", []byte(denyAll))
 }
@@ -165,6 +193,9 @@ func TrashName() string { return trashPrefix + rand.Text() }
 
 // Tidy deletes the trash, and the temporary files that crashes left.
 func (f *Folder) Tidy() (err error) {
+	if f.Main != nil {
+		err = f.Main.Tidy()
+	}
 	for _, name := range f.Names(TempDir) {
 		if info, err := os.Lstat(f.Path(TempDir, name)); err == nil && f.Now().Sub(info.ModTime()).Abs() > strayAge {
 			_ = os.RemoveAll(f.Path(TempDir, name))

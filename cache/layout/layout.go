@@ -30,6 +30,9 @@ const (
 // TryWarmthFlag has the builder compare some pages, given in one argument, with and without workers. It prints what is wrong.
 const TryWarmthFlag = "--try-warmth"
 
+// TryHeadersFlag has it print the headers that some pages have in common, percent-encoded.
+const TryHeadersFlag = "--try-headers"
+
 // Below working/public_cache.
 const (
 	// Pages is the current generation. Clearing renames it away.
@@ -41,11 +44,18 @@ const (
 	Locks = "locks"
 	// PassKey signs the passes that refused visitors are given.
 	PassKey = "pass-key"
+	// Off exists while the cache is switched off.
+	Off = "off"
+	// DirectLog is where the web server notes its direct hits, in the common log format.
+	DirectLog = Spool + "/direct"
 	// Warm has the sockets of resident Perl processes.
 	Warm = "warm"
 	// Spool holds one line a request, until the cleaner folds it.
 	Spool = "spool"
 )
+
+// ElsewherePrefix and the installation's id name its folder in --cache-dir.
+const ElsewherePrefix = "twpc-"
 
 // StateLock, among the locks, orders every change to the set of pages. StateWait is far longer than a healthy process holds it.
 const (

@@ -105,6 +105,9 @@ func (l *Locked) Store(st *Staged) error {
 	if strings.Contains(key.Variant, ParameterMark) && !key.Missing && !c.HasRoomFor(key) {
 		return ErrTooManyVariants
 	}
+	if c.IsOff() {
+		return ErrSwitchedOff
+	}
 	if c.beingWritten(append([]string{wiki.Page + key.Page}, st.Dependencies...)) {
 		return ErrOvertaken
 	}

@@ -68,9 +68,9 @@ func (c *Cache) directOrigin(key Key) string {
 	case !c.Direct || key.Missing || !layout.Plain(key.Page) || strings.Contains(key.Variant, ParameterMark):
 		return ""
 	case key.Variant == "":
-		return c.Topics.Scheme + "-0"
+		return c.Topics.Scheme + "-0" + c.DirectSuffix
 	}
-	return key.Variant
+	return key.Variant + c.DirectSuffix
 }
 
 // directName is the name of a bare body. The ending is one that no web server has a type for.

@@ -46,6 +46,8 @@ type Cache struct {
 	MaxSize       int64
 	// Direct keeps bare bodies for the web server, and DropAll applies --invalidate=all.
 	Direct, DropAll bool
+	// DirectSuffix ends the names of the folders of bare bodies.
+	DirectSuffix string
 }
 
 // Locked is the cache while the state lock is held.
@@ -151,8 +153,9 @@ func (c *Cache) LockPath(key Key) string { return c.Disk.LockPath(renderLocks, k
 
 // RemoveUnusedLocks deletes those of LockPath's folder that nobody holds.
 func (c *Cache) RemoveUnusedLocks() {
-	for _, name := range c.Disk.Names(layout.Locks + "/" + renderLocks) {
-		unused, _ := lock.TryTransient(c.Disk.LockPath(renderLocks, name))
+	entries, _ := os.ReadDir(c.Disk.LockPath(renderLocks))
+	for _, e := range entries {
+		unused, _ := lock.TryTransient(c.Disk.LockPath(renderLocks, e.Name()))
 		unused.Remove()
 	}
 }

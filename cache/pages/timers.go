@@ -75,6 +75,7 @@ type Timer struct {
 	Page    string    `json:"page"`
 	Expires time.Time `json:"expires"`
 	Reason  string    `json:"reason,omitempty"`
+	Cause   string    `json:"cause,omitempty"`
 }
 
 // Timers lists the expiring and the uncacheable pages.
@@ -85,7 +86,7 @@ func (c *Cache) Timers() (timers []Timer) {
 		if found && e.Expires != 0 {
 			timer := Timer{Page: key.Page, Expires: time.Unix(e.Expires, 0)}
 			if ending == Uncacheable {
-				timer.Reason = e.Body
+				timer.Reason, timer.Cause, _ = strings.Cut(e.Body, "\n")
 			}
 			timers = append(timers, timer)
 		}

@@ -2,6 +2,7 @@
 package tasks
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -22,6 +23,8 @@ const (
 	// Each of these files holds a Unix time: when cron or a person last ran the cleaner, and when twpc last did.
 	cleanedStamp = "cleaned"
 	nudgedStamp  = "nudged"
+	// This one exists from an install until the cleaner's first run.
+	installedStamp = "installed"
 )
 
 // Starter starts the programs in one script folder.
@@ -61,7 +64,17 @@ func Environment() (environ []string) {
 }
 
 // RecordCleaning records a run of the cleaner that cron, or a person, started.
-func (s *Starter) RecordCleaning() error { return s.stamp(cleanedStamp) }
+func (s *Starter) RecordCleaning() error {
+	return errors.Join(s.stamp(cleanedStamp), s.Disk.Remove(installedStamp))
+}
+
+// RecordInstall gives cron time for its first run.
+func (s *Starter) RecordInstall() error {
+	return errors.Join(s.stamp(installedStamp), s.stamp(cleanedStamp))
+}
+
+// AwaitsCron reports whether the last cleaning was only the installer's.
+func (s *Starter) AwaitsCron() bool { return s.Disk.Has(installedStamp) }
 
 // LastCleaning returns the time of the last such run, or the zero time, and whether that is too long ago.
 func (s *Starter) LastCleaning() (when time.Time, late bool) {

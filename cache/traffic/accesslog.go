@@ -138,15 +138,8 @@ func (f *folding) matchLine(line string, earlier map[string]int) {
 	if !ok {
 		return
 	}
-	path, isView := strings.CutPrefix(logged.path, f.topics.Script(layout.View))
-	if !isView {
-		path, isView = strings.CutPrefix(logged.path, f.topics.ViewURL)
-	}
 	v := view{outcome: Direct, client: logged.client}
-	if !isView || path != "" && path[0] != '/' {
-		return
-	}
-	v.page, ok = f.topics.Resolve(path)
+	v.page, ok = f.pageAt(logged.path)
 	if !ok {
 		return
 	}
@@ -161,6 +154,33 @@ func (f *folding) matchLine(line string, earlier map[string]int) {
 		}
 		f.add(v)
 	}
+}
+
+func (f *folding) pageAt(url string) (page string, ok bool) {
+	path, isView := strings.CutPrefix(url, f.topics.Script(layout.View))
+	if !isView {
+		path, isView = strings.CutPrefix(url, f.topics.ViewURL)
+	}
+	if !isView || path != "" && path[0] != '/' {
+		return "", false
+	}
+	return f.topics.Resolve(path)
+}
+
+// addDirect takes a line that twpc's own rules have had the web server write, which it does for direct hits only.
+func (f *folding) addDirect(line string) {
+	logged, ok := parseAccessLine(line)
+	if !ok || !logged.served {
+		return
+	}
+	v := view{outcome: Direct, client: logged.client}
+	if page, ok := f.pageAt(logged.path); ok && f.topics.HasTopic(page) {
+		v.page = page
+	}
+	if !f.options.Quiet {
+		v.when = logged.when
+	}
+	f.add(v)
 }
 
 // matchKey leaves the address out behind a proxy, where the two logs name different ones.

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -21,6 +22,9 @@ import (
 )
 
 const foldingPrefix = "folding-"
+
+// usualSpan is the time between two runs of the cleaner.
+const usualSpan = 3 * time.Minute
 
 // settle gives a reader that has just opened a spool file time to write its line.
 const settle = 20 * time.Millisecond
@@ -77,6 +81,9 @@ type folding struct {
 	stats   *Stats
 	log     *viewLog
 	reads   map[string]int
+	// span is the time since the last fold, and untimed counts the views that came in it with no time.
+	span    time.Duration
+	untimed int
 	// reached counts the requests that reached view, by matchKey.
 	reached map[string]int
 }
@@ -92,6 +99,7 @@ func (s Sources) Fold() (*Stats, error) {
 	f.log = &viewLog{topics: f.topics, now: f.now}
 	// Measured first: every request in this much of the access log is then in the spool already.
 	unread, errAccess := f.unreadAccessLog()
+	f.span = min(max(f.now.Sub(f.stats.Folded), 0), usualSpan)
 	f.stats.fade(f.now)
 	files := takeSpool(s.Disk)
 	for _, path := range files {
@@ -137,13 +145,16 @@ func (f *folding) readSpool(path string) {
 	}
 	defer file.Close()
 	for lines := bufio.NewScanner(file); lines.Scan(); {
-		if fields, isGate := strings.CutPrefix(lines.Text(), "gate\t"); isGate {
-			f.stats.Gate.add(strings.Split(fields, "\t"))
-		} else if v, ok := parseSpoolLine(lines.Text()); ok {
+		if f.stats.takeLine(lines.Text()) {
+			continue
+		}
+		if v, ok := parseSpoolLine(lines.Text()); ok {
 			f.add(v)
 			if f.options.AccessLog != "" && v.page != "" {
 				f.reached[f.matchKey(v)]++
 			}
+		} else if f.options.AccessLog == "" {
+			f.addDirect(lines.Text())
 		}
 	}
 }
@@ -156,6 +167,13 @@ func (f *folding) add(v view) {
 		f.log.add(v)
 	}
 	f.stats.add(v.outcome, when)
+	if v.when.IsZero() {
+		// Each step is the golden ratio of the span, which spreads any number of them evenly.
+		_, part := math.Modf(float64(f.untimed) * math.Phi)
+		when = when.Add(-time.Duration(part * float64(f.span)))
+		f.untimed++
+	}
+	f.stats.Details.add(v.outcome, when)
 	if v.outcome != Bypass && v.outcome != Refused && v.page != "" {
 		f.reads[v.page]++
 	}

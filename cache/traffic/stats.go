@@ -51,6 +51,7 @@ type Stats struct {
 	Hours   map[int64]Counts `json:"hours"` // by the Unix time at which each begins
 	// Reads is by page, fading with time. Its keys are spelled as in URLs, since JSON holds only UTF-8.
 	Reads     map[string]float64 `json:"reads"`
+	Details   Details            `json:"details"`
 	Gate      Gate               `json:"gate"`
 	AccessLog position           `json:"access_log"`
 	// Unmatched holds requests that reached view, and are yet to be met in the access log.
@@ -77,15 +78,17 @@ func (st *Stats) add(outcome string, when time.Time) {
 
 func (st *Stats) fade(now time.Time) {
 	factor := math.Exp2(-max(now.Sub(st.Folded), 0).Hours() / halfLife.Hours())
-	for _, tally := range []Tally{st.Reads, st.Gate.Agents, st.Gate.Kinds} {
+	for _, tally := range []Tally{st.Reads, st.Gate.Agents, st.Gate.Kinds, st.Details.Reasons} {
 		tally.fade(factor)
 	}
 	st.Folded = now
+	st.Details.prepare(now)
 }
 
 func (st *Stats) save(folder *disk.Folder) error {
 	maps.DeleteFunc(st.Hours, func(hour int64, _ Counts) bool { return st.Folded.Sub(time.Unix(hour, 0)).Abs() > keptHours*time.Hour })
 	Tally(st.Reads).keep(keptPages)
+	st.Details.Reasons.keep(keptSources)
 	st.Gate.Agents.keep(keptSources)
 	st.Gate.Kinds.keep(keptSources)
 	text, err := json.Marshal(st)

@@ -38,6 +38,8 @@ var actions = map[string]action{
 	"build_all":         {"The build of all webs has started.", func(c *call) error { return c.build(true) }},
 	"reset":             {"The logs are emptied.", func(c *call) error { return errors.Join(c.store.Warnings.Empty(), c.store.Debug.Empty()) }},
 	"delete_old_caches": {"Retired pages are deleted.", func(c *call) error { return c.store.Pages.DeleteRetired() }},
+	"off":               {"The cache is off. Every request goes straight to the wiki.", (*call).switchOff},
+	"on":                {"The cache is on.", func(c *call) error { return c.store.Pages.Switch(true) }},
 	"cancel_bypass":     {"You get cached pages again.", (*call).cancelBypass},
 	"1_hour":            bypass(1),
 	"3_hours":           bypass(3),
@@ -72,6 +74,13 @@ func (c *call) doneNotice() string { return actions[c.form.get("done")].notice }
 func (c *call) clear() error {
 	defer cleaner.SendPurges(c.store)
 	return c.store.Changes.Clear("an admin cleared the cache")
+}
+
+func (c *call) switchOff() error {
+	if err := c.store.Pages.Switch(false); err != nil {
+		return err
+	}
+	return c.clear()
 }
 
 func (c *call) clean(publishNow bool) error {

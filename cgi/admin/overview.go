@@ -3,6 +3,7 @@ package admin
 import (
 	"encoding/json"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,27 +16,37 @@ import (
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
 	"twpc/cgi/cleaner"
+	"twpc/cgi/health"
 	"twpc/cgi/prebuilder"
 )
 
 // How much of each list is shown.
 const (
-	shownHours = 48
-	shownPages = 10
-	shownLines = 50
-	shownTimed = 500
+	shownHours   = 48
+	shownMinutes = 60
+	shownPages   = 10
+	shownLines   = 50
+	shownTimed   = 500
 )
 
 // overview is everything that pcad shows. Its JSON is documented in docs/administration.md.
 type overview struct {
-	Version  string         `json:"version"`
-	Wiki     string         `json:"wiki"`
-	Options  string         `json:"options"`
-	Requests traffic.Counts `json:"requests"`
+	Version string `json:"version"`
+	Wiki    string `json:"wiki"`
+	Options string `json:"options"`
+	// Health has what is wrong or worth knowing, the worst first.
+	Health   []health.Finding `json:"health"`
+	Off      bool             `json:"off"`
+	Requests traffic.Counts   `json:"requests"`
 	// HitRatio covers the hours listed.
 	HitRatio float64     `json:"hit_ratio"`
 	Hours    []hour      `json:"hours"`
 	MostRead []pageReads `json:"most_read"`
+	Minutes  []hour      `json:"minutes"`
+	Reasons  []busy      `json:"not_hits"`
+	// The savings cover the hours listed. Each hit is taken to save the mean time of a build.
+	RendersSaved int64   `json:"renders_saved"`
+	SecondsSaved float64 `json:"seconds_saved"`
 	// Scripts has what the gate did, by script.
 	Scripts map[string]traffic.Counts `json:"scripts"`
 	Agents  []busy                    `json:"busiest_agents"`
@@ -47,16 +58,17 @@ type overview struct {
 	MaxBytes     int64 `json:"max_bytes"`
 
 	changes.Schedule
-	Bypassers   []visitors.Grant    `json:"bypassers"`
-	Uncacheable []pages.Timer       `json:"uncacheable"`
-	Expiring    []pages.Timer       `json:"expiring"`
-	Edges       []edgeState         `json:"edges"`
-	Build       prebuilder.Progress `json:"build"`
-	CleanerRan  time.Time           `json:"cleaner_ran,omitzero"`
-	CleanerLate bool                `json:"cleaner_late"`
-	Warnings    []journal.Line      `json:"warnings"`
-	Debug       []journal.Line      `json:"debug"`
-	Lookup      *lookup             `json:"lookup,omitempty"`
+	PendingTopics []changes.Edit      `json:"pending_topics"`
+	Bypassers     []visitors.Grant    `json:"bypassers"`
+	Uncacheable   []pages.Timer       `json:"uncacheable"`
+	Expiring      []pages.Timer       `json:"expiring"`
+	Edges         []edgeState         `json:"edges"`
+	Build         prebuilder.Progress `json:"build"`
+	CleanerRan    time.Time           `json:"cleaner_ran,omitzero"`
+	CleanerLate   bool                `json:"cleaner_late"`
+	Warnings      []journal.Line      `json:"warnings"`
+	Debug         []journal.Line      `json:"debug"`
+	Lookup        *lookup             `json:"lookup,omitempty"`
 }
 
 type hour struct {
@@ -104,6 +116,14 @@ func (c *call) gather() *overview {
 		Warnings: c.store.Warnings.Newest(shownLines), Debug: c.store.Debug.Newest(shownLines),
 	}
 	r.CleanerRan, r.CleanerLate = c.store.Tasks.LastCleaning()
+	r.Off, r.PendingTopics = c.store.Pages.IsOff(), c.store.Changes.PendingTopics()
+	for i, e := range r.PendingTopics {
+		r.PendingTopics[i].Page, r.PendingTopics[i].By = c.name(e.Page), c.store.Topics.ToURL(e.By)
+	}
+	findings := health.Check(c.store, "./install -u "+c.store.Bin)
+	for _, state := range []health.State{health.Problem, health.Notice} {
+		r.Health = append(r.Health, slices.DeleteFunc(slices.Clone(findings), func(f health.Finding) bool { return f.State != state })...)
+	}
 	for _, p := range usage.Pages {
 		if p.Servable {
 			r.Pages++
@@ -111,7 +131,7 @@ func (c *call) gather() *overview {
 	}
 	c.addTraffic(r, stats)
 	for _, timer := range c.store.Pages.Timers() {
-		timer.Page = c.name(timer.Page)
+		timer.Page, timer.Cause = c.name(timer.Page), c.store.Topics.ToURL(timer.Cause)
 		if timer.Reason != "" {
 			r.Uncacheable = append(r.Uncacheable, timer)
 		} else {
@@ -140,6 +160,12 @@ func (c *call) addTraffic(r *overview, stats *traffic.Stats) {
 		r.Hours = append(r.Hours, h)
 	}
 	r.HitRatio = float64(recent.FromCache()) / float64(max(recent.All(), 1))
+	for ago := shownMinutes - 1; ago >= 0; ago-- {
+		start := c.store.Now().Truncate(time.Minute).Add(-time.Duration(ago) * time.Minute)
+		r.Minutes = append(r.Minutes, hour{start, stats.Details.Minutes[start.Unix()]})
+	}
+	r.Reasons, r.RendersSaved = busiest(stats.Details.Reasons), recent.FromCache()
+	r.SecondsSaved = float64(r.RendersSaved) * float64(stats.Details.BuildMilliseconds) / float64(max(stats.Details.Builds, 1)) / 1000
 	r.Scripts, r.Agents, r.Kinds = stats.Gate.Scripts, busiest(stats.Gate.Agents), busiest(stats.Gate.Kinds)
 	mostRead := stats.ByReads(c.store.Topics)
 	for _, page := range mostRead[:min(len(mostRead), shownPages)] {

@@ -1,10 +1,12 @@
 package admin
 
 import (
+	"cmp"
 	"crypto/rand"
 	"embed"
 	"fmt"
 	"html/template"
+	"slices"
 	"strings"
 	"time"
 
@@ -27,12 +29,18 @@ type page struct {
 	BackIsSafe        bool
 	Bypassing         bool
 	Now               time.Time
-	Chart             chart
+	Chart, LastHour   chart
+	// Home is the wiki's URL.
+	Home string
+	// Authors are the changers, with one row for the address and the browser of each.
+	Authors []visitors.Grant
 }
 
 type chart struct {
 	Peak, Total int64
-	Bars        []bar
+	// Span names the time that it covers.
+	Span string
+	Bars []bar
 }
 
 // bar is one hour. Its parts are in percent of the chart's height.
@@ -47,7 +55,8 @@ type part struct {
 	Y, Height float64
 }
 
-func newChart(hours []hour) (c chart) {
+func newChart(hours []hour, span string) (c chart) {
+	c.Span = span
 	for _, h := range hours {
 		c.Peak, c.Total = max(c.Peak, h.Requests.All()), c.Total+h.Requests.All()
 	}
@@ -85,6 +94,22 @@ func span(d time.Duration) string {
 	return fmt.Sprintf("%d h %d min", d/time.Hour, d%time.Hour/time.Minute)
 }
 
+// people joins the records that have one address.
+func people(changers []visitors.Grant) (all []visitors.Grant) {
+	for _, changer := range changers {
+		changer.Name = cmp.Or(changer.Detail, changer.Name)
+		all = append(slices.DeleteFunc(all, func(g visitors.Grant) bool { return g.Name == changer.Name }), changer)
+	}
+	return all
+}
+
+func explain(reason string) string {
+	if reason == traffic.NotYetBuilt {
+		return "The page had not been built yet, or a change had dropped it."
+	}
+	return render.Reason(reason).Explain()
+}
+
 // visitor shortens the hash that stands for a cookie.
 func visitor(name string) string {
 	if hash, isCookie := strings.CutPrefix(name, "cookie-"); isCookie {
@@ -104,7 +129,8 @@ func size(bytes int64) string {
 func (c *call) showPage(r *overview, notice string) error {
 	p := page{
 		overview: r, Self: c.store.Script(layout.Admin), Host: c.store.Hosts[0], Notice: notice, Nonce: rand.Text(), Asked: c.form.get("page"),
-		BackAsGiven: c.form.get("gobackto"), Now: c.store.Now(), Chart: newChart(r.Hours),
+		BackAsGiven: c.form.get("gobackto"), Now: c.store.Now(), Chart: newChart(r.Hours, "48 hours"),
+		LastHour: newChart(r.Minutes, "60 minutes"), Home: c.store.ViewURL + "/", Authors: people(r.Changers),
 	}
 	p.Back, p.BackIsSafe = c.onSite(p.BackAsGiven)
 	p.Bypassing = c.store.Visitors.Roles(c.who.Visitor).Has(visitors.Bypasser)
@@ -114,7 +140,8 @@ func (c *call) showPage(r *overview, notice string) error {
 		"until":   func(t time.Time) string { return span(t.Sub(p.Now)) },
 		"seconds": func(t time.Time) int { return int(t.Sub(p.Now).Seconds()) },
 		"percent": func(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) },
-		"explain": func(reason string) string { return render.Reason(reason).Explain() },
+		"explain": explain,
+		"span":    func(seconds float64) string { return span(time.Duration(seconds * float64(time.Second))) },
 		"first":   func(timers []pages.Timer) []pages.Timer { return timers[:min(len(timers), shownTimed)] },
 		"visitor": visitor,
 		"text":    func(s string) string { return strings.ToValidUTF8(s, "?") },

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"twpc/cache/traffic"
+	"twpc/cgi/health"
 )
 
 func (r *overview) prometheus() string {
@@ -37,6 +38,8 @@ func (r *overview) prometheus() string {
 			fmt.Fprintf(&text, "twpc_gate_recent_requests_by_%s{%[1]s=%s} %.1f\n", list.name, label(item.Name), item.Requests)
 		}
 	}
+	problems := slices.DeleteFunc(slices.Clone(r.Health), func(f health.Finding) bool { return f.State != health.Problem })
+	gauge("problems", "Problems that the health checks have found.", int64(len(problems)))
 	gauge("pages", "Pages in the cache.", int64(r.Pages))
 	gauge("uncacheable_pages", "Pages known to be uncacheable.", int64(len(r.Uncacheable)))
 	gauge("expiring_pages", "Cached pages with a timer.", int64(len(r.Expiring)))

@@ -2,6 +2,7 @@ package builder
 
 import (
 	"fmt"
+	"net/url"
 	"os"
 	"strings"
 	"time"
@@ -28,6 +29,10 @@ var chores = map[string]struct {
 		if err := tryWarmth(s, strings.Fields(args[0])); err != nil {
 			fmt.Println(strings.Join(strings.Fields(err.Error()), " "))
 		}
+		return nil
+	}},
+	layout.TryHeadersFlag: {1, func(s *cache.Store, args []string) error {
+		fmt.Println(url.QueryEscape(commonHeaders(s, strings.Fields(args[0]))))
 		return nil
 	}},
 	// A visitor could not wait for this render, so it gets the whole of --render-timeout here.

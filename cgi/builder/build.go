@@ -7,6 +7,7 @@ import (
 
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/server"
 	"twpc/cgi/render"
@@ -44,6 +45,9 @@ func (v *visit) build(outcome) outcome {
 			_ = v.renderer.commit(began, v.renderer.refusal(t, render.TimedOut, "", []string{wiki.Topic + t.Page}))
 		}
 		return outcome{next: done}
+	}
+	if reasonAgainst(b) == "" {
+		v.spool(traffic.BuildLine(time.Since(started)))
 	}
 	err = v.renderer.commit(began, b)
 	if reasonAgainst(b) != render.TimedOut {

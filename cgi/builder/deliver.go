@@ -130,6 +130,9 @@ func (v *visit) count(o outcome) {
 	}
 	line := reply.Text{Buffer: make([]byte, 4096)}
 	reply.AddSpoolLine(&line, counter, logged, v.page, o.ending, v.who.Address)
+	if counter != traffic.Hit {
+		line.Add(traffic.WhyLine(string(o.reason)))
+	}
 	v.spool(line.String())
 }
 

@@ -3,12 +3,14 @@ package builder
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/klauspost/compress/gzip"
 
+	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/edge/outbox"
 	"twpc/cache/entry"
@@ -28,12 +30,35 @@ var unshared = []string{
 
 // ownHeaders returns the lines that the wiki added to this page.
 func ownHeaders(r *render.Reply) (lines string) {
-	for _, h := range r.Headers {
+	// The wikis print them in the order of Perl's hashes.
+	for _, h := range slices.SortedStableFunc(slices.Values(r.Headers), func(a, b render.Header) int { return strings.Compare(a.Name, b.Name) }) {
 		if !slices.Contains(unshared, strings.ToLower(h.Name)) {
 			lines += h.Name + ": " + h.Value + "\r\n"
 		}
 	}
 	return lines
+}
+
+// fitsRules matches header lines that every server's syntax can hold as they are.
+var fitsRules = regexp.MustCompile(`^(?:[\w-]+: [ !#&-\[\]-z|~]+\r\n)*$`)
+
+// commonHeaders returns the lines that the wiki adds to these pages, if they are the same on all.
+func commonHeaders(s *cache.Store, names []string) string {
+	var found []string
+	for _, page := range names[:min(len(names), 2)] {
+		t := usualTarget(s, page)
+		output, err := renderer{store: s, nice: niceBuild}.job(t.environment(s, pageMode)).Run()
+		if result := judge(t, output, err); result.refusal == "" && !result.report.Has("stamp") {
+			found = append(found, ownHeaders(result.Reply))
+		}
+		if slices.Contains(found, "") {
+			return ""
+		}
+	}
+	if found = slices.Compact(found); len(found) != 1 || !fitsRules.MatchString(found[0]) || len(found[0]) > 1500 {
+		return ""
+	}
+	return found[0]
 }
 
 // plainEntry is the uncompressed reply. Its tag is weak, because it stands for every coding.
@@ -88,8 +113,8 @@ func quickEntries(plain *entry.Entry, level int) map[string]*entry.Entry {
 
 // canBeSentBare reports whether the web server's rules would give the page the very headers that it has.
 func canBeSentBare(c *config.Config, plain *entry.Entry, cleanerKeepsTime bool) bool {
-	return (plain.Expires == 0 || cleanerKeepsTime) && len(c.Languages) == 0 && len(c.Edges) == 0 &&
-		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.BareType(c.Charset)+"\r\n"+lengthLine(plain.Body))
+	return (plain.Expires == 0 || cleanerKeepsTime) && len(c.Edges) == 0 &&
+		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.BareType(c.Charset)+"\r\n"+c.CommonHeaders()+lengthLine(plain.Body))
 }
 
 // textEntry holds something other than a reply.

@@ -23,6 +23,10 @@ var onlyRead = []string{"view", "viewauth", "rdiff", "rdiffauth", "compare", "co
 // forward gets the wiki's own reply, with the request's own environment and input.
 func (v *visit) forward(o outcome) outcome {
 	o.source = live
+	if v.request.Offered {
+		v.count(o)
+		return outcome{next: done}
+	}
 	headers, onlyReads := v.liveHeaders(o), v.request.Reads() && !hasBody() && slices.Contains(onlyRead, v.script)
 	workers := v.workersForScript()
 	if v.who.Known() {
@@ -86,7 +90,9 @@ const heldInMemory = 1 << 20
 func (v *visit) guestJob(input io.Reader, workers render.Workers, onlyReads bool) render.Job {
 	job := v.renderer.job(os.Environ())
 	job.Script, job.Stdin, job.Workers, job.Nice, job.Unstoppable = v.file, input, workers, nicePlain, !onlyReads
-	if v.queue == gate.Other && v.request.Reads() {
+	if v.queue == gate.Passes {
+		job.Nice = niceBuild
+	} else if v.queue == gate.Other && v.request.Reads() {
 		job.Nice = niceBackground
 	}
 	if !v.isView() {

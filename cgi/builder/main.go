@@ -49,7 +49,7 @@ func Main(args []string) int {
 	_ = os.Setenv(request.ScriptVariable, cmp.Or(r.Script, name))
 	script, file, reason := name, findWiki(), render.NoConfiguration
 	if err == nil {
-		file, reason, err = s.Program(layout.Wiki), render.CacheUnavailable, s.Disk.Writable()
+		file, reason, err = s.Program(layout.Wiki), render.CacheUnavailable, s.Pages.Disk.Writable()
 	}
 	if name == layout.Gate {
 		script = filepath.Base(r.Script)
@@ -58,10 +58,15 @@ func Main(args []string) int {
 	switch {
 	case err != nil:
 		fmt.Fprintf(os.Stderr, "twpc: %v; run twpc's ./install --check\n", err)
+	case s.Pages.IsOff():
+		reason = render.SwitchedOff
 	case name != layout.View+s.Suffix && !s.GateAll:
 		reason = render.OtherScript
 	default:
 		serve(s, r, strings.TrimSuffix(script, s.Suffix), file, tries)
+		return 0
+	}
+	if r.Offered {
 		return 0
 	}
 	headers := outcome{source: live, reason: reason}.statusHeader()

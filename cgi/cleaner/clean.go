@@ -37,7 +37,7 @@ func Clean(s *cache.Store, publishNow bool) error {
 	}
 	defer held.Release()
 	// Each step runs whatever became of the others: a full disk must not stop the one that frees it.
-	err = errors.Join(s.Pages.Tidy(), s.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s), s.Changes.Scan(),
+	err = errors.Join(s.Pages.Tidy(), s.Pages.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s), s.Changes.Scan(),
 		s.Changes.ScanFiles(), s.Changes.EndBypasses())
 	s.Outbox.StartDelivery(s.Edges...)
 	stats, errFold := FoldTraffic(s)

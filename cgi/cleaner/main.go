@@ -36,11 +36,16 @@ func Main(args []string) int {
 		return value
 	}
 	notify, deliver, nudged := internal("notify"), internal("deliver"), internal("nudged")
+	count := internal("count")
 	surveyURL, surveyAddress := flags.String("survey", "", ""), flags.String("survey-at", "", "")
 	_, _ = flags.MarkHidden("survey"), flags.MarkHidden("survey-at")
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
 		if *surveyURL != "" {
 			return command.Survey(*surveyURL, *surveyAddress)
+		}
+		if *count {
+			countDirectHits(s.Disk, s.ID, os.Stdin)
+			return nil
 		}
 		if *notify {
 			return takeReport(s)

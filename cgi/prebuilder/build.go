@@ -32,6 +32,9 @@ import (
 var ErrBuilding = errors.New("a build is running already; wait for it to end")
 
 func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) error {
+	if s.Pages.IsOff() {
+		return pages.ErrSwitchedOff
+	}
 	// Looking at the lock, as pcad does, holds it for an instant.
 	held, err := lock.Wait(s.Disk.LockPath(buildLock), glance)
 	if errors.Is(err, lock.ErrBusy) {

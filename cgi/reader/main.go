@@ -37,7 +37,7 @@ func Main(argv, envp **byte) {
 	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View && serve(m, &s, &r, 1) {
 		exit(0)
 	}
-	handOver(m, ownFolder(folder), &s, r.Gateway != "", argv, envp)
+	handOver(m, ownFolder(folder), &s, &r, argv, envp)
 }
 
 // standAtGate is for the wiki's other scripts, and never returns.
@@ -58,7 +58,7 @@ func standAtGate(m *memory, folder string, s *settings, r *request.Request, load
 }
 
 // handOver becomes the builder, or failing that the wiki. Each execute returns only if its program is missing or damaged.
-func handOver(m *memory, folder string, s *settings, isCGI bool, argv, envp **byte) {
+func handOver(m *memory, folder string, s *settings, r *request.Request, argv, envp **byte) {
 	detail := obstacle(m, s)
 	if detail == "" {
 		execute(m.join(folder, layout.Builder), argv, envp)
@@ -66,7 +66,10 @@ func handOver(m *memory, folder string, s *settings, isCGI bool, argv, envp **by
 	}
 	closeFile(layout.Door)
 	closeFile(layout.Seat)
-	if isCGI {
+	if r.Offered {
+		exit(0)
+	}
+	if r.Gateway != "" {
 		writeAll(1, &[5]string{reply.StatusPrefix, "fwd=bypass; detail=", detail, "\r\n"})
 	}
 	execute(m.join(folder, layout.Wiki, s.suffix), argv, envp)

@@ -156,11 +156,21 @@ func find(m *memory, s *settings, r *request.Request, page string, origin reques
 		variant.Add(layout.Variants, "/")
 		reply.AddVariant(&variant, origin, language)
 	}
+	root := [...]string{s.root, "", ""}
+	if s.cacheDir != "" {
+		root = [...]string{s.cacheDir, "/" + layout.ElsewherePrefix, s.id}
+		// After a reboot, anyone could have made a folder of that name in /dev/shm.
+		owner := reply.Text{Buffer: m.line[:]}
+		owner.AddNumber(ownerOf(m.join(root[:]...)))
+		if owner.String() != s.uid {
+			return opened{}, false
+		}
+	}
 	for _, ending := range r.Endings() {
 		if ending == "" || variant.Overflow {
 			break
 		}
-		file, fd := readFile(m.join(s.root, "/", layout.Pages, "/", page, variant.String(), ending), m.file[:])
+		file, fd := readFile(m.join(root[0], root[1], root[2], "/", layout.Pages, "/", page, variant.String(), ending), m.file[:])
 		if e, whole := entry.Parse(file); whole {
 			return opened{e, ending, fd, len(file)}, true
 		} else if fd >= 0 {

@@ -4,9 +4,9 @@ import "twpc/cache/layout"
 
 // settings are the parts of pc-config that a hit needs, as they are written there. Package config writes the file.
 type settings struct {
-	format, root, bin, data, id, suffix, scheme, hosts, viewURL, homePage, homeWeb, homeTopic string
-	languages, trustedProxies, ignoredParameters, edges, edgeSeconds                          string
-	isFoswiki2, quiet, verbose, signedInCached, noAddressRules, gateAll                       string
+	format, root, cacheDir, uid, bin, data, id, suffix, scheme, hosts, viewURL, homePage, homeWeb, homeTopic string
+	languages, trustedProxies, ignoredParameters, edges, edgeSeconds                                         string
+	isFoswiki2, quiet, verbose, signedInCached, noAddressRules, gateAll                                      string
 }
 
 const on = "true"
@@ -17,7 +17,7 @@ func (s *settings) parse(text string) (whole bool) {
 		key   string
 		value *string
 	}{
-		{layout.FormatKey, &s.format}, {"root", &s.root}, {"bin", &s.bin}, {"data", &s.data}, {"id", &s.id}, {"suffix", &s.suffix},
+		{layout.FormatKey, &s.format}, {"root", &s.root}, {"cache-dir", &s.cacheDir}, {"uid", &s.uid}, {"bin", &s.bin}, {"data", &s.data}, {"id", &s.id}, {"suffix", &s.suffix},
 		{"scheme", &s.scheme}, {"hosts", &s.hosts}, {"view-url", &s.viewURL}, {"home-page", &s.homePage}, {"home-web", &s.homeWeb},
 		{"home-topic", &s.homeTopic}, {"languages", &s.languages}, {"trusted-proxies", &s.trustedProxies}, {"ignore-params", &s.ignoredParameters},
 		{"edges", &s.edges}, {"edge-seconds", &s.edgeSeconds}, {"paths-by-disk", &s.isFoswiki2}, {"quiet", &s.quiet}, {"verbose", &s.verbose},

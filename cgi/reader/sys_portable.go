@@ -43,6 +43,12 @@ func identify(path *byte) uint64 {
 	return identity(info.Sys().(*syscall.Stat_t).Ino, info.Size(), info.ModTime().UnixNano())
 }
 
+func ownerOf(path *byte) int64 {
+	var stat syscall.Stat_t
+	_ = syscall.Lstat(goString(path), &stat)
+	return int64(stat.Uid)
+}
+
 func size(fd int) int {
 	offset, _ := syscall.Seek(fd, 0, io.SeekEnd)
 	return int(min(max(offset, 0), largestFile+1))

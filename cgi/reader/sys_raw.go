@@ -38,17 +38,30 @@ func exists(path *byte) bool {
 	return err != syscall.ENOENT
 }
 
-// identify returns a number that changes with the file and that no copy shares, or 0 if there is no file.
-func identify(path *byte) uint64 {
-	var stat syscall.Stat_t
+func status(path *byte, stat *syscall.Stat_t, flags uintptr) bool {
 	fstatat := uintptr(262)
 	if runtime.GOARCH == "arm64" {
 		fstatat = 79
 	}
-	if _, _, err := syscall.RawSyscall6(fstatat, workingDirectory, uintptr(unsafe.Pointer(path)), uintptr(unsafe.Pointer(&stat)), 0, 0, 0); err != 0 {
+	_, _, err := syscall.RawSyscall6(fstatat, workingDirectory, uintptr(unsafe.Pointer(path)), uintptr(unsafe.Pointer(stat)), flags, 0, 0)
+	return err == 0
+}
+
+// identify returns a number that changes with the file and that no copy shares, or 0 if there is no file.
+func identify(path *byte) uint64 {
+	var stat syscall.Stat_t
+	if !status(path, &stat, 0) {
 		return 0
 	}
 	return identity(stat.Ino, stat.Size, stat.Ctim.Nano())
+}
+
+// ownerOf does not follow a link. It gives root for a name that does not exist.
+func ownerOf(path *byte) int64 {
+	const noFollow = 0x100
+	var stat syscall.Stat_t
+	status(path, &stat, noFollow)
+	return int64(stat.Uid)
 }
 
 func size(fd int) int {

@@ -47,6 +47,7 @@ const (
 	Overtaken        Reason = "overtaken"
 	NotStored        Reason = "not-stored"
 	CacheUnavailable Reason = "cache-unavailable"
+	SwitchedOff      Reason = "switched-off"
 	NoConfiguration  Reason = "no-configuration"
 )
 
@@ -69,6 +70,20 @@ var explanations = map[Reason]string{
 	MissingTopic:     "There is no such topic.",
 	DirtyAreas:       "Its dirty areas are rendered afresh, once for all who ask together.",
 	CacheUnavailable: "The web server's user cannot write the cache.",
+	SwitchedOff:      "The cache is switched off in pcad.",
+	Method:           "The request was not a GET, as when a form is sent.",
+	Refreshed:        "Someone asked for a fresh page with ?refresh.",
+	Changer:          "The visitor has just edited, and so gets live pages until publication.",
+	Bypasser:         "An admin asked for live pages.",
+	SignedIn:         "The visitor is signed in.",
+	TooManyVariants:  "The page has as many variants from --cache-params as it may.",
+	UnknownHost:      "The request named a host that the wiki is not configured for; add it with --host.",
+	NoSuchWeb:        "There is no such web.",
+	Languages:        "Only the wiki can tell which language the browser should get.",
+	Busy:             "Every render slot was taken, and the queue was full.",
+	Rebuilding:       "The page was being built again.",
+	Overtaken:        "The wiki changed while the page was being built.",
+	NotStored:        "The page could not be stored; see the warnings.",
 	NoConfiguration:  "pc-config cannot be read.",
 }
 

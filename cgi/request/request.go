@@ -25,6 +25,8 @@ type Request struct {
 	Subrequest bool
 	// AfterDirectRules is set when twpc's rules had chosen a file for the request.
 	AfterDirectRules bool
+	// Offered says that an accelerator has the request, and will answer it if twpc prints nothing.
+	Offered bool
 	// Proxied is set by any forwarding header, believed or not.
 	Proxied bool
 	// Credentials is set by an authorization header, which only the wiki can judge.
@@ -64,6 +66,8 @@ func (r *Request) Set(variable string) {
 		}
 	}
 	switch name {
+	case "TWPC_OFFER":
+		r.Offered = true
 	case "SERVER_PROTOCOL":
 		r.Subrequest = value == "INCLUDED"
 	case "REDIRECT_TWPC_PAGE", "REDIRECT_REDIRECT_TWPC_PAGE":

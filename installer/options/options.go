@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -15,9 +16,11 @@ import (
 type Options struct {
 	config.Options
 	// These are remembered too, but only the installer needs them.
-	NoCron  bool
-	WebUser string
-	Hosts   []string
+	NoCron, ConfigureServer bool
+	// ServerConfig chooses among several web servers.
+	ServerConfig string
+	WebUser      string
+	Hosts        []string
 	// SkipWebsGiven says that -w replaced the wiki's usual list.
 	SkipWebsGiven bool
 
@@ -60,6 +63,9 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.StringSliceVar(&t.ignoreParams, "ignore-params", nil, "more parameter `NAMES` that do not change a page; a name may end in *")
 	f.StringSliceVar(&o.CacheParams, "cache-params", nil, "parameters worth caching: `NAME[=VALUE]`,...")
 	f.BoolVar(&o.Direct, "direct", false, "keep files for the web server to send; see --print-rules")
+	f.BoolVar(&o.ConfigureServer, "configure-server", false, "set up Apache or nginx to send cached pages by itself; implies --direct")
+	f.StringVar(&o.ServerConfig, "server-config", "", "with that, the main configuration `FILE` of the server, if several run this wiki")
+	f.StringVar(&o.CacheDir, "cache-dir", "", "keep the pages in `DIR`, such as one in memory")
 	f.StringVar(&o.AccessLog, "access-log", "", "count direct hits from the web server's log `FILE`")
 	f.Int64Var(&o.MaxRenders, "max-renders", 0, "let guests cause `N` renders at once (default two a core)")
 	f.StringVar(&t.gate, "gate", "all", "the scripts that count towards --max-renders: `all|view`")
@@ -77,7 +83,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVar(&o.NewToken, "new-token", false, "replace the admin token")
 	f.BoolVar(&o.DryRun, "dry-run", false, "say what would be done, and change nothing")
 	f.BoolVar(&o.Check, "check", false, "diagnose the installation, and change nothing")
-	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, htaccess, nginx, nginx-location, varnish or accelerator")
+	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, apache-count, htaccess, nginx, nginx-location, varnish or accelerator")
 	f.BoolVarP(&o.Forget, "forget", "p", false, "")
 	_ = f.MarkHidden("forget") // uninstall's
 	f.BoolVarP(&o.Help, "help", "h", false, "show this")
@@ -86,7 +92,39 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 }
 
 // Usage lists the flags.
-func Usage() string { return flagSet(new(Options), new(text)).FlagUsagesWrapped(110) }
+func Usage() string {
+	var usage strings.Builder
+	flagSet(new(Options), new(text)).VisitAll(func(f *pflag.Flag) {
+		if f.Hidden {
+			return
+		}
+		value, help := pflag.UnquoteUsage(f)
+		name := "    --" + f.Name
+		if f.Shorthand != "" {
+			name = "-" + f.Shorthand + ", --" + f.Name
+		}
+		if f.Value.Type() != "bool" {
+			name += "=" + value
+		}
+		if !slices.Contains([]string{"", "0", "false", "[]"}, f.DefValue) {
+			help += " (default " + f.DefValue + ")"
+		}
+		fmt.Fprintf(&usage, "  %-32s %s\n", name, help)
+	})
+	return usage.String()
+}
+
+// Dropped returns those of the saved words whose flags this run was not given.
+func (o *Options) Dropped(saved []string) (dropped []string) {
+	old, _, _ := split(saved)
+	kept, _, _ := split(o.Remembered)
+	for _, w := range old {
+		if !slices.Contains(oneRun, w.name) && !slices.ContainsFunc(kept, func(k word) bool { return k.name == w.name }) {
+			dropped = append(dropped, spell(flagSet(new(Options), new(text)).Lookup(w.name), w.value))
+		}
+	}
+	return dropped
+}
 
 // word is one flag as it was given.
 type word struct{ name, value string }

@@ -99,6 +99,11 @@ func (o *Options) interpret(t *text) (err error) {
 			"--purge is %q; give a URL such as http://10.0.0.5:6081/", edge)
 	}
 	o.Edges = slices.Compact(slices.Sorted(slices.Values(o.Edges)))
+	o.Direct = o.Direct || o.ConfigureServer
+	complain(o.CacheDir != "" && !filepath.IsAbs(o.CacheDir), "--cache-dir is %q; give a folder's full path", o.CacheDir)
+	if o.CacheDir != "" {
+		o.CacheDir = filepath.Clean(o.CacheDir)
+	}
 	complain(o.AccessLog != "" && !filepath.IsAbs(o.AccessLog), "--access-log is %q; give the file's full path", o.AccessLog)
 	return err
 }

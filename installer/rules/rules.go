@@ -26,7 +26,7 @@ import (
 //go:embed *.tmpl
 var templates embed.FS
 
-var servers = []string{"apache", "htaccess", "nginx", "nginx-location", "varnish", "accelerator"}
+var servers = []string{"apache", "htaccess", "nginx", "apache-count", "nginx-location", "varnish", "accelerator"}
 
 // A request with VersionHeader gets Version back in the same header, from rules that can add one.
 const (
@@ -42,10 +42,19 @@ const segment = `[A-Za-z0-9\x80-\xff][A-Za-z0-9_\x80-\xff-]*`
 
 // For returns the configuration for a server, and any caution that belongs on standard error.
 func For(server string, c *config.Config) (text, caution string, err error) {
+	return Around(server, c, nil)
+}
+
+// Surroundings is what the location that runs view has in nginx, where one directive of a kind hides all those above it.
+// Knowing them, the rules can repeat them, and add their own.
+type Surroundings struct{ AddHeaders, AccessLogs []string }
+
+// Around is For with that knowledge, which may be nil.
+func Around(server string, c *config.Config, around *Surroundings) (text, caution string, err error) {
 	if !slices.Contains(servers, server) {
 		return "", "", fmt.Errorf("there are no rules for %q; choose from %s", server, strings.Join(servers, ", "))
 	}
-	for _, value := range []string{c.Root, c.Bin, c.ScriptURL, c.ViewURL, c.Suffix, c.HomePage, c.HomeTopic, c.ID, c.Charset} {
+	for _, value := range []string{c.Root, c.CacheDir, c.Bin, c.ScriptURL, c.ViewURL, c.Suffix, c.HomePage, c.HomeTopic, c.ID, c.Charset} {
 		if bad := unquotable.FindString(value); bad != "" {
 			return "", "", fmt.Errorf("%q has the character %q, which server rules cannot hold; rename it, or do without these rules", value, bad)
 		}
@@ -55,6 +64,8 @@ func For(server string, c *config.Config) (text, caution string, err error) {
 		caution = "Varnish will keep nothing until you install with --purge=URL and --trusted-proxy=ADDR"
 	case server != "varnish" && server != "accelerator" && !c.Direct:
 		caution = "these rules have no effect until you install with --direct"
+	case server == "nginx" && (c.DirectHeaders != "" || len(c.Languages) > 0):
+		caution = "this wiki's pages need headers that printed rules cannot add in nginx, so these will find no page; use --configure-server"
 	case server == "nginx":
 		caution = "nginx also needs the output of --print-rules=nginx-location, at the end of the location that runs view"
 	}
@@ -67,7 +78,7 @@ func For(server string, c *config.Config) (text, caution string, err error) {
 		return "", "", err
 	}
 	var out strings.Builder
-	err = all.ExecuteTemplate(&out, server+".tmpl", site{c, server == "htaccess"})
+	err = all.ExecuteTemplate(&out, server+".tmpl", site{c, server == "htaccess", around})
 	return out.String(), caution, err
 }
 
@@ -75,6 +86,7 @@ func For(server string, c *config.Config) (text, caution string, err error) {
 type site struct {
 	*config.Config
 	PerDirectory bool
+	Around       *Surroundings
 }
 
 type origin struct {
@@ -162,8 +174,9 @@ func (site) Folder() string        { return layout.DirectFolder }
 func (site) VersionHeader() string { return VersionHeader }
 func (site) Version() string       { return Version }
 func (site) CacheControl() string  { return reply.Revalidate }
-func (s site) DirectDir() string   { return filepath.Join(s.Root, layout.Direct) }
-func (s site) PagesDir() string    { return filepath.Join(s.Root, layout.Pages) }
+func (s site) DirectDir() string   { return filepath.Join(s.PagesRoot(), layout.Direct) }
+func (s site) PagesDir() string    { return filepath.Join(s.PagesRoot(), layout.Pages) }
+func (s site) DirectLog() string   { return filepath.Join(s.Root, layout.DirectLog) }
 func (s site) LiveDir() string     { return filepath.Join(s.Root, layout.Live) }
 func (s site) WorkingName() string { return filepath.Base(filepath.Dir(s.Root)) }
 

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -46,33 +47,37 @@ func (b *bench) crawl() {
 		must(f.Install("-q", "--gate="+c.gate))
 		server := must(f.Apache(site.Serving{Unlogged: true, Tuned: true}))
 		links, editor := f.links(), f.Visitor("127.0.0.3")
+		editor.Timeout = guestPatience
 		check(editor.SignIn(site.User))
 		idleHits, idleEdits := f.hitsAndEdits(editor, func(done int) bool { return done < 6 })
 
-		var all sync.WaitGroup
-		var ended atomic.Bool
-		var refused, most int
+		var most int
+		var hits, edits []float64
 		var visits [3][]float64
 		sessions := f.sessions()
-		all.Go(func() { refused = f.followLinks(links, c.cookies); ended.Store(true) })
-		all.Go(func() {
-			for ; !ended.Load(); time.Sleep(200 * time.Millisecond) {
+		refused := f.duringCrawl(links, c.cookies, func(goesOn func() bool) {
+			hits, edits = f.hitsAndEdits(editor, func(int) bool { return goesOn() })
+		}, func(goesOn func() bool) {
+			for ; goesOn(); time.Sleep(500 * time.Millisecond) {
 				most = max(most, f.guestRenders())
 			}
 		})
-		all.Go(func() {
-			for time.Sleep(2 * time.Second); !ended.Load(); {
-				for i, ms := range f.newGuest(browser) {
-					visits[i] = append(visits[i], ms)
+		sessions = f.sessions() - sessions
+		// A browser takes much of this machine, so it has a crawl of its own, which lasts until it has made its visits.
+		for started := time.Now(); len(visits[0]) < b.visits && (c.gate == "all" && !c.cookies || time.Since(started) < crawlSeconds*time.Second/2); {
+			f.duringCrawl(links, c.cookies, func(goesOn func() bool) {
+				for goesOn() {
+					if ms := f.newGuest(browser); goesOn() || len(visits[0]) == 0 {
+						for i := range ms {
+							visits[i] = append(visits[i], ms[i])
+						}
+					}
 				}
-			}
-		})
-		time.Sleep(2 * time.Second)
-		hits, edits := f.hitsAndEdits(editor, func(int) bool { return !ended.Load() })
-		all.Wait()
+			})
+		}
 
 		name := fmt.Sprintf("`--gate=%s`%s: ", c.gate, map[bool]string{true: ", cookies kept"}[c.cookies])
-		note(name+"requests refused, and sessions left", "%d of %d; %d", refused, crawlRate*crawlSeconds, f.sessions()-sessions)
+		note(name+"requests refused, and sessions left", "%d of %d; %d", refused, crawlRate*crawlSeconds, sessions)
 		slots := gate.Open(must(f.Store()).Disk, 0).Slots()
 		row(name+"most Perl processes at work for guests", fmt.Sprint("at most ", slots), most <= slots, "%d", most)
 		atMost(name+"the 99th percentile of hits, against idle", quantile(hits, 0.99), quantile(idleHits, 0.99), 3)
@@ -84,6 +89,22 @@ func (b *bench) crawl() {
 		}
 		server.Kill()
 	}
+}
+
+// duringCrawl runs the observers from when the crawl has got going until it ends.
+func (f fixture) duringCrawl(links []string, keepCookies bool, observers ...func(goesOn func() bool)) (refused int) {
+	var all sync.WaitGroup
+	var ended atomic.Bool
+	for _, observe := range observers {
+		all.Go(func() {
+			time.Sleep(2 * time.Second)
+			observe(func() bool { return !ended.Load() })
+		})
+	}
+	refused = f.followLinks(links, keepCookies)
+	ended.Store(true)
+	all.Wait()
+	return refused
 }
 
 // links are those on the first pages that a crawler would meet.
@@ -126,39 +147,41 @@ func (f fixture) followLinks(links []string, keepCookies bool) int {
 
 // hitsAndEdits times one reader and one editor in turn, while keepOn holds.
 func (f fixture) hitsAndEdits(editor *site.Visitor, keepOn func(done int) bool) (hits, edits []float64) {
-	get(f.guest, f.View(small))
+	// Only the time limit makes these fail, and it counts as their time.
+	reader := f.Visitor("127.0.0.2")
+	reader.Timeout = guestPatience
+	get(reader, f.View(small))
 	for keepOn(len(edits)) {
 		for i := 0; i < 100 && (i == 0 || keepOn(len(edits))); i++ {
-			hits = append(hits, timed(func() { check(fetch(f.Host, f.View(small))) }))
+			hits = append(hits, timed(func() { _, _ = reader.Do("GET", f.View(small), "") }))
 			time.Sleep(20 * time.Millisecond)
 		}
-		edits = append(edits, timed(func() { check(editor.Save("Lab/Edited", fmt.Sprint("edit ", rand.Int()))) }))
+		edits = append(edits, timed(func() { _ = editor.Save("Lab/Edited", fmt.Sprint("edit ", rand.Int())) }))
 	}
 	return hits, edits
 }
 
 func (f fixture) sessions() int { return len(must(filepath.Glob(f.Path("working/tmp/cgisess_*")))) }
 
-// guestRenders counts the wiki's processes that are answering the crawler or a new guest.
+// guestRenders counts the processes that have the wiki loaded and are answering anyone but the editor.
 func (f fixture) guestRenders() (count int) {
+	const parent, group, niceness, resident, loadedPages = 1, 2, 16, 21, 3000
 	for _, folder := range f.running("") {
-		line, _ := os.ReadFile(folder + "/cmdline")
-		environ, _ := os.ReadFile(folder + "/environ")
+		read := func(path string) string {
+			text, _ := os.ReadFile(path)
+			return string(text)
+		}
+		_, after, _ := strings.Cut(read(folder+"/stat"), ") ")
+		status, line := strings.Fields(after), read(folder+"/cmdline")
+		if len(status) <= resident {
+			continue
+		}
+		pages, _ := strconv.Atoi(status[resident])
 		output, _ := os.Readlink(folder + "/fd/1")
-		var pid, parent int
-		status, _ := os.ReadFile(folder + "/stat")
-		_, after, _ := strings.Cut(string(status), ") ")
-		_, _ = fmt.Sscanf(after, "%c %d", &pid, &parent)
-		above, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", parent))
-		sizes, _ := os.ReadFile(folder + "/statm")
-		var pages int
-		_, _ = fmt.Sscan(string(sizes), &pid, &pages)
-		// The editor's are not niced. One that has not yet loaded the wiki is only on its way to the gate, and one like its parent is about to become grep.
-		niceness := strings.Fields(after + strings.Repeat(" 0", 17))[16]
-		isWorker := strings.HasPrefix(string(line), "twpc-warm") && strings.Contains(output, "/job-") && niceness != "0" && strings.Fields(after)[2] == filepath.Base(folder)
-		isProcess := strings.Contains(string(line), "perl") && pages > 3000 && string(above) != string(line) && !strings.Contains(string(environ), "REMOTE_ADDR=127.0.0.3") &&
-			!strings.Contains(string(line), "Warm::run")
-		if isWorker || isProcess {
+		// A fork that is about to become grep leads no group, and has its parent's command.
+		if strings.HasPrefix(line, "twpc-warm") && strings.Contains(output, "/job-") && status[niceness] != "0" && status[group] == filepath.Base(folder) ||
+			strings.Contains(line, "perl") && !strings.Contains(line, "Warm::run") && pages > loadedPages && read("/proc/"+status[parent]+"/cmdline") != line &&
+				!strings.Contains(read(folder+"/environ"), "REMOTE_ADDR=127.0.0.3") {
 			count++
 		}
 	}

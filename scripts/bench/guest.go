@@ -27,7 +27,7 @@ func (f fixture) newGuest(browser *rod.Browser) (ms [3]float64) {
 				form.password.value = password;
 				HTMLFormElement.prototype.submit.call(form);
 			}`, site.User, site.Password)
-			awaitText(tab, "logout=")
+			awaitText(tab, "A small page")
 		},
 	}
 	for i, step := range steps {

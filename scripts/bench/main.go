@@ -27,6 +27,7 @@ var sections = []section{
 // bench is one run. Its helpers panic on an error, which ends the section.
 type bench struct {
 	wiki, programs, chart string
+	visits                int
 	cleanups              []func()
 }
 
@@ -38,6 +39,7 @@ func main() {
 	}
 	pflag.StringVar(&b.wiki, "wiki", "", "an installed wiki to copy, instead of the sample")
 	pflag.StringVar(&b.chart, "chart", "", "write the chart of throughput to this SVG file")
+	pflag.IntVar(&b.visits, "visits", 20, "how many new guests Chromium plays during a crawl")
 	only := pflag.StringSlice("only", names, "the sections to run")
 	pflag.Parse()
 	for _, name := range *only {

@@ -292,7 +292,7 @@ func TestGatedScriptsSurviveWhateverHappensToTwpc(t *testing.T) {
 	if err == nil {
 		t.Error("a replaced script goes unnoticed")
 	}
-	contains(t, output, "new, replaced or missing: edit")
+	contains(t, output, "have been replaced: edit")
 	w.install("-u")
 	w.install("--check")
 

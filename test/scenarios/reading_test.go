@@ -211,7 +211,7 @@ func TestLanguagesAndListedParameters(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{
 		install: []string{"--cache-params=say,skin=print", "-t0"}, topics: topics{page: `lang-%LANGUAGE% say-%URLPARAM{"say"}%`},
-		settings: []string{"$cfg{UserInterfaceInternationalisation} = 1; $cfg{Languages} = { fr => { Enabled => 1 }, de => { Enabled => 1 } };"},
+		settings: []string{translated},
 	})
 	w.get(page, "Accept-Language: fr").stored().has("lang-fr").header("Vary", "Accept-Encoding, Accept-Language")
 	w.get(page, "Accept-Language: en").stored().has("lang-en")

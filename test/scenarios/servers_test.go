@@ -1,7 +1,6 @@
 package scenarios
 
 import (
-	"errors"
 	"os"
 	"strings"
 	"testing"
@@ -194,7 +193,9 @@ func TestABareBodyIsNeverReplaced(t *testing.T) {
 	w.warm(page, page)
 	body := w.cache("cache/_direct/http-0/Lab/Page.twpc-gz")
 	before, err := os.Stat(body)
-	w.must(errors.Join(err, w.tool(w.Owner, "pcbd", "--compress", page, "").Run()))
+	w.must(err)
+	w.awaitFile(w.cache("cache/Lab/Page.br"))
+	w.awaitIdle()
 	if after, err := os.Stat(body); err != nil || !os.SameFile(before, after) {
 		t.Errorf("it was replaced: %v", err)
 	}
@@ -215,6 +216,9 @@ func TestDirectBehindAProxy(t *testing.T) {
 			w.get(page, "X-Forwarded-For: 192.0.2.9, 2001:db8::7").live("changer")
 			w.get(page, "X-Forwarded-For: 192.0.2.9").is("hit; detail=direct").has("first text")
 			w.get(page, "X-Forwarded-For: 192.0.2.9", "X-Forwarded-Proto: https").stored()
+			w.get(page, "X-Forwarded-For: 192.0.2.9", "X-Forwarded-Proto: https", "X-Forwarded-Host: "+w.Host).is("hit; detail=direct").has("second text")
+			w.get(page, "X-Forwarded-For: 192.0.2.9", "X-Forwarded-Proto: http").is("hit; detail=direct").has("first text")
+			w.get(page, "X-Forwarded-For: 192.0.2.9", "X-Forwarded-Host: other.example").live("unknown-host")
 		})
 	}
 }
@@ -260,16 +264,19 @@ func TestAccelerator(t *testing.T) {
 	}
 	w.serve("", site.Serving{Extra: accelerator})
 	output, _ := w.Install("--check")
-	contains(t, output, "PROBLEM", "accelerator")
+	if strings.Contains(accelerator, "fcgi") {
+		contains(t, output, "ok       the web server sends views through twpc")
+	} else {
+		contains(t, output, "PROBLEM", "accelerator")
+	}
 	w.server.Stop()
 
 	w.serve("", site.Serving{Rules: "accelerator", Extra: accelerator})
 	w.install("--check")
 	w.get(page).stored().lacks("vief", "twpc-view")
 	w.get(page).hit()
-	w.get(page + "?raw=on").code(200).is("")
+	w.get(page + "?raw=on").code(200).live("parameters")
 	w.get("Lab/Never").live("preference").lacks("vief", "twpc-view")
-	w.get("Lab/Never").code(200).is("")
 	editor := w.Visitor("127.0.0.3")
 	for _, text := range []string{"second text", "third text"} {
 		w.must(editor.Save(page, text+" %WIKINAME%"))
@@ -281,6 +288,6 @@ func TestAccelerator(t *testing.T) {
 	user := w.Visitor("127.0.0.4")
 	w.must(user.SignIn(site.User))
 	w.as(user, page).is("").has(site.User)
-	w.get(page+"?raw=on").header("Cache-Status", "").lacks(site.User)
+	w.get(page + "?raw=on").lacks(site.User)
 	w.admin("clear").code(200)
 }

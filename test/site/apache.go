@@ -75,6 +75,17 @@ const apacheFolders = `<Directory "{root}/working">
 </Directory>
 `
 
+// ApacheFrom starts one with a configuration that the caller has written below dir, as a distribution would lay it out.
+func (s *Site) ApacheFrom(dir, mainFile string) (*Server, error) {
+	v, err := s.newServer("apache", s.Host)
+	if err != nil {
+		return nil, err
+	}
+	err = v.launch("", "apache2", "-d", dir, "-f", mainFile, "-DFOREGROUND")
+	v.awaitCGI(s.Owner.UID, dir)
+	return v, err
+}
+
 // Apache starts one with Debian's stock settings, and the modules that the manual has admins enable.
 func (s *Site) Apache(o Serving) (*Server, error) {
 	v, err := s.newServer("apache", cmp.Or(o.Address, s.Host))
@@ -83,7 +94,11 @@ func (s *Site) Apache(o Serving) (*Server, error) {
 		return nil, err
 	}
 	var text strings.Builder
-	for _, module := range append(strings.Fields(debianModules), cmp.Or(o.CGIModule, "cgid"), "rewrite", "headers") {
+	modules, stock := debianModules+" rewrite headers", apacheStock
+	if o.Prefork {
+		modules, stock = strings.Replace(modules, "mpm_event", "mpm_prefork", 1), strings.Replace(stock, "ThreadsPerChild 25", "StartServers 2", 1)
+	}
+	for _, module := range append(strings.Fields(modules), cmp.Or(o.CGIModule, "cgid")) {
 		text.WriteString(Module(module))
 	}
 	override, scripts := "None", `ScriptAlias /bin/ "{root}/bin/"`
@@ -93,7 +108,7 @@ func (s *Site) Apache(o Serving) (*Server, error) {
 	if !o.Unlogged {
 		text.WriteString(`CustomLog {dir}/access.log "%h %l %u %t \"%r\" %>s %b"` + "\n")
 	}
-	fmt.Fprintf(&text, apacheStock, s.Owner.UID, s.Owner.GID)
+	fmt.Fprintf(&text, stock, s.Owner.UID, s.Owner.GID)
 	if o.Tuned {
 		text.WriteString(apacheTuning)
 	}
@@ -104,11 +119,17 @@ func (s *Site) Apache(o Serving) (*Server, error) {
 	}
 	fmt.Fprintf(&text, "%s\n%s\n%s\n", rules, o.Extra, scripts)
 	err = errors.Join(err, v.launch(strings.ReplaceAll(text.String(), "{root}", s.Root), "apache2", "-f", "{dir}/conf", "-DFOREGROUND"))
-	// Apache listens before mod_cgid has given its socket to the server's user, and answers 503 until then.
-	for try := 0; err == nil && cmp.Or(o.CGIModule, "cgid") == "cgid" && try < 1000 && !hasFileOf(s.Owner.UID, v.Dir+"/cgi.*"); try++ {
-		time.Sleep(10 * time.Millisecond)
+	if err == nil && cmp.Or(o.CGIModule, "cgid") == "cgid" {
+		v.awaitCGI(s.Owner.UID, v.Dir)
 	}
 	return v, err
+}
+
+// Apache listens before mod_cgid has given its socket to the server's user, and answers 503 until then.
+func (v *Server) awaitCGI(uid int, dir string) {
+	for try := 0; try < 1000 && !hasFileOf(uid, dir+"/cgi.*"); try++ {
+		time.Sleep(10 * time.Millisecond)
+	}
 }
 
 func hasFileOf(uid int, pattern string) bool {

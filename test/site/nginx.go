@@ -92,3 +92,15 @@ func (s *Site) fcgiwrap() (*Server, error) {
 	command := append(strings.Fields(s.asOwner("setpriv --reuid %s --regid %s --clear-groups")), program, "-c", "48", "-s", "unix:{address}")
 	return wrap, wrap.launch("", command[0], command[1:]...)
 }
+
+// FoswikiFastCGI starts the wiki's own FastCGI daemon, and returns it with the path of its socket as its address.
+func (s *Site) FoswikiFastCGI() (*Server, error) {
+	v, err := s.newServer("foswiki", "")
+	if err = errors.Join(err, s.Chown(v.Dir, s.Owner)); err != nil {
+		return nil, err
+	}
+	v.network, v.Address = "unix", filepath.Join(v.Dir, "socket")
+	command := append(strings.Fields(s.asOwner("setpriv --reuid %s --regid %s --clear-groups")),
+		"env", "-C", s.Bin, "perl", filepath.Join(s.Bin, "foswiki.fcgi"), "-l", "{address}", "-n", "2", "-q")
+	return v, v.launch("", command[0], command[1:]...)
+}

@@ -80,6 +80,7 @@ sub initPlugin {
 
 sub modifyHeaderHandler {
     my ($all) = @_;
+    $all->{'Content-Security-Policy-Report-Only'} = $ENGINE::cfg{Probe}{Header} if $ENGINE::cfg{Probe}{Header};
     @{$all}{ keys %headers } = values %headers;
     return;
 }

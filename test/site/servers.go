@@ -34,6 +34,8 @@ type Serving struct {
 	DropsPort bool
 	// CGIModule is Apache's: cgid, as Debian has it, unless it is given.
 	CGIModule string
+	// Prefork has Apache use processes and not threads, as it does with mod_perl.
+	Prefork bool
 	// BrotliModule is loaded into nginx, and switched on in the rules.
 	BrotliModule string
 	// Unlogged leaves out the access log.

@@ -9,8 +9,8 @@ use PublicCache::Wiki ();
 # Set by the adapter: adds a Set-Cookie header to the wiki's reply.
 our $set_cookie;
 
-# The script folder, the cache's root and the installation's id, which the installer wrote beside this file.
-my ( $bin, $root, $id );
+# The script folder, the cache's root, the installation's id and the folder of the pages, which the installer wrote beside this file.
+my ( $bin, $root, $id, $pages );
 
 my @FORWARDING = qw(HTTP_X_FORWARDED_FOR HTTP_X_FORWARDED_HOST HTTP_X_FORWARDED_PROTO HTTP_FORWARDED HTTP_X_REAL_IP HTTP_VIA HTTP_X_VARNISH);
 
@@ -27,14 +27,14 @@ sub slurp {
 sub _settings {
     return if $PublicCache::request{settings_read}++;
     ( my $file = __FILE__ ) =~ s/Link[.]pm$/settings/;
-    ( $bin, $root, $id ) = ( slurp($file) || q{} ) =~ m{^(/[^\r\n]+)\r?\n(/[^\r\n]+)\r?\n\d+\r?\n(\w*)};
+    ( $bin, $root, $id, $pages ) = ( slurp($file) || q{} ) =~ m{^(/[^\r\n]+)\r?\n(/[^\r\n]+)\r?\n\d+\r?\n(\w*)\s*(/[^\r\n]+)?};
     return;
 }
 
 sub path {
     my ($name) = @_;
     _settings();
-    return ( $root || '/nonexistent' ) . "/$name";
+    return ( $name =~ m{^(?:cache\b|trash-)} && $pages || $root || '/nonexistent' ) . "/$name";
 }
 
 # This installation's token in one of twpc's cookies, or else one from before installations had ids.
@@ -82,7 +82,7 @@ sub report {
     my $answer;
     PublicCache::Wiki::guarded(
         sub {
-            $answer = _run_cleaner( message(@facts) );
+            $answer = run( [qw(pccl --notify)], { map { $ENV{$_} ? ( $_ => $ENV{$_} ) : () } qw(TWPC_TOKEN TZ) }, message(@facts) );
             give_cookie($_) for $answer =~ /^cookie (.+)$/mg;
         }
     );
@@ -99,9 +99,10 @@ sub abandon_cache {
     return;
 }
 
-# Uses bare descriptors, since FastCGI and mod_perl tie STDIN and STDOUT.
-sub _run_cleaner {
-    my ($message) = @_;
+# Runs one of twpc's programs, and returns its output. It uses bare descriptors, since FastCGI and mod_perl tie STDIN and STDOUT.
+sub run {
+    my ( $command, $environment, $message ) = @_;
+    my ( $program, @arguments ) = @{$command};
     _settings();
     die "twpc is not fully installed; run its ./install -u\n" if !$bin;
     require POSIX;
@@ -116,14 +117,17 @@ sub _run_cleaner {
         eval {    ## no critic (RequireCheckingReturnValueOfEval)
             POSIX::dup2( fileno $child_input,  0 );
             POSIX::dup2( fileno $child_output, 1 );
-            local %ENV = ( PATH => '/usr/local/bin:/usr/bin:/bin', map { $ENV{$_} ? ( $_ => $ENV{$_} ) : () } qw(TWPC_TOKEN TZ) );
-            exec {"$bin/pccl"} 'pccl', '--notify';
+
+            # What twpc starts in the background must not keep an accelerator's sockets open.
+            POSIX::close($_) for 3 .. 63;
+            local %ENV = ( PATH => '/usr/local/bin:/usr/bin:/bin', %{$environment} );
+            exec {"$bin/$program"} "$bin/$program", @arguments;
         };
         POSIX::_exit(1);
     }
     close $child_input;
     close $child_output;
-    binmode $to_child;
+    binmode $_ for $to_child, $from_child;
     print {$to_child} $message;
     close $to_child;
     my $answer = <$from_child>;

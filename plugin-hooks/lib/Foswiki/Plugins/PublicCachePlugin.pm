@@ -21,6 +21,10 @@ sub earlyInitPlugin {
     $PublicCache::Wiki::name_encoding = $Foswiki::cfg{Store}{Encoding} || 'utf-8' if $Foswiki::UNICODE;
     $PublicCache::Link::set_cookie    = sub { $PublicCache::Wiki::session->{response}->pushHeader( 'Set-Cookie', shift ) };
     PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, watch_build => \&_watch_build );
+    if ( ref($Foswiki::engine) =~ /FastCGI/ && !$INC{'PublicCache/Accelerated.pm'} ) {
+        require PublicCache::Accelerated;
+        PublicCache::Accelerated::watch();
+    }
     return;
 }
 

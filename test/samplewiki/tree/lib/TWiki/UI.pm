@@ -16,7 +16,9 @@ my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \
 $TWiki::engine = __PACKAGE__;
 
 sub run {
-    my $action = $ENV{TWIKI_ACTION};
+
+    # Under mod_perl a script's BEGIN block runs only once.
+    my $action = $ENV{TWIKI_ACTION} || $ENV{SCRIPT_NAME} =~ s{.*/}{}r;
     read STDIN, my $body, $ENV{CONTENT_LENGTH} || 0;
     my $query = TWiki::Request->new( "$body&" . ( $ENV{QUERY_STRING} // q{} ) );
     my $wiki = TWiki->new( undef, $query, { $action => 1 } );

@@ -1,0 +1,67 @@
+package traffic
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// NotYetBuilt is the reason for a plain miss.
+const NotYetBuilt = "not-yet-built"
+
+// keptMinutes is a little over the hour that pcad shows.
+const keptMinutes = 70
+
+// WhyLine is the spool's line for the reason why a view was not a hit.
+func WhyLine(reason string) string { return "why\t" + cmp.Or(reason, NotYetBuilt) + "\n" }
+
+// BuildLine is that for the time that a visitor's build took.
+func BuildLine(took time.Duration) string { return fmt.Sprintf("build\t%d\n", took.Milliseconds()) }
+
+// Details are the statistics that go beyond counts by the hour.
+type Details struct {
+	// Reasons fade with time.
+	Reasons Tally            `json:"reasons"`
+	Minutes map[int64]Counts `json:"minutes"`
+	// Builds and BuildMilliseconds are totals.
+	Builds            int64 `json:"builds"`
+	BuildMilliseconds int64 `json:"build_milliseconds"`
+}
+
+// takeLine reports whether the line is one of those that describe no view.
+func (st *Stats) takeLine(line string) bool {
+	switch kind, rest, _ := strings.Cut(line, "\t"); kind {
+	case "gate":
+		st.Gate.add(strings.Split(rest, "\t"))
+	case "why":
+		st.Details.Reasons[rest]++
+	case "build":
+		if took, err := strconv.ParseInt(rest, 10, 32); err == nil {
+			st.Details.Builds++
+			st.Details.BuildMilliseconds += took
+		}
+	default:
+		return false
+	}
+	return true
+}
+
+func (d *Details) prepare(now time.Time) {
+	if d.Reasons == nil || d.Minutes == nil {
+		d.Reasons, d.Minutes = Tally{}, map[int64]Counts{}
+	}
+	maps.DeleteFunc(d.Minutes, func(minute int64, _ Counts) bool {
+		return now.Sub(time.Unix(minute, 0)).Abs() > keptMinutes*time.Minute
+	})
+}
+
+func (d *Details) add(outcome string, when time.Time) {
+	minute := when.Truncate(time.Minute).Unix()
+	if d.Minutes[minute] == nil {
+		d.Minutes[minute] = Counts{}
+	}
+	d.Minutes[minute][outcome]++
+}

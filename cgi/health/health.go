@@ -1,0 +1,130 @@
+// Package health has the checks that both pcad and the installer's --check make: those that need only the installed files.
+package health
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/edge"
+	"twpc/cache/layout"
+	"twpc/cache/pages"
+	"twpc/cache/traffic"
+	"twpc/cgi/render"
+)
+
+// State is how a check came out.
+type State string
+
+// The states.
+const (
+	OK      State = "ok"
+	Notice  State = "note"
+	Problem State = "problem"
+)
+
+// Finding is one check's result. Only one that is OK has no remedy.
+type Finding struct {
+	State  State  `json:"state"`
+	Text   string `json:"text"`
+	Remedy string `json:"remedy,omitempty"`
+}
+
+type findings []Finding
+
+func (f *findings) expect(good bool, well, problem, remedy string) {
+	if good {
+		*f = append(*f, Finding{OK, well, ""})
+	} else {
+		*f = append(*f, Finding{Problem, problem, remedy})
+	}
+}
+
+// Check looks at one installation. Reinstall is the command that mends most things.
+func Check(s *cache.Store, reinstall string) []Finding {
+	var f findings
+	f.checkFiles(s, reinstall)
+	f.checkCleaner(s)
+	for _, url := range s.Edges {
+		backlog := fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(s.Outbox.Backlog(url)))
+		f.expect(!s.Outbox.Behind(url), backlog, backlog+", and is not taking them",
+			"start the edge, and let it accept purges from this server; see "+string(s.Warnings))
+	}
+	if s.Pages.IsOff() {
+		f = append(f, Finding{Problem, "the cache is switched off", "switch it on in pcad"})
+	}
+	if s.WarmProblem != "" {
+		f = append(f, Finding{Notice, "warm workers are off: " + s.WarmProblem, "if that has changed, run " + reinstall})
+	}
+	if s.Direct && s.AccessLog == "" && !CountsDirectHits(s) {
+		f = append(f, Finding{Notice, "direct hits are not counted, so the hit ratio is too low", "as root, run " + reinstall + " --configure-server"})
+	}
+	return f
+}
+
+// CountsDirectHits reports whether the web server has been set up to tell of them, or has done so.
+func CountsDirectHits(s *cache.Store) bool {
+	return slices.ContainsFunc(s.ServerFiles, func(path string) bool { return strings.HasSuffix(path, ".conf") }) ||
+		s.Disk.Has(layout.DirectLog) || traffic.ReadStats(s.Disk).Totals[traffic.Direct] > 0
+}
+
+// read gives nothing for anything but an ordinary file, since root may be reading.
+func read(path string) []byte {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > 64<<20 {
+		return nil
+	}
+	text, _ := os.ReadFile(path)
+	return text
+}
+
+func isMissing(path string) bool {
+	info, err := os.Stat(path)
+	return err != nil || info.Size() == 0
+}
+
+var pluginSetting = regexp.MustCompile(`(?m)^[^#\n]*\{'?PublicCachePlugin'?\}\{'?Enabled'?\}\s*=\s*['"]?(\w*)`)
+
+func (f *findings) checkFiles(s *cache.Store, reinstall string) {
+	f.expect(bytes.Contains(read(s.Program(layout.View)), []byte("twpc/cgi/reader")), "view is twpc's reader",
+		"view has been overwritten, perhaps by a wiki upgrade, so nothing is cached", reinstall)
+	f.expect(bytes.HasPrefix(read(s.Program(layout.Wiki)), []byte("#!")), "vief is the wiki's view script", "vief is missing or damaged", reinstall)
+	needed := []string{filepath.Join(s.Lib, s.Engine, "Plugins", "PublicCachePlugin.pm")}
+	for _, name := range []string{layout.Builder, layout.Cleaner, layout.Prebuilder, layout.Admin} {
+		needed = append(needed, s.Program(name))
+	}
+	if s.GateAll {
+		needed = append(needed, s.Program(layout.Gate), s.Program(layout.GateHook))
+		open := slices.DeleteFunc(slices.Clone(s.Gated), func(name string) bool {
+			text := read(filepath.Join(s.Bin, name))
+			return text == nil || bytes.Contains(text, []byte(layout.GateHook))
+		})
+		f.expect(len(open) == 0, "the wiki's other scripts are behind the gate",
+			"crawlers can run these scripts without limit, since they have been replaced: "+strings.Join(open, ", "), reinstall)
+	}
+	missing := slices.DeleteFunc(needed, func(path string) bool { return !isMissing(path) })
+	f.expect(len(missing) == 0, "the programs and the plugin are in place", "missing: "+strings.Join(missing, ", "), reinstall)
+	settings := pluginSetting.FindAllSubmatch(read(s.SiteConfig), -1)
+	if last := len(settings) - 1; last >= 0 && strings.Trim(string(settings[last][1]), "0") == "" {
+		*f = append(*f, Finding{Problem, "PublicCachePlugin is disabled, so nothing is stored", reinstall})
+	} else if slices.ContainsFunc(s.Pages.Timers(), func(t pages.Timer) bool { return t.Reason == string(render.NoPlugin) }) {
+		*f = append(*f, Finding{Problem, "PublicCachePlugin did not run when a page was built", reinstall})
+	}
+}
+
+// CronRemedy is the remedy for a cleaner that is not being run.
+const CronRemedy = "see that the cron service is running, and that a crontab has the line for pccl"
+
+func (f *findings) checkCleaner(s *cache.Store) {
+	when, late := s.Tasks.LastCleaning()
+	if !late && s.Tasks.AwaitsCron() {
+		*f = append(*f, Finding{Notice, "cron has not run the cleaner since the install at " + when.Format(time.DateTime), "look again in three minutes"})
+		return
+	}
+	f.expect(!late, "the cleaner ran at "+when.Format(time.DateTime), "cron is late: the cleaner has not run in the last 15 minutes", CronRemedy)
+}

@@ -1,0 +1,54 @@
+package rules
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// header is one that the wiki gives every page.
+type header struct{ Name, Value string }
+
+// Headers are those that the rules must add.
+func (s site) Headers() (all []header) {
+	for line := range strings.Lines(s.CommonHeaders()) {
+		name, value, _ := strings.Cut(strings.TrimSpace(line), ": ")
+		all = append(all, header{name, value})
+	}
+	return all
+}
+
+// NeedsHeaders reports whether a bare body is right only with more headers than nginx adds by itself.
+func (s site) NeedsHeaders() bool { return s.DirectHeaders != "" || len(s.Languages) > 0 }
+
+// language is one of the wiki's, and a pattern for values of Accept-Language that surely choose it.
+type language struct{ Name, Pattern string }
+
+// lowerThanBefore follows a language's "q=0." in the lists that browsers send, where each weighs less than the last.
+const lowerThanBefore = `(?:9(?:, ?[a-z-]+;q=0\.[0-8])*|8(?:, ?[a-z-]+;q=0\.[0-7])*|7(?:, ?[a-z-]+;q=0\.[0-6])*|5(?:, ?[a-z-]+;q=0\.[0-4])*)`
+
+// Choices are to be tried in order, ignoring case. A header that none matches is left to the reader.
+func (s site) Choices() (all []language) {
+	// A regional language comes before the one that it is a form of.
+	for _, name := range slices.SortedStableFunc(slices.Values(s.Languages), func(a, b string) int { return cmp.Compare(len(b), len(a)) }) {
+		quoted := regexp.QuoteMeta(name)
+		pattern := "^" + quoted + "(?:,|$)"
+		if !strings.Contains(name, "-") {
+			pattern += "|^" + quoted + "-[a-z][a-z](?:, ?" + quoted + `;q=0\.` + lowerThanBefore + ")?$"
+		}
+		if name == s.Languages[0] {
+			pattern += "|^$"
+		}
+		all = append(all, language{name, pattern})
+	}
+	return all
+}
+
+// OriginVariable is where Apache's rules note the scheme and host. On a translated wiki the language is yet to be added.
+func (s site) OriginVariable() string {
+	if len(s.Languages) > 0 {
+		return "TWPC_SITE"
+	}
+	return "TWPC_ORIGIN"
+}

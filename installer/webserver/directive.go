@@ -1,0 +1,79 @@
+package webserver
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// directive is a line of configuration, or a block.
+type directive struct {
+	// name is in lower case.
+	name string
+	args []string
+	// text is the directive as it is written, without its block.
+	text string
+	file string
+	// The offsets in that file, less anything of twpc's, at which it starts, its block's inside starts, and that ends.
+	start, open, close int
+	parent             *directive
+	children           []*directive
+}
+
+func (d *directive) add(child *directive) {
+	child.parent = d
+	d.children = append(d.children, child)
+}
+
+// find returns the directives below this one, at any depth, that are wanted.
+func (d *directive) find(wanted func(*directive) bool) (found []*directive) {
+	for _, child := range d.children {
+		if wanted(child) {
+			found = append(found, child)
+		}
+		found = append(found, child.find(wanted)...)
+	}
+	return found
+}
+
+func named(names ...string) func(*directive) bool {
+	return func(d *directive) bool { return slices.Contains(names, d.name) }
+}
+
+// within returns the nearest block of that name that holds the directive, or nil.
+func (d *directive) within(name string) *directive {
+	for d = d.parent; d != nil && d.name != name; {
+		d = d.parent
+	}
+	return d
+}
+
+// naming matches directives that have the wiki's script folder, or the folder above that, in a path.
+func naming(bin string) func(*directive) bool {
+	folders := []string{filepath.Dir(bin)}
+	if real, err := filepath.EvalSymlinks(bin); err == nil {
+		folders = append(folders, filepath.Dir(real))
+	}
+	return func(d *directive) bool {
+		return slices.ContainsFunc(d.args, func(arg string) bool {
+			return slices.ContainsFunc(folders, func(folder string) bool { return strings.HasPrefix(arg+"/", folder+"/") })
+		})
+	}
+}
+
+// mostDepth ends a file that includes itself.
+const mostDepth = 16
+
+// included lists the files that an include names.
+func included(pattern string) (paths []string) {
+	matches, _ := filepath.Glob(pattern)
+	for _, path := range matches {
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			paths = append(paths, included(filepath.Join(path, "*"))...)
+		} else if err == nil && !strings.HasPrefix(filepath.Base(path), ".") {
+			paths = append(paths, path)
+		}
+	}
+	return paths
+}

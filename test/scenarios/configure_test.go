@@ -1,0 +1,171 @@
+package scenarios
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"twpc/test/site"
+)
+
+// layOutApache writes a private configuration in a distribution's layout, with none of the modules that the rules need, and starts it.
+func (w *wiki) layOutApache(layout, rules string) (dir string) {
+	w.t.Helper()
+	w.need("apache2")
+	dir = filepath.Join(w.Dir, "etc")
+	modules := ""
+	for _, name := range strings.Fields("mpm_event alias authz_core authz_host cgid mime setenvif") {
+		modules += site.Module(name)
+	}
+	common := fmt.Sprintf("Define RUN %s\nPidFile ${RUN}/pid\nErrorLog ${RUN}/error.log\nServerName localhost\nListen %s\nUser #%d\nGroup #%d\n", dir, w.Host, w.Owner.UID, w.Owner.GID)
+	late := "TypesConfig /etc/mime.types\nScriptSock ${RUN}/cgi\nCustomLog ${RUN}/access.log %r\n"
+	wiki := fmt.Sprintf("# the wiki\nScriptAlias /bin/ \\\n  \"%s/\"\n<Directory \"%[1]s\">\n  %s\n</Directory>\n", w.Bin, rules)
+	texts, main := map[string]string{
+		"apache2.conf":                  common + "IncludeOptional mods-enabled/*.load\n" + late + "IncludeOptional sites-enabled/*.conf\n",
+		"mods-enabled/all.load":         modules,
+		"sites-available/wiki.conf":     strings.ReplaceAll("<VirtualHost *:"+w.Host[10:]+">\n"+wiki+"</VirtualHost>", "\n", "\r\n"),
+		"sites-enabled/zz-another.conf": "<VirtualHost *:" + w.Host[10:] + ">\n  ServerName another.example\n</VirtualHost>\n",
+	}, "apache2.conf"
+	if layout == "Red Hat" {
+		texts, main = map[string]string{
+			"conf/httpd.conf":             common + "Include conf.modules.d/*.conf\n" + late + "IncludeOptional conf.d/*.conf\n",
+			"conf.modules.d/00-base.conf": modules, "conf.d/wiki.conf": wiki, "conf.d/ssl.conf": "<VirtualHost _default_:1>\n</VirtualHost>\n",
+		}, "conf/httpd.conf"
+	}
+	for name, text := range texts {
+		w.must(errors.Join(os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o755), os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644)))
+	}
+	if layout == "Debian" {
+		w.must(os.Symlink("../sites-available/wiki.conf", filepath.Join(dir, "sites-enabled/wiki.conf")))
+	}
+	var err error
+	w.server, err = w.ApacheFrom(dir, main)
+	w.must(err)
+	return dir
+}
+
+// configurationIn returns the text of the files that configure a server.
+func configurationIn(dir string) map[string]string {
+	all := map[string]string{}
+	for _, name := range files(dir) {
+		if strings.HasSuffix(name, "conf") || strings.HasSuffix(name, ".load") {
+			text, _ := os.ReadFile(filepath.Join(dir, name))
+			all[name] = string(text)
+		}
+	}
+	return all
+}
+
+func (w *wiki) wantConfiguration(dir string, want map[string]string) {
+	w.t.Helper()
+	if got := configurationIn(dir); !maps.Equal(got, want) {
+		w.t.Fatalf("the server's configuration is now %q", got)
+	}
+}
+
+func (w *wiki) directHits() int {
+	var figures struct{ Requests map[string]int }
+	w.must(json.Unmarshal([]byte(w.admin("format=json").Body), &figures))
+	return figures.Requests["direct"]
+}
+
+func TestOneCommandConfiguresTheServer(t *testing.T) {
+	t.Parallel()
+	for _, layout := range []string{"Debian", "Red Hat", "nginx"} {
+		t.Run(layout, func(t *testing.T) {
+			t.Parallel()
+			w := start(t, setup{notInstalled: true, server: "none"})
+			var dir string
+			if layout == "nginx" {
+				w.serve("nginx", site.Serving{InLocation: "deny 127.0.0.9; # a } in a comment"})
+				dir = w.server.Dir
+			} else {
+				dir = w.layOutApache(layout, "<RequireAll>\nRequire all granted\nRequire not ip 127.0.0.9\n</RequireAll>")
+			}
+			before := configurationIn(dir)
+			w.install()
+			contains(t, w.installed, "through twpc (twpc; hit)", "--configure-server")
+			w.install("--configure-server", "--dry-run")
+			contains(t, w.installed, "+++ "+dir, "@@ -", "/twpc-")
+			w.wantConfiguration(dir, before)
+
+			w.install("--configure-server")
+			contains(t, w.installed, "was reloaded", "from the cache by itself")
+			w.warm(page)
+			counted := w.directHits()
+			for range 20 {
+				w.get(page).is("hit; detail=direct").has("first text")
+			}
+			w.as(w.Visitor("127.0.0.9"), page).code(403)
+			w.await("they are counted", func() bool { return w.directHits() >= counted+20 })
+			if log, _ := os.ReadFile(filepath.Join(dir, "access.log")); strings.Count(string(log), page) < 22 {
+				t.Errorf("the site's own log has lost lines:\n%s", log)
+			}
+			w.install("--check")
+
+			configured := configurationIn(dir)
+			w.install("-u")
+			w.wantConfiguration(dir, configured)
+			w.install("-u", "--host=second.example")
+			w.get(page, "Host: second.example").stored()
+			w.await("the new rules are in effect", func() bool { return w.get(page, "Host: second.example").Cache == "hit; detail=direct" })
+
+			w.install("uninstall")
+			w.wantConfiguration(dir, before)
+			w.await("the wiki answers", func() bool { return w.get(page).Code == 200 })
+		})
+	}
+}
+
+func TestAServerThatCannotBeConfiguredIsLeftAsItWas(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{notInstalled: true, server: "none"})
+	refused := func(text string, args ...string) {
+		t.Helper()
+		output, err := w.Install(append(args, "--configure-server")...)
+		if err == nil || site.Exists(w.Path("bin/vief")) || site.Exists(w.Path("bin/.htaccess")) {
+			t.Fatalf("it went ahead:\n%s", output)
+		}
+		contains(t, output, text)
+	}
+	if os.Geteuid() == 0 {
+		refused("no running Apache or nginx has")
+	}
+	dir := w.layOutApache("Debian", "Require all granted")
+	before := configurationIn(dir)
+	refused("only the reader can add", "--purge=http://"+w.Host+"/")
+	w.wantConfiguration(dir, before)
+	w.await("the wiki answers", func() bool { return w.get(page).Code == 200 })
+
+	// This is wrong only once the rules have brought mod_rewrite.
+	w.must(os.WriteFile(filepath.Join(dir, "sites-enabled/zzz.conf"), []byte("<IfModule rewrite_module>\nNoSuchDirective\n</IfModule>\n"), 0o644))
+	before = configurationIn(dir)
+	refused("NoSuchDirective")
+	w.wantConfiguration(dir, before)
+	w.await("the wiki answers", func() bool { return w.get(page).Code == 200 })
+}
+
+func TestWithoutRootTheRulesGoInHtaccess(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	w := start(t, setup{notInstalled: true})
+	output, err := site.Run(w.Installer(w.Owner, "--no-cron", "--configure-server"))
+	if err == nil || site.Exists(w.Path("bin/.htaccess")) {
+		t.Fatalf("AllowOverride None went unnoticed:\n%s", output)
+	}
+	contains(t, output, "AllowOverride FileInfo")
+	w.server.Stop()
+	w.serve("", site.Serving{Extra: site.Module("actions") + inside("Directory", "{root}/bin", "AllowOverride FileInfo")})
+	const own = "# mine\r\nSetEnv ap_mine 1"
+	w.must(w.Put("bin/.htaccess", own))
+	contains(t, w.installer(w.Owner, "--no-cron", "--configure-server"), "from the cache by itself")
+	w.installer(w.Owner, "uninstall", "--no-cron")
+	if got := w.Read("bin/.htaccess"); got != own {
+		t.Errorf(".htaccess is now %q", got)
+	}
+}
