@@ -24,6 +24,9 @@ func (w *wiki) madeUpTraffic() {
 		readers := int64(900 + 600*math.Sin(float64(ago)/3.8) + 7000*math.Exp(-math.Pow(float64(ago-9)/2.5, 2)))
 		stats.Hours[time.Now().Truncate(time.Hour).Unix()-int64(ago)*3600] = traffic.Counts{"hit": readers, "miss": 40 + int64(ago%5)*20, "bypass": 60 + readers/40}
 	}
+	for ago := range int64(60) {
+		stats.Details.Minutes[time.Now().Truncate(time.Minute).Unix()-ago*60] = traffic.Counts{"hit": 20 + ago*7%11, "miss": ago % 3, "bypass": 1}
+	}
 	text, err := json.Marshal(stats)
 	w.must(errors.Join(err, w.Put("working/public_cache/stats.json", string(text))))
 }
@@ -36,6 +39,7 @@ func TestTheAdminPageInABrowser(t *testing.T) {
 	for _, name := range []string{"Lab/Talk", "Lab/Secret", "Lab/Clock"} {
 		w.get(name)
 	}
+	w.get(page+"?skin=print", "User-Agent: ExampleBot/1.0")
 	w.must(w.Visitor("127.0.0.3").Save(page, "second text"))
 	w.run("pccl")
 	w.madeUpTraffic()
@@ -69,10 +73,10 @@ func TestTheAdminPageInABrowser(t *testing.T) {
 		w.must(tab.Keyboard.Type(keys...))
 		loaded()
 	}
-	press(input.Tab, input.Enter)
+	press(input.Tab, input.Tab, input.Enter)
 	contains(t, tab.MustHTML(), "Pending edits are published", "No edits are pending")
 	w.get(page).stored().has("second text")
-	w.must(tab.Keyboard.Type(input.Tab, input.Tab, input.Tab, input.Tab, input.Tab, input.Tab))
+	w.must(tab.Keyboard.Type(input.Tab, input.Tab, input.Tab, input.Tab, input.Tab))
 	w.must(tab.InsertText("Lab.Clock"))
 	press(input.Enter)
 	contains(t, tab.MustHTML(), "<strong>Lab.Clock</strong>: It is not cached. PUBLIC_CACHE_EXPIRE")

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -127,6 +128,9 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 		}
 		exists[name] = exists[name] || operation[0] == "save" && operation[2] == topic
 		marksOf[name] = append(marksOf[name], textMark.FindAllString(w.Read("data/"+name+".txt"), 1)...)
+		if workers := w.processes(resident); n%5 == 0 && len(workers) > 1 {
+			_ = syscall.Kill(slices.Max(workers), syscall.SIGKILL)
+		}
 		stop := w.readDuring(name, other, pick())
 		w.write(operation[0], operation[1:]...)
 		stop()

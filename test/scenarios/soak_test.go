@@ -49,7 +49,7 @@ func TestSoak(t *testing.T) {
 		repeat(20*time.Millisecond, func() {
 			i := rand.IntN(len(subjects))
 			floor, staleFloor := subjects[i].floor.Load(), subjects[i].staleFloor.Load()
-			r, err := w.guest.Do("GET", w.View([]string{subjects[i].name, fmt.Sprint("Lab/Shows", i)}[rand.IntN(2)]), "", "Accept-Encoding: "+[]string{"gzip", "zstd", "identity"}[rand.IntN(3)])
+			r, err := w.guest.Do("GET", w.View([]string{subjects[i].name, fmt.Sprint("Lab/Shows", i)}[rand.IntN(2)]), "", "Accept-Encoding: "+[]string{"gzip", "br", "zstd", "identity"}[rand.IntN(4)])
 			if reads.Add(1); err != nil || r.Code >= 500 {
 				cut.Add(1) // its process was killed, and the client can tell
 				return
@@ -101,7 +101,7 @@ func TestSoak(t *testing.T) {
 		}
 	})
 	repeat(1500*time.Millisecond, func() {
-		if pids := w.processes([]string{"pcbd", "vief", "pccl"}[rand.IntN(3)]); len(pids) > 0 && syscall.Kill(pids[0], syscall.SIGKILL) == nil {
+		if pids := w.processes([]string{"pcbd", "vief", "pccl", resident}[rand.IntN(4)]); len(pids) > 0 && syscall.Kill(pids[rand.IntN(len(pids))], syscall.SIGKILL) == nil {
 			kills.Add(1)
 		}
 	})
@@ -109,7 +109,7 @@ func TestSoak(t *testing.T) {
 	mostProcesses := 0
 	repeat(length/20, func() {
 		disk = append(disk, w.store().Pages.Measure().Total>>10)
-		mostProcesses = max(mostProcesses, len(w.processes("pcbd", "pccl", "vief")))
+		mostProcesses = max(mostProcesses, len(w.processes("pcbd", "pccl", "vief", resident)))
 	})
 	workers.Wait()
 	w.await("no process is left", func() bool { return len(w.processes("pcbd", "pccl", "vief")) == 0 })
