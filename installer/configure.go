@@ -21,9 +21,6 @@ import (
 	"twpc/installer/webserver"
 )
 
-// reloadLimit is how long a server may take to begin using its new configuration.
-const reloadLimit = 15 * time.Second
-
 // serverSetups returns one for each of this user's running servers that names the wiki.
 func serverSetups(c *config.Config, mainFile string) (setups []*webserver.Setup, err error) {
 	for _, server := range webserver.All() {
@@ -203,7 +200,7 @@ func proveDirect(s *cache.Store, before []answer, byHtaccess bool) error {
 		last, _ = p.get(s.Site(), path, nil)
 		return last.isDirect()
 	}
-	for tries, deadline := 0, time.Now().Add(reloadLimit); !slices.ContainsFunc(paths, isDirect); tries++ {
+	for tries, deadline := 0, time.Now().Add(webserver.ReloadLimit); !slices.ContainsFunc(paths, isDirect); tries++ {
 		switch {
 		case byHtaccess && tries > 2:
 			return fmt.Errorf("with rules in .htaccess it answers %d (%s); they need AllowOverride FileInfo and mod_actions, so run this as root", last.code, last.status())

@@ -3,7 +3,6 @@ package webserver
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -12,7 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"twpc/cache/account"
 )
@@ -114,24 +112,4 @@ func (r *Running) command(flag string) *exec.Cmd {
 	command := exec.Command(r.program, append(slices.Clone(r.args), flag)...)
 	command.Env, command.Dir = slices.DeleteFunc(slices.Clone(r.environ), func(variable string) bool { return variable == "" }), "/"
 	return command
-}
-
-// Test has the server read its configuration.
-func (r *Running) Test() error {
-	if said, err := r.command("-t").CombinedOutput(); err != nil {
-		return fmt.Errorf("%s refuses the configuration: %s (%w)", r, strings.TrimSpace(string(said)), err)
-	}
-	return nil
-}
-
-// Reload lets requests that are under way finish. A configuration that fails its test is never loaded, since Apache would stop.
-func (r *Running) Reload() error {
-	if err := r.Test(); err != nil {
-		return err
-	}
-	err := syscall.Kill(r.pid, map[bool]syscall.Signal{true: syscall.SIGHUP, false: syscall.SIGUSR1}[r.Nginx])
-	if errors.Is(err, syscall.ESRCH) {
-		return fmt.Errorf("%s has stopped; start it again", r)
-	}
-	return err
 }

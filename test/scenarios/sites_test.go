@@ -61,10 +61,11 @@ func TestPagesKeptElsewhereMayBeLost(t *testing.T) {
 	w.must(user.SignIn(site.User))
 	w.warm(page)
 	w.editCycleOnce()
-	value := w.get("Lab/Costly").stored().Body
+	value := regexp.MustCompile(`value\d+`).FindString(w.get("Lab/Costly").stored().Body)
 	w.admin("action=topics;topiclist=Lab.Costly")
-	if pattern := regexp.MustCompile(`value\d+`); pattern.FindString(w.get("Lab/Costly").stored().Body) != pattern.FindString(value) || site.Exists(w.cache("cache")) {
-		t.Error("a plugin's value is not kept, or pages are still in the old place")
+	w.get("Lab/Costly").stored().has(value)
+	if site.Exists(w.cache("cache")) {
+		t.Errorf("pages are still in the old place: %v", files(w.cache("cache")))
 	}
 	w.do(bypasser, "GET", "/bin/pcad?1_hour", "").code(200)
 
@@ -136,7 +137,7 @@ func TestModPerl(t *testing.T) {
 	if !site.Exists("/usr/lib/apache2/modules/mod_perl.so") {
 		w.must(fmt.Errorf("%w: libapache2-mod-perl2", site.ErrMissing))
 	}
-	w.serve("", site.Serving{Prefork: true, CGIModule: "cgi", OwnScripts: true, Extra: site.Module("perl") + "Alias /bin/ {root}/bin/\n" +
+	w.serve("", site.Serving{Prefork: true, CGIModule: "cgi", OwnScripts: true, Extra: site.Module("perl") + "PerlSwitches -I{root}/lib -I{root}/bin\nAlias /bin/ {root}/bin/\n" +
 		inside("Directory", "{root}/bin", "SetHandler perl-script\nPerlResponseHandler ModPerl::RegistryPrefork\nPerlOptions +ParseHeaders\nOptions +ExecCGI")})
 	w.get(page).code(200).has("first text")
 	if output, err := w.Install(); err == nil || !strings.Contains(output, "as mod_perl does") {

@@ -40,7 +40,8 @@ sub serve {
         last if !$INC{'PublicCache/Build.pm'} || !PublicCache::Build::end_leaving_nothing();
         PublicCache::Loaded::watch_code();
         PublicCache::Loaded::watch( $born, PublicCache::Reads::paths() );
-        $seat ||= _take_seat(%pool) or last;
+        $seat ||= _take_seat(%pool);
+        last if !$seat;
 
         # It listens before it answers, so that the builder's next request finds it.
         my $name     = "idle-$job->{class}-$$-$count";
