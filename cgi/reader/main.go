@@ -62,7 +62,7 @@ func handOver(m *memory, folder string, s *settings, r *request.Request, argv, e
 	detail := obstacle(m, s)
 	if detail == "" {
 		execute(m.join(folder, layout.Builder), argv, envp)
-		detail = "no-builder"
+		detail = reply.NoBuilder
 	}
 	closeFile(layout.Door)
 	closeFile(layout.Seat)

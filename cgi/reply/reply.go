@@ -21,6 +21,9 @@ const MemoryLimit = "memory-limit"
 // ProcessLimit is the same for a limit on the number of processes.
 const ProcessLimit = "process-limit"
 
+// NoBuilder is the same for a builder that is missing or damaged.
+const NoBuilder = "no-builder"
+
 // AddressRules is the detail of a reply that edges may not keep, because the web server could refuse other addresses.
 const AddressRules = "not-for-edges"
 
