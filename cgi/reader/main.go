@@ -34,7 +34,8 @@ func Main(argv, envp **byte) {
 		standAtGate(m, ownFolder(folder), &s, &r, loaded, argv, envp)
 	}
 	// Under another name, such as a viewauth that links here, the wiki must answer.
-	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View && serve(m, &s, &r, 1) {
+	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View &&
+		(serve(m, &s, &r, 1) || !r.Offered && needsOwnRender(&s, r.Query) && refuse(m, &s, &r, layout.View, 1)) {
 		exit(0)
 	}
 	handOver(m, ownFolder(folder), &s, &r, argv, envp)
@@ -47,7 +48,7 @@ func standAtGate(m *memory, folder string, s *settings, r *request.Request, load
 	case script == "":
 		writeAll(1, &[5]string{reply.NotAScript})
 		exit(0)
-	case loaded && refuse(m, s, r, 1):
+	case loaded && refuse(m, s, r, strings.TrimSuffix(r.Script, s.suffix), 1):
 		exit(0)
 	case loaded && obstacle(m, s) == "":
 		execute(m.join(folder, layout.Builder), argv, envp)

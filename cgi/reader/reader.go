@@ -107,7 +107,7 @@ func send(m *memory, s *settings, r *request.Request, e *opened, status, page, c
 	}
 	line := reply.Text{Buffer: m.line[:]}
 	reply.AddSpoolLine(&line, "hit", logged, page, e.ending, client)
-	if !spool(m, s, r, line.String()) {
+	if !spool(m, s, r, &line) {
 		return false
 	}
 	head := reply.Text{Buffer: m.line[:]}

@@ -10,11 +10,11 @@ import (
 	"twpc/cgi/request"
 )
 
-// refuse answers a request for one of the wiki's other scripts if the builder would only refuse
-// it: a guest's GET, with no pass, whose queue is full. If not, it writes nothing and returns false.
-func refuse(m *memory, s *settings, r *request.Request, out int) bool {
+// refuse answers a request that needs a render of its own, if it is a guest's GET, has no pass,
+// and its queue is full. If not, it writes nothing and returns false.
+func refuse(m *memory, s *settings, r *request.Request, script string, out int) bool {
 	r.Installation = s.id
-	client, script := r.Client(s.trustedProxies), strings.TrimSuffix(r.Script, s.suffix)
+	client := r.Client(s.trustedProxies)
 	if _, tries := pass.CutTries(r.Query); tries > 0 || s.gateAll != on || !r.Reads() || r.ClaimsIdentity() || r.HasOwnCookie() ||
 		r.Embedded(s.viewURL) || !isFull(m, s, script) || client != "" && exists(m.join(s.root, "/", layout.Live, "/", client)) {
 		return false
@@ -23,13 +23,42 @@ func refuse(m *memory, s *settings, r *request.Request, out int) bool {
 	release(fd)
 	line := reply.Text{Buffer: m.line[:]}
 	reply.AddGateLine(&line, script, "refused", r)
-	if len(key) != pass.KeySize || !spool(m, s, r, line.String()) {
+	if script == layout.View {
+		reply.AddSpoolLine(&line, "refused", 0, "", "", client)
+		line.Add("why\tbusy\n")
+	}
+	if len(key) != pass.KeySize || !spool(m, s, r, &line) {
 		return false
 	}
 	text := reply.Text{Buffer: m.file[:pass.RefusalSize]}
 	pass.Refusal{Request: r, Key: key, Holder: pass.Holder(r, s.trustedProxies), Now: now()}.Write(&text)
 	writeAll(out, &[5]string{text.String()})
 	return true
+}
+
+// needsOwnRender reports whether a view's query has a parameter for which no stored page can stand.
+func needsOwnRender(s *settings, query string) (needs bool) {
+	for query != "" {
+		name, value, rest := request.NextParameter(query)
+		if name == "refresh" || name == "action" || strings.HasPrefix(name, "twpc_") {
+			return false
+		}
+		needs = needs || name != "" && !request.Listed(name, s.ignoredParameters) && !request.IsTimeStamp(name, value) && !mayBeCached(s, name)
+		query = rest
+	}
+	return needs
+}
+
+// mayBeCached reports whether --cache-params has the name, with any value.
+func mayBeCached(s *settings, name string) bool {
+	for rest := s.cachedParameters; rest != ""; {
+		var listed string
+		listed, rest, _ = strings.Cut(rest, " ")
+		if listed, _, _ = strings.Cut(listed, "="); listed == name {
+			return true
+		}
+	}
+	return false
 }
 
 // isFull tries the last place first, since that is the last to be taken.

@@ -1,0 +1,60 @@
+package reader
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"twpc/cache/layout"
+	"twpc/cache/lock"
+	"twpc/cgi/request"
+)
+
+func TestWhichQueriesNeedARenderOfTheirOwn(t *testing.T) {
+	s := &settings{ignoredParameters: "utm_*", cachedParameters: "skin=print raw"}
+	for query, want := range map[string]bool{
+		"rev=1": true, "utm_a=1;rev": true, "t=soon": true, "raw=on&rev=2": true,
+		"": false, ";": false, "utm_a=1": false, "skin=plain": false, "raw=on": false, "t=1320240464": false,
+		"rev=1;refresh=all": false, "action=purge": false, "twpc_again=1": false,
+	} {
+		if needsOwnRender(s, query) != want {
+			t.Errorf("%q: want %t", query, want)
+		}
+	}
+}
+
+func TestARefusalAllocatesNothingAndIsCountedOnce(t *testing.T) {
+	bin, _ := installation(t)
+	host, _ := os.Hostname()
+	_ = os.Mkdir(filepath.Join(bin, layout.Locks), 0o755)
+	for i := range layout.OtherPlaces {
+		place, err := lock.Try(filepath.Join(bin, layout.Locks, layout.GatePrefix+host, layout.OtherQueue+"-"+strconv.Itoa(i)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer place.Release()
+	}
+	out, err := os.Create(bin + "/out")
+	if err = errors.Join(err, os.WriteFile(filepath.Join(bin, layout.PassKey), []byte("0123456789abcdef"), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	s, r := &settings{root: bin, gateAll: on}, &request.Request{Method: "GET", Query: "rev=1", RemoteAddr: "10.0.0.1"}
+	refused, asked := 0, 0
+	allocations := testing.AllocsPerRun(200, func() {
+		if asked++; refuse(&static, s, r, layout.View, int(out.Fd())) {
+			refused++
+		}
+	})
+	spooled, _ := os.ReadFile(bin + "/spool/at-")
+	if allocations != 0 || refused == 0 || refused == asked {
+		t.Errorf("%v allocations; %d of %d refused, though a checkup should leave a few to the builder", allocations, refused, asked)
+	}
+	for _, kind := range []string{"gate", "refused", "why"} {
+		if count := strings.Count("\n"+string(spooled), "\n"+kind+"\t"); count != refused {
+			t.Errorf("%d %s lines for %d refusals", count, kind, refused)
+		}
+	}
+}
