@@ -6,6 +6,8 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -45,7 +47,19 @@ func (p prober) get(site, path string, header http.Header) (answer, error) {
 		return answer{}, err
 	}
 	_, err = io.Copy(io.Discard, response.Body)
+	p.endSessions(response.Cookies())
 	return answer{response.StatusCode, response.Header}, errors.Join(err, response.Body.Close())
+}
+
+var sessionID = regexp.MustCompile(`^[0-9a-f]{32}$`)
+
+// endSessions deletes those that the wiki began for the installer, which must leave nothing behind.
+func (p prober) endSessions(cookies []*http.Cookie) {
+	for _, cookie := range cookies {
+		if strings.HasSuffix(cookie.Name, "SID") && sessionID.MatchString(cookie.Value) {
+			_ = asOwner(p.store, func() error { return os.Remove(p.store.SessionFile(cookie.Value)) }) // if not, the wiki expires it
+		}
+	}
 }
 
 // bothWays asks for a path with a cookie that all of twpc's rules let pass, and then without it.

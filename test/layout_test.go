@@ -8,12 +8,12 @@ import (
 	"testing"
 )
 
-// cache knows nothing of CGI, and the installer takes from cgi only what describes a request or a reply.
+// cache knows nothing of CGI, and the installer takes from cgi only the reader, the health checks, and what describes a request or a reply.
 func TestImportsRunOneWay(t *testing.T) {
 	for folder, allowed := range map[string]string{
 		"cache":     "cache",
 		"cgi":       "cache|cgi",
-		"installer": "cache|installer|plugin-hooks|cgi/(reader|render|reply|request)$",
+		"installer": "cache|installer|plugin-hooks|cgi/(health|internal/pass|reader|render|reply|request)$",
 	} {
 		output, err := exec.Command("go", "list", "-deps", "twpc/"+folder+"/...").Output()
 		if err != nil {

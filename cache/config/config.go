@@ -115,6 +115,11 @@ func (w *Wiki) Program(name string) string {
 	return filepath.Join(w.Bin, name)
 }
 
+// SessionFile is where the wiki keeps a visitor's session.
+func (w *Wiki) SessionFile(id string) string {
+	return filepath.Join(filepath.Dir(w.Root), "tmp", "cgisess_"+id)
+}
+
 // PagesRoot is the folder that holds the pages, and whatever else can be made again.
 func (c *Config) PagesRoot() string {
 	if c.CacheDir == "" {

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"time"
@@ -96,7 +95,7 @@ var sessionCookie = regexp.MustCompile(`SID=([0-9a-f]{32})\b`)
 // wikiSession returns the visitor's, if the wiki has it. A guest is left one only along with a form.
 func (v *visit) wikiSession() string {
 	for _, match := range sessionCookie.FindAllStringSubmatch(v.request.Cookies, 4) {
-		if _, err := os.Stat(filepath.Join(filepath.Dir(v.store.Root), "tmp", "cgisess_"+match[1])); err == nil {
+		if _, err := os.Stat(v.store.SessionFile(match[1])); err == nil {
 			return match[1]
 		}
 	}

@@ -129,7 +129,7 @@ func TestLastGoodCopy(t *testing.T) {
 }
 
 func TestLastGoodCopyWhenNoSlotIsFree(t *testing.T) {
-	w := start(t, setup{install: []string{"--max-renders=1", "-t0"}, topics: topics{"Lab/Slow": slowPage + uncached}})
+	w := start(t, setup{install: []string{"--max-renders=1", "-t0", "--gate=view"}, topics: topics{"Lab/Slow": slowPage + uncached}})
 	w.warm(page)
 	w.get("Lab/Slow")
 	w.save(page, "second text")

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -73,7 +74,7 @@ func TestOneGateForEveryScript(t *testing.T) {
 			if server != "apache" {
 				exhaustive(t)
 			}
-			w := start(t, setup{install: []string{"--max-renders=2", "--warm=off"}, server: "none"})
+			w := start(t, setup{install: []string{"--max-renders=2", "--warm=off", "--cache-params=raw=on"}, server: "none"})
 			switch engine, _ := w.accelerator(); {
 			case server == "accelerator" && engine != "":
 				w.serve("", site.Serving{Rules: server, OwnScripts: true, Extra: engine + "Alias /bin {root}/bin/foswiki.fcgi\n" + inside("Directory", "{root}/bin", "Options +ExecCGI")})
@@ -92,6 +93,7 @@ func (w *wiki) crawlAndServePeople() {
 	w.must(user.SignIn(site.User))
 	form := w.do(writer, "GET", "/bin/edit/Lab/Other?nowysiwyg=1", "").code(200).is("")
 	w.warm(page)
+	w.get(page + "?raw=on").stored()
 	crawler := w.fillGate(2)
 	sessions := w.sessions()
 
@@ -100,6 +102,10 @@ func (w *wiki) crawlAndServePeople() {
 	w.do(w.guest, "GET", editPage+"&twpc_again=1", "").code(503).has("allow cookies").lacks("refresh")
 	w.do(w.guest, "GET", editPage, "", "Cookie: twpc_pass_"+w.store().ID+"=9999999999.1.1").code(503)
 	w.as(person, page+"?twpc_again=1").is("hit")
+	w.as(w.Visitor("127.0.0.6"), page+"?rev=1").code(503).has("url=?rev=1&amp;twpc_again=1")
+	for _, stored := range []string{"?raw=on", "?refresh=on", "?utm_source=x"} {
+		w.as(w.Visitor("127.0.0.6"), page+stored).is("hit")
+	}
 	if held := len(w.held()); held != 2 || w.sessions() != sessions {
 		w.t.Errorf("%d renders at once, and refusals left %d sessions", held, w.sessions()-sessions)
 	}
@@ -145,13 +151,14 @@ func (w *wiki) crawlAndServePeople() {
 	greedy.wait()
 
 	var figures struct {
-		Scripts map[string]map[string]int
-		Agents  []struct{ Name string } `json:"busiest_agents"`
-		URLs    []struct{ Name string } `json:"busiest_urls"`
+		Requests map[string]int
+		Scripts  map[string]map[string]int
+		Agents   []struct{ Name string } `json:"busiest_agents"`
+		URLs     []struct{ Name string } `json:"busiest_urls"`
 	}
 	w.must(json.Unmarshal([]byte(w.admin("format=json").Body), &figures))
 	if edit := figures.Scripts["edit"]; edit["refused"] < 13 || edit["waited"] < otherPlaces || edit["rendered"] <= edit["waited"] ||
-		figures.Agents[0].Name != "Crawler/1" || figures.URLs[0].Name != "edit?n;nowysiwyg;probe" {
+		figures.Agents[0].Name != "Crawler/1" || figures.URLs[0].Name != "edit?n;nowysiwyg;probe" || figures.Scripts["view"]["refused"] != 1 || figures.Requests["refused"] != 1 {
 		w.t.Errorf("the figures are %+v", figures)
 	}
 	w.admin("format=prometheus").has(`twpc_gate_requests_total{script="login",result="refused"} 0`, `_by_agent{agent="Crawler/1"}`)
@@ -282,8 +289,11 @@ func TestGatedScriptsSurviveWhateverHappensToTwpc(t *testing.T) {
 	}
 	before := fromShell()
 	w.install()
-	if after := fromShell(); !strings.Contains(after, "first text") || len(after) != len(before) || w.Read("bin/configure") != configure || len(files(w.cache("spool"))) > 0 {
+	if after := fromShell(); !strings.Contains(after, "first text") || len(after) != len(before) || w.Read("bin/configure") != configure || w.wasSpooled("viewauth") {
 		t.Errorf("from a shell it gave:\n%s\nand now:\n%s", before, after)
+	}
+	if w.do(w.guest, "GET", "/bin/viewauth/"+page, ""); !w.wasSpooled("viewauth") {
+		t.Error("from the web, the script does not meet the gate")
 	}
 	w.do(w.guest, "GET", "/bin/pcgt/"+page, "").code(404)
 
@@ -308,4 +318,8 @@ func TestGatedScriptsSurviveWhateverHappensToTwpc(t *testing.T) {
 	if w.Read("bin/edit") != script || site.Exists(w.Path("bin/pcgt")) {
 		t.Error("--gate=view leaves the scripts changed")
 	}
+}
+
+func (w *wiki) wasSpooled(text string) bool {
+	return exec.Command("grep", "-rq", text, w.cache("spool")).Run() == nil
 }

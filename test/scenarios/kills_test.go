@@ -166,14 +166,15 @@ func TestKillTheCompressorAtEachStep(t *testing.T) {
 	w := start(t, setup{install: []string{"--direct", "-t0"}, serving: site.Serving{Rules: "apache"}})
 	text := "first text"
 	read := func() {
-		for _, coding := range []string{"zstd", "gzip", "identity"} {
+		for _, coding := range []string{"br", "zstd", "gzip", "identity"} {
 			w.get(page, "Accept-Encoding: "+coding).code(200).has(text, "</html>")
 		}
 	}
 	w.killAtEachStep(func() *exec.Cmd {
 		read()
 		w.awaitIdle()
-		return w.tool(w.Owner, "pcbd", "--compress", page, "")
+		w.must(w.Put("working/public_cache/to-compress/page", "\n"+page))
+		return w.tool(w.Owner, "pcbd", "--compress")
 	}, func() {
 		read()
 		text += " and more"

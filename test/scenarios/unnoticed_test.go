@@ -138,7 +138,7 @@ func TestWithoutCronAnyTrafficPublishes(t *testing.T) {
 				return !strings.Contains(e.Body, "first text")
 			})
 			w.get(page).has("second text")
-			w.admin("stats").has("The cleaner is not being run")
+			w.admin("stats").has("cron is late")
 		})
 	}
 }
