@@ -34,6 +34,17 @@ sub begin {
     # The builder logs the view, with the visitor's address, if there was a visitor.
     $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
     _end_session();
+    _share_with_group($cfg) if !( umask() & oct 20 );
+    return;
+}
+
+# The builder's umask says that a group shares the working folder, so this may not be the web server's user.
+# Foswiki would set a stricter one, and a plugin's new work area could then not be written by the web server.
+sub _share_with_group {
+    my ($cfg) = @_;
+    for my $store ( map { $cfg->{$_} || () } qw(Store RCS) ) {
+        $store->{$_} = ( 0 + $store->{$_} ) | oct 20 for grep { $store->{$_} } qw(dirPermission filePermission);
+    }
     return;
 }
 
