@@ -24,8 +24,8 @@ func numberFrom(variable string, usual int) int {
 	return cmp.Or(n, usual)
 }
 
-// passing is what differs between two renders of one page: time stamps, form tokens and made-up ids.
-var passing = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|Copyright[^<]*|\bid=['"][A-Za-z_]+\d+['"]`)
+// passing is what differs between two renders of one page: time stamps, form tokens with their script, and made-up ids.
+var passing = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|<script[^>]*strikeone[^>]*></script>|<!--[^>]*strikeone-->|Copyright[^<]*|\bid=['"][A-Za-z_]+\d+['"]`)
 
 var (
 	unseen   = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->`)

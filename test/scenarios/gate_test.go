@@ -74,7 +74,7 @@ func TestOneGateForEveryScript(t *testing.T) {
 			if server != "apache" {
 				exhaustive(t)
 			}
-			w := start(t, setup{install: []string{"--max-renders=2", "--warm=off", "--cache-params=raw=on"}, server: "none"})
+			w := start(t, setup{install: []string{"--max-renders=2", "--warm=off", "--cache-params=flavour=pear"}, server: "none"})
 			switch engine, _ := w.accelerator(); {
 			case server == "accelerator" && engine != "":
 				w.serve("", site.Serving{Rules: server, OwnScripts: true, Extra: engine + "Alias /bin {root}/bin/foswiki.fcgi\n" + inside("Directory", "{root}/bin", "Options +ExecCGI")})
@@ -93,7 +93,7 @@ func (w *wiki) crawlAndServePeople() {
 	w.must(user.SignIn(site.User))
 	form := w.do(writer, "GET", "/bin/edit/Lab/Other?nowysiwyg=1", "").code(200).is("")
 	w.warm(page)
-	w.get(page + "?raw=on").stored()
+	w.get(page + "?flavour=pear").stored()
 	crawler := w.fillGate(2)
 	sessions := w.sessions()
 
@@ -103,7 +103,7 @@ func (w *wiki) crawlAndServePeople() {
 	w.do(w.guest, "GET", editPage, "", "Cookie: twpc_pass_"+w.store().ID+"=9999999999.1.1").code(503)
 	w.as(person, page+"?twpc_again=1").is("hit")
 	w.as(w.Visitor("127.0.0.6"), page+"?rev=1").code(503).has("url=?rev=1&amp;twpc_again=1")
-	for _, stored := range []string{"?raw=on", "?refresh=on", "?utm_source=x"} {
+	for _, stored := range []string{"?flavour=pear", "?refresh=on", "?utm_source=x"} {
 		w.as(w.Visitor("127.0.0.6"), page+stored).is("hit")
 	}
 	if held := len(w.held()); held != 2 || w.sessions() != sessions {
@@ -309,6 +309,7 @@ func TestGatedScriptsSurviveWhateverHappensToTwpc(t *testing.T) {
 	for _, name := range []string{"pcbd", "pc-config", "pcgt", "pc-gate.cfg"} {
 		whole := w.Read("bin/" + name)
 		for _, damaged := range []string{"", "garbage ("} {
+			w.awaitIdle()
 			w.must(w.Put("bin/"+name, damaged))
 			w.do(w.guest, "GET", editPage, "").code(200).has("first text")
 		}

@@ -91,8 +91,9 @@ func TestSoak(t *testing.T) {
 	repeat(length/50, func() {
 		draft++
 		text := fmt.Sprintf("draft-%d-", draft)
-		if err := author.Save(page, text); err != nil {
-			t.Error(err)
+		if author.Save(page, text) != nil {
+			cut.Add(1) // a guest's edit passes through the builder, which was killed
+			return
 		}
 		edits.Add(1)
 		_, _ = w.guest.Do("GET", w.View(page), "")
