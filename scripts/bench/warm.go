@@ -31,9 +31,10 @@ func (b *bench) warm() {
 	check(user.SignIn(site.User))
 	visited := 0
 	// Each waits for the work that the last has left in the background.
+	const pause = 400 * time.Millisecond
 	at := func(v *site.Visitor, path func() string) func() float64 {
 		return func() float64 {
-			time.Sleep(400 * time.Millisecond)
+			time.Sleep(pause)
 			return timed(func() { get(v, path()) })
 		}
 	}
@@ -41,7 +42,15 @@ func (b *bench) warm() {
 	miss := at(f.guest, func() string { visited++; return f.View(fmt.Sprint("Tail/Page", visited)) })
 	measures := []func() float64{at(f.guest, fixed("/bin/uncached/"+small)), miss, at(user, fixed("/bin/uncached/"+small)), at(user, fixed(f.View(small)))}
 	if serving.Extra != "" {
-		measures = append(measures, at(f.guest, fixed("/fast/"+small)))
+		measures = append(measures, func() float64 {
+			time.Sleep(pause)
+			return timed(func() {
+				// Without the cookie, the engine would ask twpc first.
+				if r := must(f.guest.Do("GET", "/fast/"+small, "", gzipOK, "Cookie: twpc_live=x")); r.Code != 200 || r.Cache != "" {
+					panic(fmt.Sprintf("FastCGI gave %d (%s)", r.Code, r.Cache))
+				}
+			})
+		})
 	}
 	inTurn(3, measures...)
 	ms := inTurn(rounds, measures...)
