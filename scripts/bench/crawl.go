@@ -36,7 +36,8 @@ func (b *bench) crawl() {
 		return
 	}
 	f := b.bare(b.wiki)
-	check(f.Configure("$cfg{AuthScripts} = 'attach,edit,manage,rename,save,upload,viewauth,rdiffauth,compareauth';"))
+	// As shipped, Foswiki shows a guest no diff.
+	check(f.Configure("$cfg{AuthScripts} = 'attach,edit,manage,rename,save,upload,viewauth,rdiffauth,compareauth';", "$cfg{FeatureAccess}{AllowHistory} = 'all';"))
 	browser, stop, err := f.Browser()
 	check(err)
 	defer stop()
@@ -49,6 +50,9 @@ func (b *bench) crawl() {
 		links, editor := f.links(), f.Visitor("127.0.0.3")
 		editor.Timeout = guestPatience
 		check(editor.SignIn(site.User))
+		if ms := f.newGuest(browser); slices.Max(ms[:]) >= guestPatience.Seconds()*1000 {
+			panic(fmt.Sprintf("a guest's visit fails even without a crawler: %.0f ms", ms))
+		}
 		idleHits, idleEdits := f.hitsAndEdits(editor, func(done int) bool { return done < 6 })
 
 		var most int
