@@ -78,8 +78,17 @@
     if (window.StrikeOne) window.StrikeOne.submit(form);
   }
 
+  // Two requests that run together on one session can each overwrite the other's token, so one that is under way is awaited.
+  function completeOrWait(event) {
+    const form = event.target;
+    if (!pending || !event.isTrusted || !form.requestSubmit || !lacksToken(fieldOf(form))) return complete(form);
+    event.preventDefault();
+    event.stopImmediatePropagation();
+    pending.addEventListener("loadend", () => form.requestSubmit(event.submitter));
+  }
+
   for (const type of ["pointerdown", "keydown", "input"]) document.addEventListener(type, prepare, true);
-  document.addEventListener("submit", (event) => complete(event.target), true);
+  document.addEventListener("submit", completeOrWait, true);
   const submit = HTMLFormElement.prototype.submit;
   HTMLFormElement.prototype.submit = function () {
     complete(this);

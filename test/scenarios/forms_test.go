@@ -1,6 +1,7 @@
 package scenarios
 
 import (
+	"errors"
 	"fmt"
 	"html"
 	"net/url"
@@ -40,8 +41,10 @@ func (w *wiki) openTalk(browser *rod.Browser) *rod.Page {
 func (w *wiki) comment(tab *rod.Page, box int, text string) {
 	w.t.Helper()
 	area := tab.MustElements(`textarea[name="comment"]`)[box]
-	w.must(area.Click(proto.InputMouseButtonLeft, 1))
-	w.must(tab.InsertText(text))
+	w.await("the text is in the box", func() bool {
+		w.must(errors.Join(area.Click(proto.InputMouseButtonLeft, 1), tab.InsertText(text)))
+		return strings.Contains(area.MustText(), text)
+	})
 	w.must(area.MustElementX(`ancestor::form//*[self::button or @type="submit" or contains(@class, "foswikiSubmit")]`).Click(proto.InputMouseButtonLeft, 1))
 }
 
@@ -88,10 +91,31 @@ func TestTwoGuestsCommentOnOneCachedPage(t *testing.T) {
 			for i, tab := range []*rod.Page{first, second} {
 				text := fmt.Sprint("remark of guest ", i)
 				w.comment(tab, i, text)
-				w.awaitSaved(text)
 				w.awaitShown(tab, text)
+				w.awaitSaved(text)
 			}
 		})
+	}
+}
+
+func TestAFormThatIsSentAtOnceWaitsForItsToken(t *testing.T) {
+	t.Parallel()
+	exhaustive(t)
+	w := start(t, setup{topics: talkTopics, settings: guestsMayComment})
+	w.warm(talk)
+	w.openTalk(w.browser()).MustEval(`() => {
+		const box = document.querySelector('textarea[name="comment"]'), open = XMLHttpRequest.prototype.open;
+		box.value = "requests: ";
+		XMLHttpRequest.prototype.open = function (method, url) {
+			if (url.includes("twpc_token")) box.value += "I";
+			return open.apply(this, arguments);
+		};
+		box.dispatchEvent(new Event("input", {bubbles: true}));
+		box.form.requestSubmit();
+	}`)
+	w.awaitSaved("requests: I")
+	if strings.Contains(w.Read("data/"+talk+".txt"), "requests: II") {
+		t.Error("a second token was asked for while the first was on its way")
 	}
 }
 

@@ -18,7 +18,9 @@ func (s *Site) Browser() (browser *rod.Browser, stop func(), err error) {
 		return nil, nil, err
 	}
 	chromium := launcher.New().Bin(program).Leakless(false).NoSandbox(os.Geteuid() == 0).UserDataDir(profile).
-		Set("disable-component-update").Set("disable-quic").Set("disable-gpu").Set("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+		Set("disable-component-update").Set("disable-quic").Set("disable-gpu").
+		Set("allow-pre-commit-input"). // or a click that comes before the first paint is dropped
+		Set("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
 	control, err := chromium.Launch()
 	if err != nil {
 		return nil, nil, err
