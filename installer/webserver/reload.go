@@ -3,7 +3,6 @@ package webserver
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -42,10 +41,8 @@ func (r *Running) Reload() error {
 
 // workers lists the server's children in /proc, apart from those of nginx that take no new connections.
 func (r *Running) workers() []string {
-	folders, _ := filepath.Glob("/proc/[0-9]*")
-	return slices.DeleteFunc(folders, func(folder string) bool {
-		parent := parentLine.FindStringSubmatch(readProc(folder, "status"))
-		return parent == nil || parent[1] != strconv.Itoa(r.pid) || r.Nginx && strings.Trim(readProc(folder, "cmdline"), "\x00 ") != "nginx: worker process"
+	return slices.DeleteFunc(processes(), func(folder string) bool {
+		return parentOf(folder) != strconv.Itoa(r.pid) || r.Nginx && strings.Trim(readProc(folder, "cmdline"), "\x00 ") != "nginx: worker process"
 	})
 }
 

@@ -32,8 +32,7 @@ func (r *Running) String() string {
 
 // All lists those that this user has started. Another user's could be any program that they like, and it is about to be run.
 func All() (servers []*Running) {
-	folders, _ := filepath.Glob("/proc/[0-9]*")
-	for _, folder := range folders {
+	for _, folder := range processes() {
 		if info, err := os.Stat(folder); err == nil && account.Owner(info).UID == os.Geteuid() {
 			if r := describe(folder); r != nil {
 				servers = append(servers, r)
@@ -43,12 +42,26 @@ func All() (servers []*Running) {
 	return servers
 }
 
+// processes lists their folders in /proc.
+func processes() []string {
+	folders, _ := filepath.Glob("/proc/[0-9]*")
+	return folders
+}
+
 func readProc(folder, name string) string {
 	text, _ := os.ReadFile(filepath.Join(folder, name))
 	return string(text)
 }
 
 var parentLine = regexp.MustCompile(`\nPPid:\s*(\d+)`)
+
+// parentOf returns the id of a process's parent, or "" if the process has gone.
+func parentOf(folder string) string {
+	if match := parentLine.FindStringSubmatch(readProc(folder, "status")); match != nil {
+		return match[1]
+	}
+	return ""
+}
 
 func describe(folder string) *Running {
 	name, line := strings.TrimSpace(readProc(folder, "comm")), readProc(folder, "cmdline")
@@ -58,7 +71,7 @@ func describe(folder string) *Running {
 	words := strings.Split(strings.TrimRight(line, "\x00"), "\x00")
 	if title, isMaster := strings.CutPrefix(words[0], "nginx: master process "); isMaster {
 		r.Nginx, words = true, strings.Fields(title)
-	} else if parent := parentLine.FindStringSubmatch(readProc(folder, "status")); parent == nil || readProc("/proc/"+parent[1], "cmdline") == line ||
+	} else if parent := parentOf(folder); parent == "" || readProc("/proc/"+parent, "cmdline") == line ||
 		!slices.Contains([]string{"apache2", "httpd"}, filepath.Base(r.program)) && name != "httpd" && name != "apache2" {
 		return nil
 	}

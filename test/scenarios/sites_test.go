@@ -61,9 +61,12 @@ func TestPagesKeptElsewhereMayBeLost(t *testing.T) {
 	w.must(user.SignIn(site.User))
 	w.warm(page)
 	w.editCycleOnce()
-	value := regexp.MustCompile(`value\d+`).FindString(w.get("Lab/Costly").stored().Body)
+	builtValue := func() string { return regexp.MustCompile(`value\d+`).FindString(w.get("Lab/Costly").stored().Body) }
+	first := builtValue()
 	w.admin("action=topics;topiclist=Lab.Costly")
-	w.get("Lab/Costly").stored().has(value)
+	if second := builtValue(); first == "" || second != first {
+		t.Errorf("a plugin's value is not kept: %q, and then %q", first, second)
+	}
 	if site.Exists(w.cache("cache")) {
 		t.Errorf("pages are still in the old place: %v", files(w.cache("cache")))
 	}
