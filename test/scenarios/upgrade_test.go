@@ -20,6 +20,10 @@ func startOld(t *testing.T, o setup) *wiki {
 	t.Helper()
 	server := o.server
 	o.notInstalled, o.server = true, "none"
+	// That release stores no page with a form token, and NatSkin puts one on every page.
+	if hasPlugin("NatSkin") {
+		o.settings = append(o.settings, "$cfg{Validation}{Method} = 'none';")
+	}
 	w := start(t, o)
 	var err error
 	w.Programs, err = firstRelease()
