@@ -78,7 +78,12 @@ func Open() (*Store, error) {
 		return nil, err
 	}
 	syscall.Umask(c.Umask())
-	return New(c), nil
+	s := New(c)
+	s.Pages.Moved = func() bool {
+		latest, err := config.Read(c.Bin)
+		return err == nil && latest.PagesRoot() != c.PagesRoot()
+	}
+	return s, nil
 }
 
 // WritableOrAbandoned returns nil if this process can keep the pages fresh. If

@@ -19,9 +19,15 @@ func (c *Cache) tagForBackups(dir string) {
 	_ = os.WriteFile(c.Disk.Path(dir, backupTag), []byte("Signature: 8a477f597d28d172789f06886806bc55\n"), 0o666)
 }
 
+var errMoved = errors.New("the pages are now kept elsewhere")
+
 // restart replaces the generation with an empty one, in constant time.
 func (l *Locked) restart(retire bool, cause string) error {
 	c := l.cache
+	// Nothing would ever drop pages in the old place, and server rules may still look there.
+	if c.Moved != nil && c.Moved() {
+		return errMoved
+	}
 	destination, err := newRetiredName(c.Disk.Now()), c.Disk.Prepare()
 	if !retire {
 		destination, err = disk.TrashName(), errors.Join(err, c.discardRetired())

@@ -43,7 +43,9 @@ type Cache struct {
 	Topics wiki.Tree
 	// BeforeStoring is called, under the state lock, with each page that is about to be stored.
 	BeforeStoring func(page string) error
-	MaxSize       int64
+	// Moved, if set, reports that the installer has given the pages another place since this process began.
+	Moved   func() bool
+	MaxSize int64
 	// Direct keeps bare bodies for the web server, and DropAll applies --invalidate=all.
 	Direct, DropAll bool
 	// DirectSuffix ends the names of the folders of bare bodies.

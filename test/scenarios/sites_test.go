@@ -93,6 +93,26 @@ func TestPagesKeptElsewhereMayBeLost(t *testing.T) {
 	}
 }
 
+// Rules that were printed before the move still look in the old place, where nothing would ever drop a page.
+func TestWorkThatOutlastsAMoveLeavesNothingInTheOldPlace(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{topics: topics{"Lab/Slow": `%PROBE{"hold"}% slow text`}})
+	first, second := filepath.Join(w.Dir, "first"), filepath.Join(w.Dir, "second")
+	for _, move := range [][2]string{{w.cache("cache"), first}, {first + "/*", second}} {
+		w.hold()
+		reading := w.send(1, same("Lab/Slow"))
+		w.awaitHeld(1)
+		w.install("-u", "--cache-dir="+move[1])
+		w.release()
+		reading.wait()[0].code(200).has("slow text")
+		w.awaitIdle()
+		if left, _ := filepath.Glob(move[0] + "/*"); len(left) > 0 {
+			t.Errorf("the old place still has %v", left)
+		}
+	}
+	w.get("Lab/Slow").stored()
+}
+
 func (w *wiki) editCycleOnce() {
 	w.get(page).is("hit; detail=direct")
 	w.save(page, "second text")
