@@ -64,10 +64,14 @@ func (v *visit) choices() []choice {
 		return []choice{own}
 	}
 	var first []choice
+	ahead := gate.Passes
+	if v.tries > 0 || !v.request.Reads() {
+		ahead = gate.Returns
+	}
 	if holder, valid := v.shownPass(); valid {
-		first = append(first, choice{gate.Passes, true, holder})
+		first = append(first, choice{ahead, true, holder})
 	} else if session := v.wikiSession(); session != "" && !v.request.Reads() {
-		first = append(first, choice{gate.Passes, true, entry.Sum(session)})
+		first = append(first, choice{ahead, true, entry.Sum(session)})
 	}
 	switch {
 	case !v.request.Reads():

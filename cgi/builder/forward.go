@@ -90,7 +90,7 @@ const heldInMemory = 1 << 20
 func (v *visit) guestJob(input io.Reader, workers render.Workers, onlyReads bool) render.Job {
 	job := v.renderer.job(os.Environ())
 	job.Script, job.Stdin, job.Workers, job.Nice, job.Unstoppable = v.file, input, workers, nicePlain, !onlyReads
-	if v.queue == gate.Passes {
+	if v.queue == gate.Returns || v.queue == gate.Passes {
 		job.Nice = niceBuild
 	} else if v.queue == gate.Other && v.request.Reads() {
 		job.Nice = niceBackground

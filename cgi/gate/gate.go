@@ -29,7 +29,10 @@ type Queue struct {
 
 // A crawler can fill Plain, Other, Forms and Parts, which leaves a third of Apache's usual 150 workers.
 var (
-	// Passes holds those who have shown a pass, or a form that the wiki gave them. They go first.
+	// Returns holds those who came back with a pass when they were told to, or who send a form that the wiki gave them.
+	// A crawler that only keeps cookies does neither, so they go first.
+	Returns = Queue{"returns", 8}
+	// Passes holds others who have shown a pass. They go next.
 	Passes = Queue{"passes", 12}
 	// Plain holds plain pages.
 	Plain = Queue{"plain", 32}
@@ -49,15 +52,17 @@ func QueueFor(script string) Queue {
 	return Queue{name, places}
 }
 
-// ahead lists the queues that must be empty before this one moves.
+// ahead lists the queues that move before this one.
 func (q Queue) ahead() []Queue {
 	switch q {
-	case Passes:
+	case Returns:
 		return nil
+	case Passes:
+		return []Queue{Returns}
 	case Other:
-		return []Queue{Passes, Plain, Forms, Parts}
+		return []Queue{Returns, Passes, Plain, Forms, Parts}
 	}
-	return []Queue{Passes}
+	return []Queue{Returns, Passes}
 }
 
 // Patience is the longest wait in a queue.
@@ -117,7 +122,7 @@ func (g Gate) EnterOn(q Queue, terms Terms) (*lock.Lock, error) {
 	}
 	defer turn.Release()
 	for ; ctx.Err() == nil; time.Sleep(poll) {
-		if slices.ContainsFunc(q.ahead(), func(other Queue) bool { return lock.Held(g.turn(other)) }) {
+		if g.givesWay(q) {
 			continue
 		}
 		if slot, err := g.firstFree("slot", g.slots); !errors.Is(err, lock.ErrBusy) {
@@ -127,11 +132,22 @@ func (g Gate) EnterOn(q Queue, terms Terms) (*lock.Lock, error) {
 	return nil, lock.ErrBusy
 }
 
+// givesWay reports whether a queue ahead has someone waiting. A crowded one may
+// never empty, so it holds back only the last queue, and takes turns with the rest.
+func (g Gate) givesWay(q Queue) bool {
+	return slices.ContainsFunc(q.ahead(), func(ahead Queue) bool {
+		return lock.Held(g.turn(ahead)) && (q == Other || !g.isCrowded(ahead))
+	})
+}
+
+// isCrowded is cheap enough to poll: places are taken in order, so it looks at one late one.
+func (g Gate) isCrowded(q Queue) bool { return lock.Held(g.numbered(q.name, q.places*2/3)) }
+
 // isFull allows for the places that others have just left.
 func (g Gate) isFull(q Queue) bool {
 	taken := 0
 	for i := range q.places {
-		if lock.Held(filepath.Join(g.dir, q.name+"-"+strconv.Itoa(i))) {
+		if lock.Held(g.numbered(q.name, i)) {
 			taken++
 		}
 	}
@@ -143,6 +159,9 @@ const holderFiles = 256
 
 // TakeShare returns one of the two shares that a holder has of a queue and of the slots, or lock.ErrBusy.
 func (g Gate) TakeShare(q Queue, holder uint64) (*lock.Lock, error) {
+	if q == Returns {
+		q = Passes // a pass has two places in all
+	}
 	return g.firstFree(q.name+"-share-"+strconv.FormatUint(holder%holderFiles, 10), 2)
 }
 
@@ -151,9 +170,13 @@ func (g Gate) TakePlace(q Queue) (*lock.Lock, error) { return g.firstFree(q.name
 
 func (g Gate) turn(q Queue) string { return filepath.Join(g.dir, q.name+"-turn") }
 
+func (g Gate) numbered(name string, i int) string {
+	return filepath.Join(g.dir, name+"-"+strconv.Itoa(i))
+}
+
 func (g Gate) firstFree(name string, count int) (*lock.Lock, error) {
 	for i := range count {
-		if held, err := lock.Try(filepath.Join(g.dir, name+"-"+strconv.Itoa(i))); !errors.Is(err, lock.ErrBusy) {
+		if held, err := lock.Try(g.numbered(name, i)); !errors.Is(err, lock.ErrBusy) {
 			return held, err
 		}
 	}

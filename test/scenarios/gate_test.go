@@ -129,11 +129,12 @@ func (w *wiki) crawlAndServePeople() {
 			return err
 		}
 	}
-	ahead("passes", get(person, editPage+"&twpc_again=1", "first text"))
+	ahead("returns", get(person, editPage+"&twpc_again=1", "first text"))
+	ahead("passes", get(person, editPage, "first text"))
 	ahead("forms", get(w.guest, "/bin/login/"+page, "password"))
 	// An accelerator takes POSTs itself.
 	if !strings.Contains(w.configuration(), "foswiki.fcgi") {
-		ahead("passes", func() error {
+		ahead("returns", func() error {
 			_, err := writer.Submit(form.Reply, "text", url.Values{"text": {"a guest's text"}, "action_save": {"Save"}})
 			return err
 		})
@@ -141,9 +142,11 @@ func (w *wiki) crawlAndServePeople() {
 	}
 
 	// One pass has two places, however often it is shown.
-	greedy := w.sendTo(person, 8, func(int) string { return editPage })
-	w.await("most are refused, or wait with the crawler", func() bool { return greedy.answered()+w.taken("passes")+w.taken("other") >= 8+otherPlaces-3 })
-	if places := w.taken("passes"); places > 2 {
+	crawlers := w.taken("other")
+	greedy := w.sendTo(person, 8, func(i int) string { return editPage + strings.Repeat("&twpc_again=1", i%2) })
+	itsPlaces := func() int { return w.taken("passes") + w.taken("returns") }
+	w.await("most are refused, or wait with the crawler", func() bool { return greedy.answered()+itsPlaces()+w.taken("other") >= 8+crawlers })
+	if places := itsPlaces(); places > 2 {
 		w.t.Errorf("one pass holds %d places", places)
 	}
 	w.release()
@@ -165,6 +168,33 @@ func (w *wiki) crawlAndServePeople() {
 	w.admin("").has("Crawler/1")
 }
 
+func TestPeopleGetPastACrawlerThatKeepsCookies(t *testing.T) {
+	exhaustive(t)
+	w := start(t, setup{install: []string{"--max-renders=1"}})
+	crowds := []*crowd{w.fillGate(1)}
+	const passPlaces = 12
+	for i := 1; w.taken("passes") < passPlaces; i++ {
+		crawler, before := w.Visitor(fmt.Sprint("127.0.1.", i)), w.taken("passes")
+		w.do(crawler, "GET", editPage, "").code(503)
+		c := w.sendTo(crawler, 1, same(editPage+";probe=hold"))
+		w.await("it has a place, or shares another's", func() bool { return w.taken("passes") > before || c.answered() > 0 })
+		crowds = append(crowds, c)
+	}
+
+	person := w.Visitor("127.0.0.5")
+	w.do(person, "GET", editPage, "").code(503)
+	w.do(person, "GET", editPage, "").code(503).has("twpc_again=1")
+	returned := w.sendTo(person, 1, same(editPage+"&twpc_again=1"))
+	w.await("the person waits", func() bool { return w.taken("returns") > 0 })
+	w.freeSlot()
+	returned.wait()[0].code(200).has("first text")
+
+	w.release()
+	for _, c := range crowds {
+		c.wait()
+	}
+}
+
 func (w *wiki) configuration() string {
 	text, _ := os.ReadFile(filepath.Join(w.server.Dir, "conf"))
 	return string(text)
@@ -178,7 +208,7 @@ func TestABrowserGetsPastARefusal(t *testing.T) {
 	tab := browser.MustPage()
 	w.must(proto.EmulationSetScriptExecutionDisabled{Value: true}.Call(tab))
 	tab.MustNavigate("http://" + w.Host + "/bin/edit/Lab/Other?nowysiwyg=1")
-	w.await("it has come back with its pass", func() bool { return w.taken("passes") > 0 })
+	w.await("it has come back with its pass", func() bool { return w.taken("returns") > 0 })
 	w.freeSlot()
 	w.await("it has the page", func() bool {
 		html, _ := tab.HTML()
