@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"twpc/cache/entry"
 	"twpc/cache/layout"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/warm"
@@ -41,6 +42,7 @@ func (v *visit) forward(o outcome) outcome {
 	if !v.takeSlot() {
 		return unanswered(render.Busy)
 	}
+	v.awaitOtherTokens()
 	job := v.guestJob(input, workers, onlyReads)
 	if job.Unstoppable {
 		slot := v.held.slot
@@ -70,6 +72,19 @@ func (v *visit) forward(o outcome) outcome {
 	v.count(o)
 	write(headers + string(output))
 	return outcome{next: done}
+}
+
+// tokenQuery is how forms.js asks PublicCache::Tokens for a form's token.
+const tokenQuery = "twpc_token=1"
+
+// awaitOtherTokens is needed because the wiki does not lock a session: of two tokens that it makes at once, it may keep only one.
+func (v *visit) awaitOtherTokens() {
+	if v.request.Query != tokenQuery {
+		return
+	}
+	if session := v.wikiSession(); session != "" {
+		v.held.session, _ = v.held.gate.AwaitSession(entry.Sum(session)) // without the lock, it is worth a try
+	}
 }
 
 // liveHeaders go before the wiki's own. A script other than view answers as if twpc were not there.

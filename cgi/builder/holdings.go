@@ -27,6 +27,8 @@ type holdings struct {
 	page, slot *lock.Lock
 	// share goes with the slot of someone who has used a pass.
 	share *lock.Lock
+	// session goes with the slot of a request for a form's token.
+	session *lock.Lock
 	// lone is held while the wiki answers the first request for a URL that could be shared.
 	lone *lock.Lock
 	gate gate.Gate
@@ -50,6 +52,7 @@ func (h *holdings) keepFor(next step) {
 		h.slot.Release()
 		h.slot = nil
 		h.share.Release()
+		h.session.Release()
 		h.lone.Remove()
 	}
 }

@@ -165,6 +165,11 @@ func (g Gate) TakeShare(q Queue, holder uint64) (*lock.Lock, error) {
 	return g.firstFree(q.name+"-share-"+strconv.FormatUint(holder%holderFiles, 10), 2)
 }
 
+// AwaitSession lets one request of a session run at a time.
+func (g Gate) AwaitSession(session uint64) (*lock.Lock, error) {
+	return lock.Wait(g.numbered("session", int(session%holderFiles)), Patience)
+}
+
 // TakePlace returns a place in a queue, or lock.ErrBusy.
 func (g Gate) TakePlace(q Queue) (*lock.Lock, error) { return g.firstFree(q.name, q.places) }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-rod/rod"
 	"github.com/go-rod/rod/lib/proto"
+	"golang.org/x/sync/errgroup"
 
 	"twpc/test/site"
 )
@@ -117,6 +118,32 @@ func TestAFormThatIsSentAtOnceWaitsForItsToken(t *testing.T) {
 	if strings.Contains(w.Read("data/"+talk+".txt"), "requests: II") {
 		t.Error("a second token was asked for while the first was on its way")
 	}
+}
+
+// A script that sends a form cannot wait for a token that is on its way, so it asks for another.
+func TestTokensForOneSessionAreMadeInTurn(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{topics: talkTopics, settings: guestsMayComment, install: []string{"--max-renders=2"}})
+	guest, url := w.Visitor("127.0.0.3"), w.View(talk)+"?twpc_token=1"
+	w.do(guest, "POST", url, "").code(200)
+	w.hold()
+	var asking errgroup.Group
+	for range 2 {
+		asking.Go(func() error {
+			r, err := guest.Do("POST", url, "", "X-Probe: probe=hold")
+			if err == nil && !regexp.MustCompile(`(crypttoken|validation_key)['"] value=['"]\??\w{32}`).MatchString(r.Body) {
+				err = fmt.Errorf("no token in %s", r.Body)
+			}
+			return err
+		})
+	}
+	w.awaitHeld(1)
+	w.await("the second waits, or has begun too", func() bool { return len(w.blockedFor("WRITE")) > 0 && w.taken("slot") == 2 || len(w.held()) > 1 })
+	if len(w.held()) > 1 {
+		t.Error("both run at once, so the wiki may keep only one token")
+	}
+	w.release()
+	w.must(asking.Wait())
 }
 
 func TestFormsInOtherCircumstances(t *testing.T) {

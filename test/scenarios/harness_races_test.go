@@ -142,11 +142,14 @@ func (w *wiki) processes(programs ...string) (pids []int) {
 // requests counts the views in progress.
 func (w *wiki) requests() int { return len(w.processes("view", "pcbd")) }
 
-// waiters lists the builders that are blocked on a file's lock.
-func (w *wiki) waiters() []int {
+// waiters lists the builders that wait for someone else's render.
+func (w *wiki) waiters() []int { return w.blockedFor("READ") }
+
+// blockedFor lists the builders that are blocked on a READ or WRITE lock.
+func (w *wiki) blockedFor(kind string) []int {
 	locks, _ := os.ReadFile("/proc/locks")
 	return slices.DeleteFunc(w.processes("pcbd"), func(pid int) bool {
-		return !regexp.MustCompile(fmt.Sprintf(`-> FLOCK +ADVISORY +READ +%d `, pid)).Match(locks)
+		return !regexp.MustCompile(fmt.Sprintf(`-> FLOCK +ADVISORY +%s +%d `, kind, pid)).Match(locks)
 	})
 }
 

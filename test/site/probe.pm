@@ -70,7 +70,7 @@ sub initPlugin {
     my $session = $ENGINE::Plugins::SESSION;
     ( $folder, %headers ) = ("$ENGINE::cfg{WorkingDir}/probe");
     $requests++;
-    _hold() if ( $ENV{QUERY_STRING} || q{} ) =~ /\bprobe=hold\b/;
+    _hold() if ( $ENV{HTTP_X_PROBE} || $ENV{QUERY_STRING} || q{} ) =~ /\bprobe=hold\b/;
     _append( renders => "$session->{webName}/$session->{topicName} $$" ) if ENGINE::Func::getContext()->{view};
     PublicCache::declareExact() if defined &PublicCache::declareExact;
     PublicCache::declareStateless() if defined &PublicCache::declareStateless;
