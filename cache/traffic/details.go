@@ -1,7 +1,6 @@
 package traffic
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"strconv"
@@ -15,10 +14,7 @@ const NotYetBuilt = "not-yet-built"
 // keptMinutes is a little over the hour that pcad shows.
 const keptMinutes = 70
 
-// WhyLine is the spool's line for the reason why a view was not a hit.
-func WhyLine(reason string) string { return "why\t" + cmp.Or(reason, NotYetBuilt) + "\n" }
-
-// BuildLine is that for the time that a visitor's build took.
+// BuildLine is the spool's line for the time that a visitor's build took.
 func BuildLine(took time.Duration) string { return fmt.Sprintf("build\t%d\n", took.Milliseconds()) }
 
 // Details are the statistics that go beyond counts by the hour.

@@ -1,6 +1,7 @@
 package builder
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"strings"
@@ -131,7 +132,7 @@ func (v *visit) count(o outcome) {
 	line := reply.Text{Buffer: make([]byte, 4096)}
 	reply.AddSpoolLine(&line, counter, logged, v.page, o.ending, v.who.Address)
 	if counter != traffic.Hit {
-		line.Add(traffic.WhyLine(string(o.reason)))
+		reply.AddWhyLine(&line, cmp.Or(string(o.reason), traffic.NotYetBuilt))
 	}
 	v.spool(line.String())
 }

@@ -25,7 +25,7 @@ func refuse(m *memory, s *settings, r *request.Request, script string, out int) 
 	reply.AddGateLine(&line, script, "refused", r)
 	if script == layout.View {
 		reply.AddSpoolLine(&line, "refused", 0, "", "", client)
-		line.Add("why\tbusy\n")
+		reply.AddWhyLine(&line, "busy")
 	}
 	if len(key) != pass.KeySize || !spool(m, s, r, &line) {
 		return false

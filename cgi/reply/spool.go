@@ -20,6 +20,9 @@ func AddSpoolLine(line *Text, outcome string, now int64, page, ending, client st
 	line.Add("\t", page, "\t", ending, "\t", client, "\n")
 }
 
+// AddWhyLine records the reason why a view was not a hit.
+func AddWhyLine(line *Text, reason string) { line.Add("why\t", reason, "\n") }
+
 // AddGateLine records what the gate did with a request for a script. Of the query it keeps only the parameters' names.
 func AddGateLine(line *Text, script, result string, r *request.Request) {
 	line.Add("gate\t")

@@ -68,7 +68,7 @@ func (b *bench) crawl() {
 		})
 		sessions = f.sessions() - sessions
 		// A browser takes much of this machine, so it has a crawl of its own, which lasts until it has made its visits.
-		for started := time.Now(); len(visits[0]) < b.visits && (c.gate == "all" && !c.cookies || time.Since(started) < crawlSeconds*time.Second/2); {
+		for started := time.Now(); len(visits[0]) < b.visits && (c.gate == "all" || time.Since(started) < crawlSeconds*time.Second/2); {
 			f.duringCrawl(links, c.cookies, func(goesOn func() bool) {
 				for goesOn() {
 					if ms := f.newGuest(browser); goesOn() || len(visits[0]) == 0 {
