@@ -56,6 +56,7 @@ func (w *wiki) awaitSaved(text string) {
 
 func TestTwoGuestsCommentOnOneCachedPage(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "has no form tokens")
 	for _, way := range []string{"reader", "direct", "varnish", "embedded keys"} {
 		t.Run(way, func(t *testing.T) {
 			if way != "direct" {
@@ -101,6 +102,7 @@ func TestTwoGuestsCommentOnOneCachedPage(t *testing.T) {
 
 func TestAFormThatIsSentAtOnceWaitsForItsToken(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "has no form tokens")
 	exhaustive(t)
 	w := start(t, setup{topics: talkTopics, settings: guestsMayComment})
 	w.warm(talk)
@@ -123,6 +125,7 @@ func TestAFormThatIsSentAtOnceWaitsForItsToken(t *testing.T) {
 // A script that sends a form cannot wait for a token that is on its way, so it asks for another.
 func TestTokensForOneSessionAreMadeInTurn(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "has no form tokens")
 	w := start(t, setup{topics: talkTopics, settings: guestsMayComment, install: []string{"--max-renders=2"}})
 	guest, url := w.Visitor("127.0.0.3"), w.View(talk)+"?twpc_token=1"
 	w.do(guest, "POST", url, "").code(200)
@@ -148,6 +151,7 @@ func TestTokensForOneSessionAreMadeInTurn(t *testing.T) {
 
 func TestFormsInOtherCircumstances(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "has no form tokens")
 	exhaustive(t)
 	w := start(t, setup{topics: talkTopics, settings: guestsMayComment, server: "none"})
 	// The header is the web server's, as on most sites that have one.
@@ -192,6 +196,7 @@ func TestFormsInOtherCircumstances(t *testing.T) {
 // Foswiki's usual method, strikeone, needs JavaScript with or without twpc.
 func TestAGuestCommentsWithoutJavaScript(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "has no form tokens")
 	w := start(t, setup{topics: talkTopics, settings: append(guestsMayComment, "$cfg{Validation}{Method} = 'embedded';")})
 	w.warm(talk)
 	const text = `a <b>"remark" & crypttoken`
@@ -233,7 +238,7 @@ func TestACachedPageIsMadeForNobody(t *testing.T) {
 	if r := w.get(page).hit().has("id=()"); regexp.MustCompile(`SID[^>]{1,12}[0-9a-f]{32}`).MatchString(r.Body) {
 		t.Errorf("a session's id is stored: %s", r.Body)
 	}
-	if w.Engine == "TWiki" {
+	if w.Engine == "TWiki" && !isTWiki4() {
 		w.get("Lab/Link").live("form-token").lacks(blank)
 		w.admin("page=Lab.Link").has("%CRYPTTOKEN% is used in a link")
 	}

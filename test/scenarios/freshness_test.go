@@ -176,10 +176,8 @@ func TestTimedPublicationSwapsInTheMostReadPages(t *testing.T) {
 
 func TestEverySaveGivesTheSameKindOfCookie(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "writes cookies in its own form")
 	w := start(t, setup{})
-	if strings.HasPrefix(w.store().Release, "TWiki-4") {
-		t.Skip("TWiki 4 writes cookies in its own form")
-	}
 	for i, text := range []string{"second text", "third text" + protection} {
 		editor := w.Visitor(fmt.Sprint("127.0.0.", 3+i))
 		form := w.do(editor, "GET", "/bin/edit/"+page+"?nowysiwyg=1;breaklock=on", "")
@@ -366,7 +364,9 @@ func TestDirtyAreas(t *testing.T) {
 		}
 	}
 	w.get(page + "?say=hello").live("dirty-area-with-parameters").has("hello").lacks("<dirtyarea")
-	w.get("Lab/Form").is("fwd=miss; stored; detail=dirty-areas").has(blank, "forms.js")
+	if form := w.get("Lab/Form").is("fwd=miss; stored; detail=dirty-areas"); !isTWiki4() {
+		form.has(blank, "forms.js")
+	}
 }
 
 func TestRefresh(t *testing.T) {

@@ -290,6 +290,9 @@ func TestSlowClientsHoldNoSlotAndWritesAreNeverEnded(t *testing.T) {
 	w.must(<-saved)
 	contains(t, w.Read("data/"+page+".txt"), "late text")
 
+	if isTWiki4() {
+		big += "\n" // its viewfile adds one
+	}
 	if body, err := io.ReadAll(download.Body); err != nil || string(body) != big {
 		t.Errorf("the download has %d bytes: %v", len(body), err)
 	}

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"twpc/cache"
@@ -140,6 +141,18 @@ func needRoot(t *testing.T) {
 	t.Helper()
 	if os.Geteuid() != 0 {
 		t.Skip("it takes root to act as several users")
+	}
+}
+
+func isTWiki4() bool {
+	source, _ := os.ReadFile(filepath.Join(realWiki, "lib/TWiki.pm"))
+	return realWiki != "" && strings.Contains(string(source), "RELEASE = 'TWiki-4")
+}
+
+func skipOnTWiki4(t *testing.T, because string) {
+	t.Helper()
+	if isTWiki4() {
+		t.Skip("TWiki 4 " + because)
 	}
 }
 

@@ -253,9 +253,6 @@ func TestScriptSuffix(t *testing.T) {
 func TestAccelerator(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{server: "none", topics: topics{"Lab/Never": "   * Set CACHEABLE = off"}})
-	if strings.HasPrefix(w.store().Release, "TWiki-4") {
-		t.Skip("TWiki 4 makes links from its script's file name, so it cannot be run as vief")
-	}
 	accelerator, view := w.accelerator()
 	if accelerator == "" {
 		accelerator = "ScriptAlias /bin/view \"" + view + "\"\n"

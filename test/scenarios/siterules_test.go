@@ -190,7 +190,7 @@ func (w *wiki) compareWays(rules siteRules) {
 			compare(".htaccess rules", bare, !rules.closed)(run("htaccess", "", "", ""))
 		}
 	}
-	if engine, view := w.accelerator(); rules.server == "" && !rules.unaccelerated && !strings.HasPrefix(w.store().Release, "TWiki-4") {
+	if engine, view := w.accelerator(); rules.server == "" && !rules.unaccelerated {
 		accelerated, _ := run("", view, engine, "")
 		compare("direct rules and an accelerator", accelerated, !rules.closed)(run("apache accelerator", view, engine, ""))
 		w.countsReaderHits = true

@@ -56,6 +56,7 @@ func (w *wiki) rebuilt(name string) reply {
 
 func TestWorkersKeepVisitorsApart(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "cannot be kept warm")
 	w := start(t, setup{topics: topics{page: processPage, "Lab/Other": processPage}})
 	user := w.Visitor("127.0.0.4")
 	w.must(user.SignIn(site.User))
@@ -104,6 +105,7 @@ func TestWorkersKeepVisitorsApart(t *testing.T) {
 
 func TestNobodyNoticesAWorkerFail(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "cannot be kept warm")
 	w := start(t, setup{topics: topics{page: processPage + " %CHARSET%"}})
 	w.awaitWorkers()
 	w.hold()
@@ -133,6 +135,7 @@ func TestNobodyNoticesAWorkerFail(t *testing.T) {
 
 func TestWorkersFollowTheWikisCodeAndScript(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "cannot be kept warm")
 	w := start(t, setup{topics: topics{page: `%PROBE{"server"}% %PROBE{"serial"}%`}})
 	probe := "lib/" + w.Engine + "/Plugins/TwpcProbePlugin.pm"
 	changes := []struct {
@@ -166,6 +169,7 @@ func TestWorkersFollowTheWikisCodeAndScript(t *testing.T) {
 
 func TestTheInstallerTurnsOffWarmthThatChangesAPage(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "cannot be kept warm")
 	w := start(t, setup{notInstalled: true, topics: topics{"Main/WebHome": `%PROBE{"memory"}%`}})
 	w.install()
 	contains(t, w.installed, "Warm workers are off", "Main.WebHome differs in a worker")
@@ -176,6 +180,7 @@ func TestTheInstallerTurnsOffWarmthThatChangesAPage(t *testing.T) {
 // Whatever the wiki or its plugins remember must not change a page, or hide what it reads.
 func TestWarmPagesEqualColdOnes(t *testing.T) {
 	t.Parallel()
+	skipOnTWiki4(t, "cannot be kept warm")
 	exhaustive(t)
 	w := start(t, setup{install: []string{"--warm=off"}, topics: topics{"Lab/Includes": `%INCLUDE{"Part"}% %SEARCH{"text"}%`}})
 	paths, _ := filepath.Glob(w.Path("data/[A-Z]*/*.txt"))

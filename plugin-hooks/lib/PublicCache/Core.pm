@@ -20,6 +20,9 @@ sub begin {
     my (%adapter) = @_;
     %PublicCache::request = ();
     _refuse_own_url();
+
+    # An accelerator runs the script as vief, and TWiki 4 makes links from that name.
+    $ENV{SCRIPT_FILENAME} =~ s{/vief((?:[.]\w+)?)$}{/view$1} if $ENV{SCRIPT_FILENAME};
     _hook(%adapter) if !$hooked++;
     PublicCache::Build::begin() if $ENV{TWPC_BUILD};
     return;
