@@ -64,8 +64,8 @@ sub dispatch {
 }
 
 sub settings {
-    my ( $this, $web, $topic ) = @_;
-    return { $this->{store}->readTopicRaw( undef, $web, $topic ) =~ /^ +\* Set (\w+) *= *([^\r\n]*)/mg };
+    my ( $this, $web, $topic, $text ) = @_;
+    return { ( $text // $this->{store}->readTopicRaw( undef, $web, $topic ) ) =~ /^ +\* Set (\w+) *= *([^\r\n]*)/mg };
 }
 
 sub is_among {
@@ -79,10 +79,11 @@ sub is_admin {
     return $this->{user} eq 'admin' || $this->is_among( $cfg{SuperAdminGroup} );
 }
 
+# Whoever shows a topic passes its text, as the real wikis do: a save could come between two reads.
 sub may_view {
-    my ( $this, $web, $topic ) = @_;
-    for my $level ( [ TOPIC => $topic ], [ WEB => 'WebPreferences' ] ) {
-        my ( $deny, $allow ) = @{ $this->settings( $web, $level->[1] ) }{ "DENY$level->[0]VIEW", "ALLOW$level->[0]VIEW" };
+    my ( $this, $web, $topic, $text ) = @_;
+    for my $level ( [ TOPIC => $topic, $text ], [ WEB => 'WebPreferences' ] ) {
+        my ( $deny, $allow ) = @{ $this->settings( $web, @{$level}[ 1, 2 ] ) }{ "DENY$level->[0]VIEW", "ALLOW$level->[0]VIEW" };
         return $this->is_admin                            if $deny && $this->is_among($deny);
         return $this->is_among($allow) || $this->is_admin if $allow;
     }

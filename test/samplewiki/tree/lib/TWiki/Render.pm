@@ -44,10 +44,10 @@ sub _address {
 sub _include {
     my ( $wiki, $given, undef, $here ) = @_;
     my ( $web, $topic ) = _address( $given->{_DEFAULT}, $here );
-    return q{} if $wiki->{including}{"$web.$topic"} || !$wiki->may_view( $web, $topic );
+    my $text = $wiki->{store}->readTopicRaw( undef, $web, $topic );
+    return q{} if $wiki->{including}{"$web.$topic"} || !$wiki->may_view( $web, $topic, $text );
     local $wiki->{including}{"$web.$topic"} = 1;
     local $wiki->{prefs} = { %{ $wiki->{prefs} }, %{$given} };
-    my $text = $wiki->{store}->readTopicRaw( undef, $web, $topic );
     $wiki->expandAllTags( \$text, $topic, $web );
     return $text;
 }

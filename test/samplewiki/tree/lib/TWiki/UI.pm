@@ -51,9 +51,9 @@ sub page {
 
 sub _view {
     my ( $wiki, $web, $topic ) = @_;
-    return page( $wiki, 'oops', 'There is no such web.' )                if !checkWebExists( $wiki, $web );
-    return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic );
+    return page( $wiki, 'oops', 'There is no such web.' ) if !checkWebExists( $wiki, $web );
     my $text = $wiki->{store}->readTopicRaw( undef, $web, $topic );
+    return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic, $text );
     if ( !$wiki->{store}->topicExists( $web, $topic ) ) {
         ( $wiki->{context}{new_topic}, $text ) = ( 1, 'This topic does not exist yet.' );
     }
@@ -77,8 +77,9 @@ sub _log {
 
 sub _edit {
     my ( $wiki, $web, $topic ) = @_;
-    return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic );
-    my ( $url, $text ) = ( $wiki->url( save => $web, $topic ), TWiki::Render::escape( $wiki->{store}->readTopicRaw( undef, $web, $topic ) ) );
+    my $raw = $wiki->{store}->readTopicRaw( undef, $web, $topic );
+    return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic, $raw );
+    my ( $url, $text ) = ( $wiki->url( save => $web, $topic ), TWiki::Render::escape($raw) );
     return page( $wiki, 'edit', qq(<form method="post" action="$url"><textarea name="text" rows="16">$text</textarea><button>Save</button></form>) );
 }
 
