@@ -2,6 +2,7 @@ package builder
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -78,13 +79,13 @@ func (v *visit) forward(o outcome) outcome {
 const tokenQuery = "twpc_token=1"
 
 // awaitOtherTokens is needed because the wiki does not lock a session: of two tokens that it makes at once, it may keep only one.
+// A new visitor is given a session with each, and the browser keeps the one that comes last.
 func (v *visit) awaitOtherTokens() {
 	if v.request.Query != tokenQuery {
 		return
 	}
-	if session := v.wikiSession(); session != "" {
-		v.held.session, _ = v.held.gate.AwaitSession(entry.Sum(session)) // without the lock, it is worth a try
-	}
+	browser := cmp.Or(v.wikiSession(), v.who.Address+os.Getenv("HTTP_USER_AGENT"))
+	v.held.session, _ = v.held.gate.AwaitSession(entry.Sum(browser)) // without the lock, it is worth a try
 }
 
 // liveHeaders go before the wiki's own. A script other than view answers as if twpc were not there.

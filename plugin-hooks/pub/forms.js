@@ -7,6 +7,7 @@
   const url = document.currentScript.getAttribute("data-tokens");
   const NONE = "twpcnotoken";
   const FIELD = 'input[name="crypttoken"], input[name="validation_key"]';
+  const BUTTON = 'button, a, input[type="submit"], input[type="button"]';
   // Well within the hour for which Foswiki honours a key.
   const LIFE = 10 * 60 * 1000;
   const stored = Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value");
@@ -78,17 +79,31 @@
     if (window.StrikeOne) window.StrikeOne.submit(form);
   }
 
-  // Two requests that run together on one session can each overwrite the other's token, so one that is under way is awaited.
-  function completeOrWait(event) {
-    const form = event.target;
-    if (!pending || !event.isTrusted || !form.requestSubmit || !lacksToken(fieldOf(form))) return complete(form);
+  // Of two requests that run together, each can overwrite the other's token or session cookie; Chromium takes the cookie
+  // even from one that was aborted. So what the visitor does is held back until the one under way has been answered.
+  function holdBack(event, form, repeat) {
+    if (!pending || !event.isTrusted || !lacksToken(fieldOf(form))) return false;
     event.preventDefault();
     event.stopImmediatePropagation();
-    pending.addEventListener("loadend", () => form.requestSubmit(event.submitter));
+    const repeatOnceAnswered = () => pending ? pending.addEventListener("loadend", repeatOnceAnswered) : repeat();
+    repeatOnceAnswered();
+    return true;
+  }
+
+  function beforeSubmit(event) {
+    const form = event.target;
+    if (!form.requestSubmit || !holdBack(event, form, () => form.requestSubmit(event.submitter))) complete(form);
+  }
+
+  // A page's own script may send the form at a click, with no submit event.
+  function beforeClick(event) {
+    const button = event.target.closest && event.target.closest(BUTTON);
+    if (button) holdBack(event, button.form || button.closest("form"), () => button.click());
   }
 
   for (const type of ["pointerdown", "keydown", "input"]) document.addEventListener(type, prepare, true);
-  document.addEventListener("submit", completeOrWait, true);
+  document.addEventListener("submit", beforeSubmit, true);
+  document.addEventListener("click", beforeClick, true);
   const submit = HTMLFormElement.prototype.submit;
   HTMLFormElement.prototype.submit = function () {
     complete(this);

@@ -122,13 +122,51 @@ func TestAFormThatIsSentAtOnceWaitsForItsToken(t *testing.T) {
 	}
 }
 
-// A script that sends a form cannot wait for a token that is on its way, so it asks for another.
-func TestTokensForOneSessionAreMadeInTurn(t *testing.T) {
+func TestAClickThatSendsAFormByScriptWaitsForItsToken(t *testing.T) {
 	t.Parallel()
 	skipOnTWiki4(t, "has no form tokens")
-	w := start(t, setup{topics: talkTopics, settings: guestsMayComment, install: []string{"--max-renders=2"}})
-	guest, url := w.Visitor("127.0.0.3"), w.View(talk)+"?twpc_token=1"
-	w.do(guest, "POST", url, "").code(200)
+	exhaustive(t)
+	w := start(t, setup{topics: talkTopics, settings: guestsMayComment})
+	w.warm(talk)
+	tab := w.openTalk(w.browser())
+	tab.MustEval(`() => {
+		const box = document.querySelector('textarea[name="comment"]'), {open, send} = XMLHttpRequest.prototype;
+		box.value = "requests: ";
+		box.insertAdjacentHTML("afterend", '<button type="button" id="scripted">Send</button>');
+		document.getElementById("scripted").onclick = () => box.form.submit();
+		XMLHttpRequest.prototype.open = function (method, url, inBackground) {
+			if (url.includes("twpc_token")) {
+				box.value += "I";
+				if (inBackground) this.send = () => { window.sendLate = () => send.call(this); };
+			}
+			return open.apply(this, arguments);
+		};
+	}`)
+	tab.MustElement("#scripted").MustClick()
+	tab.MustEval(`() => window.sendLate && sendLate()`)
+	w.awaitSaved("requests: I")
+	if strings.Contains(w.Read("data/"+talk+".txt"), "requests: II") {
+		t.Error("a second token was asked for while the first was on its way")
+	}
+}
+
+// A script that sends a form with no click cannot wait for a token that is on its way, so it asks for another.
+func TestOneVisitorsTokensAreMadeInTurn(t *testing.T) {
+	t.Parallel()
+	skipOnTWiki4(t, "has no form tokens")
+	for name, hasSession := range map[string]bool{"with a session": true, "new": false} {
+		t.Run(name, func(t *testing.T) {
+			w := start(t, setup{topics: talkTopics, settings: guestsMayComment, install: []string{"--max-renders=2"}})
+			guest, url := w.Visitor("127.0.0.3"), w.View(talk)+"?twpc_token=1"
+			if hasSession {
+				w.do(guest, "POST", url, "").code(200)
+			}
+			w.askTwiceAtOnce(guest, url)
+		})
+	}
+}
+
+func (w *wiki) askTwiceAtOnce(guest *site.Visitor, url string) {
 	w.hold()
 	var asking errgroup.Group
 	for range 2 {
@@ -143,7 +181,7 @@ func TestTokensForOneSessionAreMadeInTurn(t *testing.T) {
 	w.awaitHeld(1)
 	w.await("the second waits, or has begun too", func() bool { return len(w.blockedFor("WRITE")) > 0 && w.taken("slot") == 2 || len(w.held()) > 1 })
 	if len(w.held()) > 1 {
-		t.Error("both run at once, so the wiki may keep only one token")
+		w.t.Error("both run at once, so the token that the form gets may not be in the session that the browser keeps")
 	}
 	w.release()
 	w.must(asking.Wait())
