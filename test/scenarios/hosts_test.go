@@ -80,7 +80,7 @@ func TestBuildsFromAShellGetTheServersEnvironment(t *testing.T) {
 		t.Helper()
 		r.has("TZ=Asia/Tokyo", "WIKI_FLAVOUR="+flavour).lacks("WIKI_INSIDER", "WIKI_AGENT")
 	}
-	check(w.as(w.Visitor("127.0.0.7"), page, "User-Agent: marked").stored(), "pear")
+	check(w.as(w.Visitor("127.0.0.7"), page, "User-Agent: agent-of-one-visitor").stored(), "pear")
 	w.run("pcge", w.onlyWeb("Lab"))
 	check(w.get("Lab/Other").hit(), "pear")
 	w.save(page, "second text "+showsEnvironment)
@@ -88,7 +88,7 @@ func TestBuildsFromAShellGetTheServersEnvironment(t *testing.T) {
 	w.run("pccl")
 	check(w.get(page).hit().has("second text"), "pear")
 	// The statistics name the busiest agents, and no build reads them.
-	if found, _ := exec.Command("grep", "-rl", "--exclude=stats.json", "--exclude-dir=spool", "marked", w.cache()).Output(); len(found) > 0 {
+	if found, _ := exec.Command("grep", "-rl", "--exclude=stats.json", "--exclude-dir=spool", "agent-of-one-visitor", w.cache()).Output(); len(found) > 0 {
 		t.Errorf("a visitor's data is in %s", found)
 	}
 

@@ -69,6 +69,10 @@ func (s *Site) Nginx(o Serving) (*Server, error) {
 	if !o.DropsPort {
 		params = []byte(strings.ReplaceAll(string(params), " $host;", " $http_host;"))
 	}
+	// TWiki takes an empty REMOTE_USER for a guest, and signs its user out, with or without twpc. The sample wiki does not.
+	if Exists(s.Path("lib/TWiki/Engine.pm")) {
+		params = []byte(strings.ReplaceAll(string(params), " $remote_user;", " $remote_user if_not_empty;"))
+	}
 	log, connections, backlog := "{dir}/access.log", "768", ""
 	if o.Unlogged {
 		log = "off"
