@@ -205,10 +205,10 @@ func TestFormsInOtherCircumstances(t *testing.T) {
 	w.await("the form has a token", func() bool {
 		return !back.MustEval(`() => document.activeElement.form.innerHTML.includes("` + blank + `")`).Bool()
 	})
-	back.MustEval(`() => { document.activeElement.value = "before going back"; document.activeElement.form.submit() }`)
+	back.MustEval(`() => { document.activeElement.value = "before going back"; setTimeout(() => document.activeElement.form.submit()) }`)
 	w.awaitSaved("before going back")
 	w.awaitShown(back, "before going back")
-	back.MustEval(`() => history.back()`)
+	back.MustEval(`() => { setTimeout(() => history.back()) }`) // later, or the page may go before Eval is answered
 	w.await("the first page is back", func() bool {
 		result, err := back.Eval(`() => document.readyState === "complete" && navigation.canGoForward`)
 		return err == nil && result.Value.Bool()
