@@ -178,7 +178,7 @@ func TestUnusualPaths(t *testing.T) {
 		folder = "wiki-é" // TWiki 5 and Foswiki 2 themselves fail below a folder with a space
 	}
 	for rules, server := range map[string]string{"apache": "", "nginx": "nginx"} {
-		w := start(t, setup{notInstalled: true, folder: folder, server: "none"})
+		w := start(t, setup{notInstalled: true, folder: folder, server: "none", plainHeaders: rules == "nginx"})
 		tables := w.fakeCrontab()
 		link := filepath.Join(w.Dir, "cgi-bin")
 		w.must(os.Symlink(w.Bin, link))

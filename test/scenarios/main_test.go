@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -53,6 +52,8 @@ type setup struct {
 	folder       string
 	suffix       string
 	notInstalled bool
+	// plainHeaders turns off a real wiki's security headers. Printed nginx rules and the first release's give no direct hit with them.
+	plainHeaders bool
 }
 
 type wiki struct {
@@ -79,8 +80,7 @@ func start(t *testing.T, o setup) *wiki {
 	for name, text := range o.topics {
 		all[name] = text
 	}
-	// A page with headers of its own is never served directly.
-	if slices.Contains(o.install, "--direct") && hasPlugin("SecurityHeaders") {
+	if (o.plainHeaders || o.serving.Rules == "nginx") && hasPlugin("SecurityHeaders") {
 		o.settings = append([]string{"$cfg{Plugins}{SecurityHeadersPlugin}{Enabled} = 0;"}, o.settings...)
 	}
 	s, err := site.New(programs, site.Options{Wiki: realWiki, Folder: o.folder, Settings: o.settings, Topics: all, Suffix: o.suffix})

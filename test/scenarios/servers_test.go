@@ -28,6 +28,7 @@ func TestEveryServer(t *testing.T) {
 				o.install, plainHit = append(o.install, "--direct"), "hit; detail=direct"
 			}
 			o.serving.Tuned = true // so that Apache passes Content-Length on
+			o.plainHeaders = true  // so that Lab/Framed differs from other pages
 			o.settings = []string{"$cfg{HttpCompress} = 1;", "$cfg{Site}{CharSet} = 'utf-8';"}
 			o.topics = topics{
 				page: `first text %WIKINAME% %SCRIPTURL{"view"}%`, "Lab/Café": "coffee", "Lab/Sub/Deep": "deep text",

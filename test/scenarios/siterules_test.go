@@ -142,7 +142,7 @@ func TestTheSitesOwnRulesHold(t *testing.T) {
 	for name, rules := range allSiteRules {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			o := setup{notInstalled: true, server: "none", topics: topics{"Lab/Attic": "attic text", "Lab/Empty": ""}}
+			o := setup{notInstalled: true, server: "none", plainHeaders: rules.server == "nginx", topics: topics{"Lab/Attic": "attic text", "Lab/Empty": ""}}
 			if rules.short {
 				o.settings = []string{"$cfg{ScriptUrlPaths}{view} = '';"}
 			}

@@ -19,7 +19,7 @@ var firstRelease = sync.OnceValues(func() (string, error) {
 func startOld(t *testing.T, o setup) *wiki {
 	t.Helper()
 	server := o.server
-	o.notInstalled, o.server = true, "none"
+	o.notInstalled, o.server, o.plainHeaders = true, "none", true
 	// That release stores no page with a form token, and NatSkin puts one on every page.
 	if hasPlugin("NatSkin") {
 		o.settings = append(o.settings, "$cfg{Validation}{Method} = 'none';")
