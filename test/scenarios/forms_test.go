@@ -116,10 +116,7 @@ func TestAFormThatIsSentAtOnceWaitsForItsToken(t *testing.T) {
 		box.dispatchEvent(new Event("input", {bubbles: true}));
 		box.form.requestSubmit();
 	}`)
-	w.awaitSaved("requests: I")
-	if strings.Contains(w.Read("data/"+talk+".txt"), "requests: II") {
-		t.Error("a second token was asked for while the first was on its way")
-	}
+	w.wantOneTokenRequest()
 }
 
 func TestAClickThatSendsAFormByScriptWaitsForItsToken(t *testing.T) {
@@ -144,9 +141,15 @@ func TestAClickThatSendsAFormByScriptWaitsForItsToken(t *testing.T) {
 	}`)
 	tab.MustElement("#scripted").MustClick()
 	tab.MustEval(`() => window.sendLate && sendLate()`)
+	w.wantOneTokenRequest()
+}
+
+// wantOneTokenRequest reads the tally that the page's script has put in its comment.
+func (w *wiki) wantOneTokenRequest() {
+	w.t.Helper()
 	w.awaitSaved("requests: I")
 	if strings.Contains(w.Read("data/"+talk+".txt"), "requests: II") {
-		t.Error("a second token was asked for while the first was on its way")
+		w.t.Error("a second token was asked for while the first was on its way")
 	}
 }
 
