@@ -320,9 +320,9 @@ func TestRepliesKeepToTheRFCs(t *testing.T) {
 
 func TestCheckFindsRulesThatAreMoreOpenThanTheSite(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "htaccess", Extra: inside("Location", "/bin/view", "Header set X-Frame-Options DENY")}})
+	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "htaccess", Extra: inside("Location", "/bin/view", "Header set X-Robots-Tag noindex")}})
 	output, err := w.Install("--check")
-	if contains(t, output, "adds the header X-Frame-Options"); err == nil {
+	if contains(t, output, "adds the header X-Robots-Tag"); err == nil {
 		t.Error("--check succeeded")
 	}
 }

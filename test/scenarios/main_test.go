@@ -52,7 +52,8 @@ type setup struct {
 	folder       string
 	suffix       string
 	notInstalled bool
-	// plainHeaders turns off a real wiki's security headers. Printed nginx rules and the first release's give no direct hit with them.
+	// plainHeaders turns off a real wiki's security headers. They change the name of the bare bodies' folder,
+	// and neither printed nginx rules nor the first release's give direct hits with them.
 	plainHeaders bool
 }
 

@@ -190,7 +190,7 @@ func TestDirectHitsSurviveClears(t *testing.T) {
 // Apache takes a file's length before it opens it, so a replaced body would be sent torn.
 func TestABareBodyIsNeverReplaced(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
+	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}, plainHeaders: true})
 	w.warm(page, page)
 	body := w.cache("cache/_direct/http-0/Lab/Page.twpc-gz")
 	before, err := os.Stat(body)
