@@ -35,6 +35,14 @@ func (c *checkup) expect(good bool, well, problem, remedy string) bool {
 	return good
 }
 
+func (c *checkup) report(f health.Finding) {
+	if f.State == health.Notice {
+		say(c.out, "note     %s; %s", f.Text, f.Remedy)
+	} else {
+		c.expect(f.State == health.OK, f.Text, f.Text, f.Remedy)
+	}
+}
+
 func check(out io.Writer, o *options.Options, site *inspect.Site) error {
 	c := &checkup{out: out, reinstall: "./install -u " + options.Quote(site.Bin)}
 	installed, err := config.Load(site.Bin)
@@ -45,10 +53,8 @@ func check(out io.Writer, o *options.Options, site *inspect.Site) error {
 			if f.Remedy == health.CronRemedy {
 				f.Remedy = cronRemedy(s, o)
 			}
-			if f.State == health.Notice {
-				say(out, "note     %s; %s", f.Text, f.Remedy)
-			} else {
-				c.expect(f.State == health.OK, f.Text, f.Text, f.Remedy)
+			if f.Text != health.Uncounted {
+				c.report(f)
 			}
 		}
 		if !slices.ContainsFunc(findings, func(f health.Finding) bool { return f.Remedy == c.reinstall }) {
@@ -62,6 +68,7 @@ func check(out io.Writer, o *options.Options, site *inspect.Site) error {
 		c.checkPermissions(s, site.Owner())
 		c.checkCrontabs(s, o)
 		c.checkServer(s)
+		c.checkCounting(s, findings)
 		c.checkServerFiles(s, o)
 	}
 	if c.problems > 0 {

@@ -8,6 +8,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/layout"
+	"twpc/cgi/health"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 	"twpc/installer/options"
@@ -17,6 +18,7 @@ import (
 const (
 	checkLimit   = time.Minute
 	installLimit = 5 * time.Second
+	loggingLimit = 2 * time.Second
 )
 
 // cachedPaths stores a page by running the reader itself, since the web server
@@ -143,5 +145,19 @@ func (c *checkup) checkDirect(s *cache.Store, fast answer) {
 		c.expect(fast.isDirect(), "the rules for direct serving are in effect", "the rules for direct serving are not in effect",
 			"run "+c.reinstall+" --configure-server; or give the web server the output of "+printRulesCommand(s, "apache|htaccess|nginx|nginx-location")+
 				" where its first lines say, and reload it; .htaccess rules need mod_actions")
+	}
+}
+
+// checkCounting comes after checkServer, whose direct hits may be the first that the web server has had to tell of.
+func (c *checkup) checkCounting(s *cache.Store, earlier []health.Finding) {
+	i := slices.IndexFunc(earlier, func(f health.Finding) bool { return f.Text == health.Uncounted })
+	if i < 0 {
+		return
+	}
+	for deadline := time.Now().Add(loggingLimit); !health.CountsDirectHits(s); time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			c.report(earlier[i])
+			return
+		}
 	}
 }

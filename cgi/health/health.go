@@ -63,10 +63,13 @@ func Check(s *cache.Store, reinstall string) []Finding {
 		f = append(f, Finding{Notice, "warm workers are off: " + s.WarmProblem, "if that has changed, run " + reinstall})
 	}
 	if s.Direct && s.AccessLog == "" && !CountsDirectHits(s) {
-		f = append(f, Finding{Notice, "direct hits are not counted, so the hit ratio is too low", "as root, run " + reinstall + " --configure-server"})
+		f = append(f, Finding{Notice, Uncounted, "as root, run " + reinstall + " --configure-server"})
 	}
 	return f
 }
+
+// Uncounted is the notice that stands until CountsDirectHits.
+const Uncounted = "direct hits are not counted, so the hit ratio is too low"
 
 // CountsDirectHits reports whether the web server has been set up to tell of them, or has done so.
 func CountsDirectHits(s *cache.Store) bool {

@@ -291,6 +291,22 @@ func TestHitsReachTheWikisLog(t *testing.T) {
 	}
 }
 
+func TestTheFirstCheckKnowsWhetherDirectHitsAreCounted(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
+	w.install("--check")
+	contains(t, w.installed, "direct hits are not counted")
+
+	w.server.Stop()
+	counting, err := w.Rules("apache-count")
+	w.must(err)
+	w.serve("", site.Serving{Rules: "apache", Extra: counting})
+	w.install("--check")
+	if contains(t, w.installed, "direct serving are in effect"); strings.Contains(w.installed, "not counted") {
+		t.Errorf("the check's own direct hits were counted, but it says:\n%s", w.installed)
+	}
+}
+
 func TestDirectHitsAreCountedAcrossRotation(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
