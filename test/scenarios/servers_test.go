@@ -26,9 +26,9 @@ func TestEveryServer(t *testing.T) {
 			plainHit := "hit"
 			if o.install = []string{"--host=second.example"}; o.serving.Rules != "" {
 				o.install, plainHit = append(o.install, "--direct"), "hit; detail=direct"
+				o.plainHeaders = true // so that Lab/Framed differs from other pages
 			}
 			o.serving.Tuned = true // so that Apache passes Content-Length on
-			o.plainHeaders = true  // so that Lab/Framed differs from other pages
 			o.settings = []string{"$cfg{HttpCompress} = 1;", "$cfg{Site}{CharSet} = 'utf-8';"}
 			o.topics = topics{
 				page: `first text %WIKINAME% %SCRIPTURL{"view"}%`, "Lab/Café": "coffee", "Lab/Sub/Deep": "deep text",
