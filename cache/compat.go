@@ -355,7 +355,7 @@ func (s *Store) Mark() (Mark, error) {
 	return Mark{version}, err
 }
 
-// Deprecated: use Pages.Commit.
+// Deprecated: use Pages.Produce.
 func (s *Store) Commit(mark Mark, b *Build) error {
 	return s.parts().Pages.Commit(mark.version, b.current())
 }
@@ -365,7 +365,7 @@ func (s *Store) Improve(original *entry.Entry, b *Build) error {
 	return s.parts().Pages.AddCodings(original, b.current())
 }
 
-// Deprecated: use Changes.PublishIfDue.
+// Deprecated: use Changes.PublishWith.
 func (s *Store) PublishIfDue(mark Mark, ready []*Build) error {
 	return s.parts().Changes.PublishIfDue(mark.version, each(ready, (*Build).current))
 }

@@ -14,13 +14,12 @@ func TestTenThousandMissingTopicsShareAFewFiles(t *testing.T) {
 	dir := t.TempDir()
 	s := New(&config.Config{Wiki: config.Wiki{Root: dir + "/cache", Data: dir, LogDir: dir}, Options: config.Options{MaxSize: 1 << 30}})
 	err := s.Changes.StartAfresh("start")
-	began, errVersion := s.Pages.Version()
 	before := s.Pages.Measure().Total
 	for i := range 10000 {
 		key := pages.Key{Page: fmt.Sprint("Web/Missing", i), Missing: true}
-		err = errors.Join(err, s.Pages.Commit(began, &pages.Build{Key: key, Entries: map[string]*entry.Entry{".tx": {Key: key.Sum(), Expires: 1}}}))
+		err = errors.Join(err, put(s, &pages.Build{Key: key, Entries: map[string]*entry.Entry{".tx": {Key: key.Sum(), Expires: 1}}}))
 	}
-	if grown := s.Pages.Measure().Total - before; err != nil || errVersion != nil || grown > 300*4096 {
-		t.Errorf("they take %d bytes: %v, %v", grown, err, errVersion)
+	if grown := s.Pages.Measure().Total - before; err != nil || grown > 300*4096 {
+		t.Errorf("they take %d bytes: %v", grown, err)
 	}
 }

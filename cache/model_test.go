@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"iter"
 	"maps"
 	"os"
 	"path/filepath"
@@ -16,14 +17,15 @@ import (
 
 	"twpc/cache/config"
 	"twpc/cache/entry"
-	"twpc/cache/index"
 	"twpc/cache/pages"
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
 )
 
-// In this little wiki each page shows the topics listed, and Web/Timed has a timer.
-var shows = map[string][]string{"Web/A": {"Web/A"}, "Web/B": {"Web/B", "Web/A"}, "Web/C": {"Web/C"}, "Web/Timed": {"Web/Timed", "Web/C"}}
+// In this little wiki each page shows the topics listed. Web/Timed has a timer, and Web/Dirty a dirty area that shows Web/C.
+var shows = map[string][]string{
+	"Web/A": {"Web/A"}, "Web/B": {"Web/B", "Web/A"}, "Web/C": {"Web/C"}, "Web/Timed": {"Web/Timed", "Web/C"}, "Web/Dirty": {"Web/Dirty", "Web/A"},
+}
 
 const (
 	timer             = 500
@@ -42,30 +44,66 @@ type model struct {
 	published, withdrawn map[string]int
 	changers             map[string]time.Time
 	// kept are the pages that nothing has given the cache a reason to drop.
-	kept   map[string]bool
-	flight []flight
+	kept map[string]bool
+	// renders have read the wiki, and are not yet stored. Calling one ends it.
+	renders []func()
+	// queued are look-ups of Web/Dirty whose guests wait for a slot, to fill its area.
+	queued []pages.Found
 }
 
-// flight is a render that has read the wiki, and is not yet stored.
-type flight struct {
-	began index.Version
-	build *pages.Build
-}
-
-func (m *model) render(t *rapid.T, page string) flight {
-	began, err := m.Pages.Version()
-	check(t, err)
-	b := &pages.Build{Key: pages.Key{Page: page}}
-	e := &entry.Entry{Key: b.Key.Sum(), Built: m.now.Unix()}
+func (m *model) build(page string, use pages.Use, ending, text string, topics ...string) *pages.Build {
+	b := &pages.Build{Key: pages.Key{Page: page}, Use: use}
+	e := &entry.Entry{Key: b.Key.Sum(), Built: m.now.Unix(), Body: text}
 	if page == "Web/Timed" {
 		e.Expires = e.Built + timer
 	}
-	for _, topic := range shows[page] {
+	for _, topic := range topics {
 		e.Body += fmt.Sprintln(topic, m.version[topic])
 		b.Dependencies = append(b.Dependencies, wiki.Topic+topic)
 	}
-	b.Entries = map[string]*entry.Entry{".tx": e}
-	return flight{began, b}
+	b.Entries = map[string]*entry.Entry{ending: e}
+	return b
+}
+
+func (m *model) page(page string, use pages.Use) func() (*pages.Build, error) {
+	ending := map[bool]string{true: pages.Dynamic, false: ".tx"}[page == "Web/Dirty"]
+	return func() (*pages.Build, error) { return m.build(page, use, ending, "", shows[page]...), nil }
+}
+
+// begin runs a render until it has read the wiki. A page with a dirty area then joins the queue, stored or not.
+func (m *model) begin(t *rapid.T, from *pages.Found, render func() (*pages.Build, error)) {
+	resume, end := iter.Pull(func(pause func(bool) bool) {
+		b, err := m.Pages.Produce(from, func() (*pages.Build, error) {
+			defer pause(true)
+			return render()
+		})
+		if !errors.Is(err, pages.ErrOvertaken) {
+			check(t, err)
+		}
+		if found, dirty := b.LookUp(pages.Dynamic); dirty {
+			m.queued = append(m.queued, found)
+		}
+	})
+	resume()
+	m.renders = append(m.renders, end)
+}
+
+func (m *model) endRender() {
+	if len(m.renders) > 0 {
+		m.renders[0]()
+		m.renders = m.renders[1:]
+	}
+}
+
+// getSlot fills the area of the page that was found first.
+func (m *model) getSlot(t *rapid.T) {
+	if len(m.queued) > 0 {
+		found := m.queued[0]
+		m.queued = m.queued[1:]
+		m.begin(t, &found, func() (*pages.Build, error) {
+			return m.build("Web/Dirty", pages.LastGoodCopy, ".tx", found.Entry.Body, "Web/C"), nil
+		})
+	}
 }
 
 func check(t *rapid.T, err error) {
@@ -145,7 +183,7 @@ func (m *model) invariants(t *rapid.T) {
 		}
 	}
 	for page := range shows {
-		e, _, found := m.Pages.Read(pages.Key{Page: page}, ".tx")
+		e, _, found := m.Pages.Read(pages.Key{Page: page}, ".tx", pages.Dynamic)
 		if notOlder(e, m.published, page); m.kept[page] && !found && page != "Web/Timed" {
 			t.Fatalf("%s was dropped for no reason", page)
 		}
@@ -189,17 +227,25 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"": m.invariants,
 			"view": func(t *rapid.T) {
-				f := m.render(t, page.Draw(t, "page"))
-				check(t, m.Pages.Commit(f.began, f.build))
-				m.kept[f.build.Key.Page] = true
+				name := page.Draw(t, "page")
+				_, err := m.Pages.Produce(nil, m.page(name, pages.Fresh))
+				check(t, err)
+				m.kept[name] = true
 			},
-			"begin a render": func(t *rapid.T) { m.flight = append(m.flight, m.render(t, page.Draw(t, "page"))) },
-			"end a render": func(t *rapid.T) {
-				if len(m.flight) > 0 {
-					if err := m.Pages.Commit(m.flight[0].began, m.flight[0].build); !errors.Is(err, pages.ErrOvertaken) {
-						check(t, err)
-					}
-					m.flight = m.flight[1:]
+			"begin a render": func(t *rapid.T) {
+				m.begin(t, nil, m.page(page.Draw(t, "page"), rapid.SampledFrom([]pages.Use{pages.Fresh, pages.Renewal}).Draw(t, "use")))
+			},
+			"end a render": func(*rapid.T) { m.endRender() },
+			"wait for a slot": func(t *rapid.T) {
+				_, err := m.Pages.Produce(nil, m.page("Web/Dirty", pages.Fresh))
+				found, _ := m.Pages.LookUp(pages.Key{Page: "Web/Dirty"}, pages.Dynamic)
+				check(t, err)
+				m.queued = append(m.queued, found)
+			},
+			"get a slot": m.getSlot,
+			"get a slot and finish": func(t *rapid.T) {
+				for m.getSlot(t); len(m.renders) > 0; {
+					m.endRender()
 				}
 			},
 			"save":          func(t *rapid.T) { m.write(t, page.Draw(t, "topic"), author.Draw(t, "author"), false) },
@@ -214,8 +260,8 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 				m.publishAll()
 			},
 			"run the cleaner": func(t *rapid.T) {
-				ahead := m.render(t, page.Draw(t, "warmed"))
-				check(t, errors.Join(m.Pages.Tidy(), m.Changes.FinishWithdrawals(), m.Changes.Scan(), m.Changes.PublishIfDue(ahead.began, []*pages.Build{ahead.build}), m.Pages.Expire()))
+				ahead, err := m.Pages.Produce(nil, m.page(page.Draw(t, "warmed"), pages.Unstored))
+				check(t, errors.Join(err, m.Pages.Tidy(), m.Changes.FinishWithdrawals(), m.Changes.Scan(), m.Changes.PublishWith([]*pages.Build{ahead}), m.Pages.Expire()))
 				for topic := range m.unnoticed {
 					m.reveal(topic, true)
 				}
@@ -231,5 +277,9 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 				m.now = m.now.Add(time.Second * rapid.SampledFrom([]time.Duration{1, 149, 150, 850, 1000, 100000, -30, -5000}).Draw(t, "seconds"))
 			},
 		})
+		for len(m.renders) > 0 {
+			m.endRender()
+			m.invariants(t)
+		}
 	})
 }

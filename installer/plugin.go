@@ -39,15 +39,19 @@ func formsScript(w *config.Config) string {
 	return filepath.Join(w.Pub, w.SystemWeb, "PublicCachePlugin", "forms.js")
 }
 
-// oldInboxModule is a file of the first release's plugin that this one lacks.
-func oldInboxModule(lib string) string { return filepath.Join(lib, "PublicCache", "Inbox.pm") }
+// formerModules are the files of earlier releases' plugins that this one lacks.
+func formerModules(lib string) []string {
+	return []string{filepath.Join(lib, "PublicCache", "Inbox.pm"), filepath.Join(lib, "PublicCache", "Socket.pm")}
+}
 
 func (in *installation) planPlugin() {
 	paths, texts := pluginFiles(in.store.Config)
 	for _, path := range paths {
 		in.put(path, &files.File{Data: texts[path], Mode: 0o644})
 	}
-	in.put(oldInboxModule(in.store.Lib), nil)
+	for _, path := range formerModules(in.store.Lib) {
+		in.put(path, nil)
+	}
 	in.edit(in.site.SiteConfig, func(text string) string {
 		if in.site.PluginEnabled && (in.site.Engine == "TWiki" || strings.Contains(text, "Plugins::PublicCachePlugin")) {
 			return text

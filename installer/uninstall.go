@@ -93,7 +93,9 @@ func (p *plan) removeFiles(s *cache.Store, forgetOptions bool) {
 	for _, path := range slices.Backward(paths) {
 		p.put(path, nil)
 	}
-	p.put(oldInboxModule(w.Lib), nil)
+	for _, path := range formerModules(w.Lib) {
+		p.put(path, nil)
+	}
 	p.removeOwnFolder(filepath.Dir(paths[0]))
 	p.removeOwnFolder(filepath.Dir(formsScript(s.Config)))
 	for _, name := range helpTopics {

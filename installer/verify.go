@@ -46,10 +46,14 @@ func (in *installation) try(program *files.File) error {
 		}
 		_, detail, _ := strings.Cut(miss.Get("Cache-Status"), "detail=")
 		refusal = render.Reason(detail)
-		if refusal.IsFailure() || refusal == render.NoPlugin || refusal == render.CacheUnavailable || refusal == render.NoConfiguration {
+		marker, _, marked := s.Pages.Read(pages.Key{Page: page}, pages.Uncacheable)
+		if refusal == render.OtherFolders {
+			_, cause := render.ReadMarker(marker.Body)
+			return fmt.Errorf("this wiki chooses its folders by the request, so twpc would not see its pages change: %s", cause)
+		} else if refusal.IsFailure() || refusal == render.NoPlugin || refusal == render.CacheUnavailable || refusal == render.NoConfiguration {
 			return fmt.Errorf("%s was not cached: %s\nThe reply began: %.300q%s", page, refusal.Explain(), miss.Body, in.complaints)
 		} else if refusal != "" {
-			if marker, _, found := s.Pages.Read(pages.Key{Page: page}, pages.Uncacheable); found {
+			if marked {
 				in.note("%s is not cached. %s", page, render.ExplainMarker(marker.Body))
 			}
 			continue

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache/index"
 	"twpc/cache/pages"
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
@@ -115,10 +114,9 @@ func (g *Log) Affected(names []string) (affected []string, err error) {
 	return affected, err
 }
 
-// PublishIfDue publishes and, in the same step, stores renders that began at the
-// version given. A builder that misses in between waits for the lock and looks
-// again, so these pages never go cold.
-func (g *Log) PublishIfDue(began index.Version, ready []*pages.Build) error {
+// PublishWith publishes if that is due, and in the same step stores pages that were rendered ahead.
+// A builder that misses in between waits for the lock and looks again, so these pages never go cold.
+func (g *Log) PublishWith(ready []*pages.Build) error {
 	var replacements []*pages.Staged
 	for _, b := range ready {
 		b.SendsBare = false // AddCodings adds the bare bodies, once Apache is done with the old ones
@@ -132,15 +130,6 @@ func (g *Log) PublishIfDue(began index.Version, ready []*pages.Build) error {
 		if !g.IsDue() {
 			return nil
 		}
-		current := l.Version() == began
-		if err := g.publish(l); err != nil || !current {
-			return err
-		}
-		for _, staged := range replacements {
-			if err := l.Store(staged); err != nil {
-				g.Journal.Trace("%s was not stored at publication: %v", staged.Key.Page, err)
-			}
-		}
-		return nil
+		return l.DropAndStore(func() error { return g.publish(l) }, replacements)
 	})
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"twpc/cache/index"
 	"twpc/cache/layout"
 )
 
@@ -65,18 +64,4 @@ func (c *Cache) RenewAged(before time.Time, renew func([]Aged) []Aged) error {
 func (c *Cache) HasAged(key Key, before time.Time) bool {
 	e, _, found := c.Read(key, layout.Gzip, layout.Identity, Dynamic)
 	return found && e.Built <= before.Unix()
-}
-
-// Replace is Commit for a reply that readers are being sent. Edges hear of it, and it never goes missing.
-func (c *Cache) Replace(began index.Version, b *Build) error {
-	b.SendsBare = false // AddCodings adds the bare bodies, once Apache is done with the old ones
-	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
-		if l.Version().LastDrop != began.LastDrop {
-			return ErrOvertaken
-		}
-		if err := c.Edges.Post(b.Key.Page); err != nil {
-			return err
-		}
-		return l.Store(st)
-	})
 }

@@ -43,6 +43,9 @@ type Build struct {
 	Files []string
 	// Recipe is given back by RenewAged. Without one, the build may grow old.
 	Recipe string
+	Use    Use
+
+	version index.Version
 }
 
 // Staged is a build whose files are written, but not yet in place.
@@ -88,19 +91,8 @@ func (c *Cache) stageAndLock(b *Build, work func(*Locked, *Staged) error) error 
 	return c.Lock(func(l *Locked) error { return work(l, st) })
 }
 
-// Commit stores a render that began at the version given, unless pages were dropped since.
-func (c *Cache) Commit(began index.Version, b *Build) error {
-	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
-		// The reply for a missing topic has no links, so any write overtakes it.
-		if now := l.Version(); now.LastDrop != began.LastDrop || b.Key.Missing && now != began {
-			return ErrOvertaken
-		}
-		return l.Store(st)
-	})
-}
-
-// Store links the page before it shows it: a crash between the two leaves only a spare link.
-func (l *Locked) Store(st *Staged) error {
+// store links the page before it shows it: a crash between the two leaves only a spare link.
+func (l *Locked) store(st *Staged) error {
 	c, key := l.cache, st.Key
 	if strings.Contains(key.Variant, ParameterMark) && !key.Missing && !c.HasRoomFor(key) {
 		return ErrTooManyVariants

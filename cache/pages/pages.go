@@ -83,7 +83,7 @@ func (c *Cache) Lock(work func(*Locked) error) error {
 // Version returns the cache's present one.
 func (l *Locked) Version() index.Version { return l.index.Version() }
 
-// Version waits for any drop in progress. A render takes it before it begins, and gives it to Commit.
+// Version waits for any drop in progress, and returns the stamps of the cache's last drop and last write.
 func (c *Cache) Version() (version index.Version, err error) {
 	state, err := lock.WaitShared(c.Disk.LockPath(layout.StateLock), layout.StateWait)
 	if err != nil {

@@ -9,7 +9,6 @@ import (
 
 	"twpc/cache/disk"
 	"twpc/cache/entry"
-	"twpc/cache/index"
 	"twpc/cache/layout"
 )
 
@@ -81,29 +80,28 @@ func (c *Cache) LastGood(key Key, endings ...string) (e entry.Entry, ending stri
 	return e, "", false
 }
 
-// KeepLastGood makes a render that began at the version given the key's last good copy, without storing it as fresh.
-func (c *Cache) KeepLastGood(began index.Version, b *Build) error {
-	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
-		if l.Version().LastDrop != began.LastDrop || c.beingWritten(b.Dependencies) {
-			return ErrOvertaken
+// storeRetired makes a build its key's last good copy, without storing it as fresh.
+func (l *Locked) storeRetired(st *Staged) error {
+	c := l.cache
+	if c.beingWritten(st.Dependencies) {
+		return ErrOvertaken
+	}
+	folder := c.retirementFolder()
+	// One that takes an earlier one's place needs no more room.
+	if !c.Disk.Has(retiredName(folder, st.Key.stem()+layout.Identity)) {
+		if err := errors.Join(l.reserve(st.size), l.index.Save()); err != nil {
+			return err
 		}
-		folder := c.retirementFolder()
-		// One that takes an earlier one's place needs no more room.
-		if !c.Disk.Has(retiredName(folder, b.Key.stem()+layout.Identity)) {
-			if err := errors.Join(l.reserve(st.size), l.index.Save()); err != nil {
-				return err
-			}
+	}
+	for name, temp := range st.files {
+		if err := c.Disk.Place(temp, retiredName(folder, name)); err != nil {
+			return err
 		}
-		for name, temp := range st.files {
-			if err := c.Disk.Place(temp, retiredName(folder, name)); err != nil {
-				return err
-			}
-		}
-		if !c.Disk.Has(folder + "/" + backupTag) {
-			c.tagForBackups(folder)
-		}
-		return nil
-	})
+	}
+	if !c.Disk.Has(folder + "/" + backupTag) {
+		c.tagForBackups(folder)
+	}
+	return nil
 }
 
 func (c *Cache) discardRetired() error {

@@ -37,9 +37,9 @@ func prebuild(s *cache.Store, page string, retryFailure bool) (built bool, reaso
 		return false, "", nil
 	}
 	isStored := func() bool {
-		e, ending, found := fresh(s, t.Key, layout.Gzip)
-		if found && ending == pages.Uncacheable {
-			reason, _ = render.ReadMarker(e.Body)
+		f, found := fresh(s, t.Key, layout.Gzip)
+		if found && f.Ending == pages.Uncacheable {
+			reason, _ = render.ReadMarker(f.Entry.Body)
 		}
 		return found && (!retryFailure || !reason.IsFailure())
 	}
@@ -57,21 +57,17 @@ func prebuild(s *cache.Store, page string, retryFailure bool) (built bool, reaso
 	if errors.Is(err, lock.ErrBusy) {
 		return false, "", nil // a reader is building it
 	}
-	began, errVersion := s.Pages.Version()
-	if err = errors.Join(err, errVersion); err != nil || isStored() {
+	if err != nil || isStored() {
 		return false, reason, err
 	}
-	b, err := r.render(t)
-	if err == nil {
-		err = r.commit(began, b)
-	}
+	b, err := r.build(t, pages.Fresh)
 	held.Remove()
 	if err != nil {
 		return false, "", err
 	}
-	if page := b.Entries[pages.Dynamic]; page != nil {
+	if page, found := b.LookUp(pages.Dynamic); found {
 		// This gives a crowd something to fall back on.
-		_, _ = r.fill(t, page)
+		r.fill(t, &page)
 	}
 	slot.Release()
 	return true, reasonAgainst(b), CompressBest(s, t.Key)
@@ -89,7 +85,7 @@ func RenderAhead(s *cache.Store, names []string) (ready []*pages.Build) {
 		if err != nil {
 			break
 		}
-		b, err := renderer{store: s, nice: niceBuild}.render(t)
+		b, err := renderer{store: s, nice: niceBuild}.build(t, pages.Unstored)
 		slot.Release()
 		if err != nil || reasonAgainst(b).IsFailure() {
 			break

@@ -16,19 +16,15 @@ import (
 // build is entered with the page's lock.
 func (v *visit) build(outcome) outcome {
 	s, t := v.store, v.target
-	// This waits out a publication, which may bring the page with it. The version
-	// that counts is taken after the wait for a slot, as late as it can be.
-	_, errEarlier := s.Pages.Version()
+	// This waits out a publication, which may bring the page with it.
+	if _, err := s.Pages.Version(); err != nil {
+		return v.withoutCache(err)
+	}
 	if o, found := v.findFresh(); found {
 		return o
 	}
 	if !v.takeSlot() {
 		return unanswered(render.Busy)
-	}
-	began, err := s.Pages.Version()
-	if err = errors.Join(errEarlier, err); err != nil {
-		s.Log.Warn("the cache cannot be used: %v", err)
-		return toWiki(render.CacheUnavailable)
 	}
 	server.CountOrigin(s, t.origin)
 	v.askedWiki = true
@@ -38,18 +34,21 @@ func (v *visit) build(outcome) outcome {
 			_ = os.Chtimes(s.Pages.LockPath(t.Key), now, now) // those who wait look at this
 		}
 	}
-	b, err := v.renderer.render(t)
-	if err != nil {
+	b, err := v.renderer.build(t, pages.Fresh)
+	switch {
+	case errors.Is(err, render.ErrInterrupted):
 		// The web server has given up on this request. If that was for time, the next need not wait as long.
 		if time.Since(started) > slowAfter {
-			_ = v.renderer.commit(began, v.renderer.refusal(t, render.TimedOut, "", []string{wiki.Topic + t.Page}))
+			_, _ = v.renderer.produce(nil, func() (*pages.Build, error) {
+				return v.renderer.refusal(t, render.TimedOut, "", []string{wiki.Topic + t.Page}), s.Pages.RetireExpired(t.Key)
+			})
 		}
 		return outcome{next: done}
-	}
-	if reasonAgainst(b) == "" {
+	case b == nil:
+		return v.withoutCache(err)
+	case reasonAgainst(b) == "":
 		v.spool(traffic.BuildLine(time.Since(started)))
 	}
-	err = v.renderer.commit(began, b)
 	if reasonAgainst(b) != render.TimedOut {
 		return v.useBuild(b, err)
 	}
@@ -58,6 +57,11 @@ func (v *visit) build(outcome) outcome {
 		s.Tasks.Start(layout.Builder, rebuildFlag, t.Page)
 	}
 	return unanswered(render.TimedOut)
+}
+
+func (v *visit) withoutCache(err error) outcome {
+	v.store.Log.Warn("the cache cannot be used: %v", err)
+	return toWiki(render.CacheUnavailable)
 }
 
 func (v *visit) useBuild(b *pages.Build, commitErr error) outcome {
@@ -75,6 +79,6 @@ func (v *visit) useBuild(b *pages.Build, commitErr error) outcome {
 		// It is started before the reply is sent, because the web server may end this process once it has that.
 		compressLater(v.store, b.Key)
 	}
-	ending := firstOf(b.Entries, append(v.codings(), pages.Dynamic, pages.Uncacheable))
-	return v.use(o, b.Entries[ending], ending)
+	o.Found, _ = b.LookUp(append(v.codings(), pages.Dynamic, pages.Uncacheable)...)
+	return v.use(o)
 }

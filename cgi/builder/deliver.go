@@ -74,7 +74,7 @@ func (v *visit) hasLastGood() bool {
 
 func (v *visit) fallBack(o outcome) outcome {
 	if e, ending, found := v.lastGood(); found {
-		o.next, o.source, o.entry, o.ending = deliver, stale, &e, ending
+		o.next, o.source, o.Entry, o.Ending = deliver, stale, e, ending
 		if v.askedWiki {
 			o.source = staleForWiki
 		}
@@ -103,7 +103,7 @@ func (v *visit) fallBack(o outcome) outcome {
 
 func (v *visit) deliver(o outcome) outcome {
 	s := v.store
-	if v.stamped && v.target != nil && reply.ReadsTimeStamp(o.entry) {
+	if v.stamped && v.target != nil && reply.ReadsTimeStamp(&o.Entry) {
 		return toShare(render.Parameters)
 	}
 	v.count(o)
@@ -113,7 +113,7 @@ func (v *visit) deliver(o outcome) outcome {
 	}
 	head := reply.Text{Buffer: make([]byte, 1024+len(v.headers))}
 	head.Add(v.headers)
-	pieces := reply.Compose(&head, v.request, o.entry, terms)
+	pieces := reply.Compose(&head, v.request, &o.Entry, terms)
 	write(strings.Join(pieces[:], ""))
 	return outcome{next: done}
 }
@@ -130,7 +130,7 @@ func (v *visit) count(o outcome) {
 		logged = s.Now().Unix()
 	}
 	line := reply.Text{Buffer: make([]byte, 4096)}
-	reply.AddSpoolLine(&line, counter, logged, v.page, o.ending, v.who.Address)
+	reply.AddSpoolLine(&line, counter, logged, v.page, o.Ending, v.who.Address)
 	if counter != traffic.Hit {
 		reply.AddWhyLine(&line, cmp.Or(string(o.reason), traffic.NotYetBuilt))
 	}

@@ -1,7 +1,6 @@
 package builder
 
 import (
-	"errors"
 	"net/url"
 	"strconv"
 	"strings"
@@ -31,11 +30,7 @@ func (v *visit) fillAreas(o outcome) outcome {
 			return passing{Refusal: render.Busy}
 		}
 		v.askedWiki = true
-		p, err := v.renderer.fill(v.target, o.entry)
-		if err != nil {
-			p.Refusal = render.Failing
-		}
-		return p
+		return v.renderer.fill(v.target, &o.Found)
 	})
 	switch p.Refusal {
 	case "":
@@ -47,21 +42,25 @@ func (v *visit) fillAreas(o outcome) outcome {
 }
 
 // fill returns the stored page with its areas rendered, and keeps that as its last good copy.
-func (r renderer) fill(t *target, stored *entry.Entry) (passing, error) {
-	began, _ := r.store.Pages.Version() // without one, nothing is kept
-	page, result, err := r.renderAreas(t, stored)
-	if result.refusal == render.FormToken || result.refusal == render.Session {
-		// The areas need a visitor's own session, so they are not tried again.
-		_ = r.commit(began, r.refusal(t, result.refusal, result.cause, r.store.Pages.Dependencies(t.Page)))
-	}
-	if page == nil {
-		return passing{Refusal: result.refusal}, err
-	}
-	p := newPassing(page, began.LastDrop)
-	if err := r.store.Pages.KeepLastGood(began, &pages.Build{Key: t.Key, Entries: p.entries, Dependencies: result.dependencies(t)}); err != nil {
-		r.store.Log.Trace("%s has no last good copy: %v", t.Page, err)
-	}
-	return p, nil
+func (r renderer) fill(t *target, from *pages.Found) passing {
+	b, _ := r.produce(from, func() (*pages.Build, error) {
+		page, result, err := r.renderAreas(t, &from.Entry)
+		if err != nil {
+			return nil, err
+		}
+		if page != nil {
+			b := passingBuild(t, page, pages.LastGoodCopy)
+			b.Dependencies = result.dependencies(t)
+			return b, nil
+		}
+		b := r.refusal(t, result.refusal, result.cause, nil)
+		// Areas that need a visitor's own session are not tried again. Any others are.
+		if result.refusal != render.FormToken && result.refusal != render.Session {
+			b.Use = pages.Unstored
+		}
+		return b, nil
+	})
+	return newPassing(b)
 }
 
 // renderAreas renders the stored page's dirty areas, as a guest, in one call to
@@ -75,13 +74,9 @@ func (r renderer) renderAreas(t *target, stored *entry.Entry) (*entry.Entry, ren
 	}
 	job := r.buildJob(t, areasMode)
 	job.Stdin = strings.NewReader(strings.Join(areas["area"], "\n"))
-	rendered, err := job.Run()
-	if errors.Is(err, render.ErrInterrupted) {
-		return nil, rendering{}, err
-	}
-	result := judge(t, rendered, err)
-	if result.refusal != "" {
-		return nil, result, nil
+	result, err := r.run(t, job)
+	if err != nil || result.refusal != "" {
+		return nil, result, err
 	}
 	parts := strings.Split(strings.TrimSpace(result.Body), "\n")
 	if len(parts) != len(areas["area"]) {

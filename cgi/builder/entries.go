@@ -25,7 +25,7 @@ const httpTime = "Mon, 02 Jan 2006 15:04:05 GMT"
 var unshared = []string{
 	"status", "set-cookie", "content-length", "content-type", "cache-control", "expires", "pragma", "vary", "etag", "last-modified",
 	"date", "age", "connection", "transfer-encoding", "cache-status", "surrogate-key", "surrogate-control",
-	"x-foswiki-validation", "x-foswiki-monitor-rendertime", "x-foswiki-pagecache", "x-foswikiaction", "x-foswikiuri", "x-twpc-plugin", "x-twpc-page",
+	"x-foswiki-validation", "x-foswiki-monitor-rendertime", "x-foswiki-pagecache", "x-foswikiaction", "x-foswikiuri", "x-twpc-plugin", "x-twpc-view", "x-twpc-page",
 }
 
 // ownHeaders returns the lines that the wiki added to this page.
@@ -47,8 +47,8 @@ func commonHeaders(s *cache.Store, names []string) string {
 	var found []string
 	for _, page := range names[:min(len(names), 2)] {
 		t := usualTarget(s, page)
-		output, err := renderer{store: s, nice: niceBuild}.job(t.environment(s, pageMode)).Run()
-		if result := judge(t, output, err); result.refusal == "" && !result.report.Has("stamp") {
+		r := renderer{store: s, nice: niceBuild}
+		if result, err := r.run(t, r.job(t.environment(s, pageMode))); err == nil && result.refusal == "" && !result.report.Has("stamp") {
 			found = append(found, ownHeaders(result.Reply))
 		}
 		if slices.Contains(found, "") {

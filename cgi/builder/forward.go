@@ -122,16 +122,12 @@ func (v *visit) guestJob(input io.Reader, workers render.Workers, onlyReads bool
 
 // workersForScript is nil unless the script is run by the same Perl, with the same switches, as the workers are.
 func (v *visit) workersForScript() render.Workers {
-	workers := freshWorkers(v.store, v.origin)
-	if workers == nil {
-		return nil
-	}
 	own, err := warm.Interpreter(v.file)
-	theirs, _ := warm.Interpreter(workers.Script)
+	theirs, _ := warm.Interpreter(v.store.Program(layout.Wiki))
 	if err != nil || !slices.Equal(own, theirs) {
 		return nil
 	}
-	return workers
+	return workers(v.store, v.origin)
 }
 
 // answerFromWorker is for those whom no timeout or niceness applies to. If it returns false, it has written nothing.

@@ -5,7 +5,6 @@ import (
 	"os"
 	"time"
 
-	"twpc/cache/entry"
 	"twpc/cache/lock"
 	"twpc/cache/pages"
 	"twpc/cgi/render"
@@ -28,8 +27,8 @@ func (v *visit) lookUp(outcome) outcome {
 	case !errors.Is(err, lock.ErrBusy):
 		return toWiki(render.NotStored)
 	}
-	if e, ending, found := stored.Read(t.Key, v.codings()...); found && e.Expired(v.store.Now().Unix()) && !v.who.Author {
-		return outcome{next: deliver, source: stale, reason: render.Rebuilding, entry: &e, ending: ending}
+	if f, found := stored.LookUp(t.Key, v.codings()...); found && f.Entry.Expired(v.store.Now().Unix()) && !v.who.Author {
+		return outcome{next: deliver, source: stale, reason: render.Rebuilding, Found: f}
 	}
 	// The builder may be a guest in the queue, and no known user waits behind one.
 	if v.who.Known() || v.waits == maxWaits {
@@ -44,27 +43,27 @@ func (v *visit) codings() []string {
 }
 
 func (v *visit) findFresh() (outcome, bool) {
-	e, ending, found := fresh(v.store, v.target.Key, v.codings()...)
-	o := outcome{source: hit, shareable: !v.target.Missing}
+	f, found := fresh(v.store, v.target.Key, v.codings()...)
+	o := outcome{source: hit, Found: f, shareable: !v.target.Missing}
 	if v.waits > 0 {
 		o.source = collapsed
 	}
 	if found {
-		o = v.use(o, &e, ending)
+		o = v.use(o)
 	}
 	return o, found
 }
 
 // use chooses the step for any kind of entry.
-func (v *visit) use(o outcome, e *entry.Entry, ending string) outcome {
-	o.next, o.entry, o.ending = deliver, e, ending
-	if ending == pages.Dynamic {
+func (v *visit) use(o outcome) outcome {
+	o.next = deliver
+	if o.Ending == pages.Dynamic {
 		o.next = fillAreas
 	}
-	if ending != pages.Uncacheable {
+	if o.Ending != pages.Uncacheable {
 		return o
 	}
-	reason, _ := render.ReadMarker(e.Body)
+	reason, _ := render.ReadMarker(o.Entry.Body)
 	switch {
 	case reason.IsFailure() && v.hasLastGood():
 		return unanswered(reason)

@@ -4,15 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"time"
 
 	"twpc/cache"
 	"twpc/cache/entry"
-	"twpc/cache/index"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
 	"twpc/cache/wiki"
+	"twpc/cgi/internal/failures"
 	"twpc/cgi/render"
 )
 
@@ -25,6 +24,9 @@ const (
 
 // missingSeconds is how long the reply for a missing topic is kept. Any write ends it sooner.
 const missingSeconds = 600
+
+// failedFetchSeconds is how long a page is kept that shows the error of a fetch, whatever its settings say.
+const failedFetchSeconds = 60
 
 // headerRoom is allowed on top of --max-page for the headers, the plugin's report among them.
 const headerRoom = 4 << 20
@@ -50,18 +52,30 @@ func (r renderer) job(environ []string) render.Job {
 	}
 }
 
+// run runs a job for the target, and judges the reply. The only error is render.ErrInterrupted.
+func (r renderer) run(t *target, job render.Job) (rendering, error) {
+	output, err := job.Run()
+	if errors.Is(err, render.ErrInterrupted) {
+		return rendering{}, err
+	}
+	result := judge(t, output, err)
+	result.checkFolders(r.store.Topics)
+	return result, nil
+}
+
 // render returns what should be stored for the target: the page, or the reason why not.
 // The only error is render.ErrInterrupted.
 func (r renderer) render(t *target) (*pages.Build, error) {
-	output, err := r.buildJob(t, pageMode).Run()
-	if errors.Is(err, render.ErrInterrupted) {
+	result, err := r.run(t, r.buildJob(t, pageMode))
+	if err != nil {
 		return nil, err
 	}
-	result, now := judge(t, output, err), r.store.Now()
+	now := r.store.Now()
 	seconds := r.applySettings(t, &result)
+	r.tally(t, result)
 	b := &pages.Build{Key: t.Key, Dependencies: result.dependencies(t), Files: result.report["file"]}
 	if result.refusal != "" {
-		if result.refusal.IsFailure() || result.refusal == render.NoPlugin {
+		if result.refusal.IsSitesFault() {
 			r.store.Log.Warn("%s was not cached: %s", wiki.Dotted(t.Page), result.refusal.Explain())
 		}
 		marker := r.refusal(t, result.refusal, result.cause, b.Dependencies)
@@ -70,6 +84,9 @@ func (r renderer) render(t *target) (*pages.Build, error) {
 	}
 	if t.Missing {
 		seconds = min(seconds, missingSeconds)
+	}
+	if result.report.Has("unfetched") {
+		seconds = min(seconds, failedFetchSeconds)
 	}
 	b.CleanerKeepsTime = seconds == forever && agesByItself(result.report)
 	if agesByItself(result.report) {
@@ -93,6 +110,15 @@ func (r renderer) render(t *target) (*pages.Build, error) {
 	}
 	b.Entries, b.SendsBare = quickEntries(plain, level), canBeSentBare(r.store.Config, plain, b.CleanerKeepsTime)
 	return b, nil
+}
+
+// tally lets the health checks know when builds keep failing. A refusal that is the page's own says nothing either way.
+func (r renderer) tally(t *target, result rendering) {
+	if result.refusal == "" {
+		failures.Forget(r.store.Disk)
+	} else if result.refusal.IsSitesFault() {
+		failures.Add(r.store.Disk, t.Page, result.refusal.Marker(result.cause))
+	}
 }
 
 // applySettings returns the seconds for which the page may be kept, and refuses it if its size or its author says so.
@@ -127,31 +153,43 @@ func reasonAgainst(b *pages.Build) render.Reason {
 	return ""
 }
 
-// commit stores a build, and tells the admin of any failure that is not routine.
-func (r renderer) commit(began index.Version, b *pages.Build) error {
-	// The marker of a failure would replace an expired page, which is the last good copy.
-	if reasonAgainst(b).IsFailure() && !b.Key.Missing {
-		if err := r.store.Pages.RetireExpired(b.Key); err != nil {
-			return err
-		}
+// produce is pages.Cache.Produce. It also tells the admin of any failure to store that is not routine.
+func (r renderer) produce(from *pages.Found, run func() (*pages.Build, error)) (*pages.Build, error) {
+	stored := r.store.Pages
+	b, err := stored.Produce(from, run)
+	if b == nil || b.Use == pages.Unstored {
+		return b, err
 	}
-	err := r.store.Pages.Commit(began, b)
 	if err != nil && !errors.Is(err, pages.ErrOvertaken) && !errors.Is(err, pages.ErrTooManyVariants) {
 		r.store.Log.Warn("%s was not stored: %v", wiki.Dotted(b.Key.Page), err)
 	}
-	if errors.Is(err, pages.ErrFull) || r.store.Pages.Crowded() {
+	if errors.Is(err, pages.ErrFull) || stored.Crowded() {
 		r.store.Tasks.CleanForRoom()
 	}
-	return err
+	return b, err
+}
+
+// build renders the target and stores the result. A failure is stored only if a visitor or pcge asked for the page.
+func (r renderer) build(t *target, use pages.Use) (*pages.Build, error) {
+	return r.produce(nil, func() (*pages.Build, error) {
+		b, err := r.render(t)
+		if err != nil {
+			return nil, err
+		}
+		reason := reasonAgainst(b)
+		if b.Use = use; reason != "" && use != pages.Fresh {
+			b.Use = pages.Unstored
+		}
+		// The marker of a failure would replace an expired page, which is the last good copy.
+		if b.Use == pages.Fresh && reason.IsFailure() && !t.Missing && r.store.Pages.RetireExpired(t.Key) != nil {
+			b.Use = pages.Unstored
+		}
+		return b, nil
+	})
 }
 
 // fresh returns what is stored for the key, unless it has expired.
-func fresh(s *cache.Store, key pages.Key, codings ...string) (e entry.Entry, ending string, found bool) {
-	e, ending, found = s.Pages.Read(key, append(codings, pages.Dynamic, pages.Uncacheable)...)
-	return e, ending, found && !e.Expired(s.Now().Unix())
-}
-
-// firstOf returns the first of the endings that has an entry.
-func firstOf(entries map[string]*entry.Entry, endings []string) string {
-	return endings[slices.IndexFunc(endings, func(ending string) bool { return entries[ending] != nil })]
+func fresh(s *cache.Store, key pages.Key, codings ...string) (f pages.Found, found bool) {
+	f, found = s.Pages.LookUp(key, append(codings, pages.Dynamic, pages.Uncacheable)...)
+	return f, found && !f.Entry.Expired(s.Now().Unix())
 }

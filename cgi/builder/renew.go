@@ -28,11 +28,7 @@ func Renew(s *cache.Store, aged pages.Aged) error {
 		return err
 	}
 	defer slot.Release()
-	began, err := s.Pages.Version()
-	if err != nil {
-		return err
-	}
-	b, err := renderer{store: s, nice: niceBackground}.render(t)
+	b, err := renderer{store: s, nice: niceBackground}.build(t, pages.Renewal)
 	slot.Release()
 	switch {
 	case err != nil:
@@ -41,9 +37,6 @@ func Renew(s *cache.Store, aged pages.Aged) error {
 		return errors.New(reasonAgainst(b).Explain())
 	case reasonAgainst(b) != "":
 		return s.Changes.ClearPages([]string{t.Page}, "it can no longer be cached")
-	}
-	if err := s.Pages.Replace(began, b); err != nil {
-		return err
 	}
 	return CompressBest(s, t.Key)
 }

@@ -45,26 +45,36 @@ const (
 // isRefusedAnyway reports whether the page without parameters has proved unfit to share.
 func (v *visit) isRefusedAnyway() bool {
 	plain := newTarget(v.store.Topics, v.page, v.asked.origin, v.asked.language, "")
-	_, ending, found := fresh(v.store, plain.Key, layout.Gzip)
-	return plain.Missing || found && ending == pages.Uncacheable
+	f, found := fresh(v.store, plain.Key, layout.Gzip)
+	return plain.Missing || found && f.Ending == pages.Uncacheable
 }
 
 func (v *visit) renderAsked() passing {
 	if !v.takeSlot() {
 		return passing{Refusal: render.Busy}
 	}
-	began, errVersion := v.store.Pages.Version()
 	v.askedWiki = true
-	output, err := v.renderer.buildJob(v.asked, wholeMode).Run()
-	result := judge(v.asked, output, err)
-	v.renderer.applySettings(v.asked, &result)
-	switch {
-	case result.refusal != "":
-		return passing{Refusal: result.refusal}
-	case errVersion != nil, result.report.Has("wrote"): // a URL that does something must do it for each visitor
-		return passing{Refusal: render.NotStored}
-	}
-	return newPassing(plainEntry(v.store.Config, v.asked, result.Reply, v.store.Now(), 0), began.LastDrop)
+	return v.renderer.renderWhole(v.asked)
+}
+
+func (r renderer) renderWhole(t *target) passing {
+	b, _ := r.produce(nil, func() (*pages.Build, error) {
+		result, err := r.run(t, r.buildJob(t, wholeMode))
+		if err != nil {
+			return nil, err
+		}
+		// A URL that does something must do it for each visitor.
+		if r.applySettings(t, &result); result.refusal == "" && result.report.Has("wrote") {
+			result.refusal = render.NotStored
+		}
+		if result.refusal == "" {
+			return passingBuild(t, plainEntry(r.store.Config, t, result.Reply, r.store.Now(), 0), pages.Unstored), nil
+		}
+		b := r.refusal(t, result.refusal, "", nil)
+		b.Use = pages.Unstored
+		return b, nil
+	})
+	return newPassing(b)
 }
 
 // isPersonal recognises the wikis' parameters that say who is asking, or that act on the visitor's session or the wiki.

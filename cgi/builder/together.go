@@ -7,6 +7,7 @@ import (
 
 	"twpc/cache/entry"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/flight"
 	"twpc/cgi/render"
@@ -14,7 +15,7 @@ import (
 
 // passing is a render that is not stored, but is shared by those who ask for it together.
 type passing struct {
-	// LastDrop is the cache's when the render began. After another, it may show what was withdrawn.
+	// LastDrop is the cache's when the oldest part of the render was read. After another, it may show what was withdrawn.
 	LastDrop string
 	// Refusal is empty if there are entries.
 	Refusal render.Reason
@@ -25,10 +26,20 @@ type passing struct {
 
 var passingCodings = []string{layout.Identity, layout.Gzip}
 
-// newPassing gives the page no validators and no tags, since it is not there to be asked about later.
-func newPassing(page *entry.Entry, lastDrop string) passing {
+// passingBuild gives the page no validators and no tags, since it is not there to be asked about later.
+func passingBuild(t *target, page *entry.Entry, use pages.Use) *pages.Build {
 	page.Shared = "Vary: " + page.Header("Vary: ") + "\r\n"
-	return passing{LastDrop: lastDrop, entries: quickEntries(page, quickLevel)}
+	return &pages.Build{Key: t.Key, Entries: quickEntries(page, quickLevel), Use: use}
+}
+
+func newPassing(b *pages.Build) passing {
+	switch {
+	case b == nil:
+		return passing{Refusal: render.Failing}
+	case reasonAgainst(b) != "":
+		return passing{Refusal: reasonAgainst(b)}
+	}
+	return passing{LastDrop: b.Version().LastDrop, entries: b.Entries}
 }
 
 func (p passing) encode() []byte {
@@ -114,6 +125,6 @@ func (v *visit) waitInPlace(endsWithin func(time.Duration) bool) bool {
 // sendPassing chooses the coding. A browser's validators are for some other reply.
 func (v *visit) sendPassing(p passing, from source, reason render.Reason) outcome {
 	v.request.IfNoneMatch, v.request.IfModifiedSince = "", ""
-	ending := firstOf(p.entries, v.codings())
-	return outcome{next: deliver, source: from, reason: reason, entry: p.entries[ending], ending: ending}
+	f, _ := (&pages.Build{Entries: p.entries}).LookUp(v.codings()...)
+	return outcome{next: deliver, source: from, reason: reason, Found: f}
 }

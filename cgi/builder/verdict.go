@@ -1,9 +1,12 @@
 package builder
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -12,9 +15,10 @@ import (
 	"twpc/cgi/reply"
 )
 
-// The plugin's private headers. The first says only that it is there.
+// The plugin's private headers. The first names the wiki's folders, and the second says that the view of the topic began.
 const (
 	pluginHeader = "X-Twpc-Plugin"
+	viewHeader   = "X-Twpc-View"
 	reportHeader = "X-Twpc-Page"
 )
 
@@ -50,6 +54,8 @@ func judge(t *target, output []byte, err error) (r rendering) {
 	switch r.refusal {
 	case render.FormToken:
 		r.cause = r.report.Get("form")
+	case render.TurnedAway:
+		r.cause = fmt.Sprintf("The reply had status %d: %.120q.", r.Status, cmp.Or(r.Get("Location"), strings.Join(words(r.Body), " ")))
 	case render.OwnHeaders:
 		r.cause = fmt.Sprintf("It sends %q; change the plugin or the setting that adds this.", r.headerAgainstSharing())
 	}
@@ -66,6 +72,8 @@ func (r rendering) refuse(t *target) render.Reason {
 		return render.Failing
 	case r.Get(pluginHeader) == "":
 		return render.NoPlugin
+	case r.Get(viewHeader) == "" && r.report.Get("type") != "view":
+		return render.TurnedAway
 	case r.Status/100 == 3:
 		return render.Redirect
 	case r.report.Get("type") != "view", r.Status != 200 && (r.Status != 404 || !missing):
@@ -86,6 +94,28 @@ func (r rendering) refuse(t *target) render.Reason {
 		return render.FormToken
 	}
 	return ""
+}
+
+// checkFolders refuses a reply from any folders but those that twpc watches for changes. Some wikis choose them by the request.
+func (r *rendering) checkFolders(w wiki.Tree) {
+	if err := w.CheckSingleSite(); err != nil {
+		r.refusal, r.cause = render.OtherFolders, err.Error()+"."
+	}
+	if r.Reply == nil {
+		return
+	}
+	reported, _ := url.ParseQuery(r.Get(pluginHeader))
+	for name, watched := range map[string]string{"DataDir": w.Data, "PubDir": w.Pub, "TemplateDir": w.Templates, "WorkingDir": filepath.Dir(w.Root)} {
+		if used := reported.Get(name); used != "" && !isSameFolder(used, watched) {
+			r.refusal, r.cause = render.OtherFolders, fmt.Sprintf("{%s} was %q, not %q.", name, used, watched)
+		}
+	}
+}
+
+func isSameFolder(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA != nil && errB != nil || os.SameFile(infoA, infoB)
 }
 
 // headerAgainstSharing returns the first such line, or "".

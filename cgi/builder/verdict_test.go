@@ -12,7 +12,7 @@ import (
 	"twpc/cgi/render"
 )
 
-const good = "X-Twpc-Plugin: 1\r\nX-Twpc-Page: type=view&guest=1&exists=1&page=Web/Topic&read=\r\n" +
+const good = "X-Twpc-Plugin: 1\r\nX-Twpc-View: 1\r\nX-Twpc-Page: type=view&guest=1&exists=1&page=Web/Topic&read=\r\n" +
 	"Content-Type: text/html\r\nSet-Cookie: id=1\r\nContent-Length: 4\r\n\r\npage"
 
 var topic = &target{Key: pages.Key{Page: "Web/Topic"}}
@@ -24,6 +24,7 @@ func TestOnlyPositiveEvidenceCounts(t *testing.T) {
 	}{
 		{"", "", ""}, {"\r\n", "\n", ""}, {"Content-Length", "\rContent-Length", ""},
 		{"X-Twpc-Plugin: 1\r\n", "", render.NoPlugin}, {"type=view", "type=login", render.NotAView}, {"X-Twpc-Page", "X-Other", render.NotAView},
+		{"X-Twpc-View: 1\r\nX-Twpc-Page", "X-Other", render.TurnedAway},
 		{"guest=1", "guest=0", render.NotAGuest}, {"exists=1", "exists=0", render.OtherTopic}, {"Web/Topic", "Web/Other", render.OtherTopic},
 		{"read=", "form=why", render.FormToken}, {"read=", "session=1", render.Session},
 		{"Set-Cookie: id=1", "Status: 401 No", render.NotAView}, {"Set-Cookie: id=1", "Status: 500 Oh", render.Failing}, {"Set-Cookie: id=1", "Location: /x", render.Redirect},

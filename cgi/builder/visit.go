@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"twpc/cache"
-	"twpc/cache/entry"
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cgi/access"
 	"twpc/cgi/gate"
 	"twpc/cgi/render"
@@ -38,9 +38,8 @@ type outcome struct {
 	next   step
 	source source
 	reason render.Reason
-	// entry is what deliver sends, or what fillAreas fills, and ending is its file's.
-	entry  *entry.Entry
-	ending string
+	// Found is what deliver sends, or what fillAreas fills.
+	pages.Found
 	// shareable says that an edge may keep the entry, since a purge will reach it.
 	shareable bool
 }

@@ -12,7 +12,6 @@ import (
 	"twpc/cache"
 	"twpc/cache/layout"
 	"twpc/cache/wiki"
-	"twpc/cgi/gate"
 	"twpc/cgi/internal/server"
 	"twpc/cgi/internal/warm"
 	"twpc/cgi/render"
@@ -20,35 +19,30 @@ import (
 )
 
 func pool(s *cache.Store, origin request.Origin) warm.Pool {
-	return warm.Pool{
-		Disk: s.Disk, Script: s.Program(layout.Wiki), Lib: s.Lib,
-		Environ: server.Environment(s, origin), Slots: gate.Open(s.Disk, s.MaxRenders).Slots(),
+	p := warm.Pool{Disk: s.Disk, Script: s.Program(layout.Wiki), Lib: s.Lib, Environ: server.Environment(s, origin), Idle: warm.IdleForCommand}
+	if server.IsCaller() {
+		p.Idle = warm.IdleForServer
 	}
+	return p
 }
 
-// hires counts this process's jobs. The cleaner often has only one, as has the installer's trial, for which starting a pool would not pay.
-var hires atomic.Int64
+// jobs counts this process's. The cleaner often has only one, as has the installer's trial, for which starting a pool would not pay.
+var jobs atomic.Int64
 
-// freshWorkers are forks that end with their request. It returns nil if there are to be no workers.
-func freshWorkers(s *cache.Store, origin request.Origin) *warm.Hire {
+// workers returns nil if there are to be none.
+func workers(s *cache.Store, origin request.Origin) render.Workers {
 	if !s.Warm || s.WarmProblem != "" {
 		return nil
 	}
-	return &warm.Hire{Pool: pool(s, origin), UsedOnly: hires.Add(1) == 1 && !server.IsCaller()}
+	p := pool(s, origin)
+	p.UseOnly = jobs.Add(1) == 1 && !server.IsCaller()
+	return p
 }
 
 // buildJob is a render of the target for nobody.
 func (r renderer) buildJob(t *target, mode string) render.Job {
 	job := r.job(t.environment(r.store, mode))
-	hire := freshWorkers(r.store, t.origin)
-	if hire == nil {
-		return job
-	}
-	// Parameters, and the name of a topic that does not exist, are a visitor's words.
-	if version, err := r.store.Pages.Version(); err == nil && t.query == "" && !t.Missing {
-		hire.Like, hire.Version = "build "+t.Variant, version.LastWrite
-	}
-	job.Workers = hire
+	job.Workers = workers(r.store, t.origin)
 	return job
 }
 
@@ -66,18 +60,18 @@ func tryWarmth(s *cache.Store, names []string) error {
 		output, err := job.Run()
 		return judge(t, output, err)
 	}
-	for i, page := range names {
+	for _, page := range names {
 		cold := renderIn(nil, page)
-		// The first worker teaches the pool its modules. The second comes to the page with another behind it.
+		// The first worker teaches the resident Perl its modules, and the second has them loaded.
 		var last rendering
-		for _, step := range [][2]string{{"first", names[(i+1)%len(names)]}, {"second", names[(i+1)%len(names)]}, {"second", page}} {
-			trial := &trialHire{Hire: warm.Hire{Pool: workers, Like: step[0]}}
+		for range 2 {
+			trial := &trialPool{Pool: workers}
 			for try := 0; try == 0 || trial.missed && try < mostRestarts; try++ {
 				if err := workers.Await(r.timeout()); err != nil {
 					return err
 				}
 				trial.missed = false
-				last = renderIn(trial, step[1])
+				last = renderIn(trial, page)
 			}
 			if trial.missed {
 				return errors.New("workers do not take requests, or fail at them; the wiki's configuration may depend on the request")
@@ -102,12 +96,12 @@ func tryWarmth(s *cache.Store, names []string) error {
 // mostRestarts allows for modules that the pool finds it cannot share, each of which makes it start again.
 const mostRestarts = 4
 
-type trialHire struct {
-	warm.Hire
+type trialPool struct {
+	warm.Pool
 	missed bool
 }
 
-func (t *trialHire) Missed() {
+func (t *trialPool) Missed() {
 	t.missed = true
 	time.Sleep(50 * time.Millisecond) // for a pool that is leaving
 }
@@ -115,11 +109,13 @@ func (t *trialHire) Missed() {
 // markup is what the wikis emit in the order of Perl's hashes; numbers are often times and made-up ids.
 var markup = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->|<[^>]*>|\d+|twpcarea\w+`)
 
+func words(html string) []string { return strings.Fields(markup.ReplaceAllString(html, " ")) }
+
 func differenceBetween(cold, other rendering) string {
 	if cold.refusal != other.refusal || cold.Reply == nil || other.Reply == nil {
 		return fmt.Sprintf("the outcome is %q, not %q", other.refusal, cold.refusal)
 	}
-	want, got := strings.Fields(markup.ReplaceAllString(cold.Body, " ")), strings.Fields(markup.ReplaceAllString(other.Body, " "))
+	want, got := words(cold.Body), words(other.Body)
 	for i := range max(len(want), len(got)) {
 		if i >= min(len(want), len(got)) || want[i] != got[i] {
 			return fmt.Sprintf("it has %.60q for %.60q", strings.Join(got[i:], " "), strings.Join(want[i:], " "))

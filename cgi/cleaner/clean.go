@@ -3,8 +3,6 @@ package cleaner
 
 import (
 	"errors"
-	"os"
-	"path/filepath"
 	"time"
 
 	"twpc/cache"
@@ -75,36 +73,17 @@ func FoldTraffic(s *cache.Store) (*traffic.Stats, error) {
 }
 
 func publishWarm(s *cache.Store, stats *traffic.Stats) error {
-	began, errVersion := s.Pages.Version()
 	affected, err := s.Changes.Affected(stats.ByReads(s.Topics))
-	if errVersion != nil || err != nil {
+	if err != nil {
 		return s.Changes.Publish()
 	}
 	ready := builder.RenderAhead(s, affected[:min(len(affected), warmPages)])
-	err = s.Changes.PublishIfDue(began, ready)
+	err = s.Changes.PublishWith(ready)
 	s.Outbox.StartDelivery(s.Edges...)
 	for _, b := range ready {
 		_ = builder.CompressBest(s, b.Key) // the quick form serves if this fails
 	}
 	return err
-}
-
-// afterReboot starts afresh once for each boot. Nothing in the cache is synced
-// to disk, so a power cut may have undone a withdrawal or lost a link.
-func afterReboot(s *cache.Store) error {
-	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
-	host, _ := os.Hostname()
-	name := "boot-" + filepath.Base(host)
-	last, err := os.ReadFile(s.Disk.Path(name))
-	if string(last) == string(boot) {
-		return nil
-	}
-	if err == nil {
-		if err := s.Changes.Clear("the server was restarted"); err != nil {
-			return err
-		}
-	}
-	return s.Disk.WriteFile(name, boot)
 }
 
 // Fire drops at once whatever depends on the named outside data.

@@ -16,6 +16,8 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/pages"
 	"twpc/cache/traffic"
+	"twpc/cache/wiki"
+	"twpc/cgi/internal/failures"
 	"twpc/cgi/render"
 )
 
@@ -55,6 +57,9 @@ func Check(s *cache.Store, reinstall string) []Finding {
 		backlog := fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(s.Outbox.Backlog(url)))
 		f.expect(!s.Outbox.Behind(url), backlog, backlog+", and is not taking them",
 			"start the edge, and let it accept purges from this server; see "+string(s.Warnings))
+	}
+	if page, marker, failing := failures.Latest(s.Disk); failing {
+		f = append(f, Finding{Problem, "pages are not being cached, because their builds keep failing; the last was " + wiki.Dotted(page), render.ExplainMarker(marker)})
 	}
 	if s.Pages.IsOff() {
 		f = append(f, Finding{Problem, "the cache is switched off", "switch it on in pcad"})

@@ -11,19 +11,21 @@ type Reason string
 
 // The reasons that a render can give. They are stored, in place of the page.
 const (
-	Failing     Reason = "wiki-failing"
-	TimedOut    Reason = "wiki-timeout"
-	NoPlugin    Reason = "plugin-disabled"
-	Redirect    Reason = "redirect-or-protected"
-	NotAView    Reason = "protected-or-error"
-	NotAGuest   Reason = "not-a-guest"
-	OtherTopic  Reason = "other-topic"
-	TooLarge    Reason = "too-large"
-	FormToken   Reason = "form-token"
-	Session     Reason = "session"
-	OwnHeaders  Reason = "headers-forbid"
-	Preference  Reason = "preference"
-	DirtyParams Reason = "dirty-area-with-parameters"
+	Failing      Reason = "wiki-failing"
+	TimedOut     Reason = "wiki-timeout"
+	NoPlugin     Reason = "plugin-disabled"
+	TurnedAway   Reason = "turned-away"
+	OtherFolders Reason = "other-folders"
+	Redirect     Reason = "redirect-or-protected"
+	NotAView     Reason = "protected-or-error"
+	NotAGuest    Reason = "not-a-guest"
+	OtherTopic   Reason = "other-topic"
+	TooLarge     Reason = "too-large"
+	FormToken    Reason = "form-token"
+	Session      Reason = "session"
+	OwnHeaders   Reason = "headers-forbid"
+	Preference   Reason = "preference"
+	DirtyParams  Reason = "dirty-area-with-parameters"
 )
 
 // The reasons that lie in the request, or in the state of the cache.
@@ -55,6 +57,8 @@ var explanations = map[Reason]string{
 	Failing:          "The wiki crashed or answered with an error. See the web server's error log.",
 	TimedOut:         "The render took longer than --render-timeout.",
 	NoPlugin:         "PublicCachePlugin did not run. Enable it in configure, or run ./install -u.",
+	TurnedAway:       "The wiki turned twpc's anonymous request away before it looked at the topic. See whether view needs a login, or a plugin blocks the agent \"twpc\" or addresses in 240.0.0.0/4.",
+	OtherFolders:     "The wiki used other folders than those that twpc watches. If they have moved, run ./install -u. If it chooses them by the request, uninstall twpc.",
 	Redirect:         "The wiki redirects guests, as it does for a protected topic.",
 	NotAView:         "Guests get a login or error page, not the topic.",
 	NotAGuest:        "The wiki took an anonymous request for a signed-in user's.",
@@ -108,12 +112,17 @@ func ExplainMarker(marker string) string {
 // IsFailure reports whether the wiki, not the page, is at fault.
 func (r Reason) IsFailure() bool { return r == Failing || r == TimedOut }
 
+// IsSitesFault reports whether the reason would hold for any page, so that the admin should hear of it.
+func (r Reason) IsSitesFault() bool {
+	return r.IsFailure() || r == NoPlugin || r == TurnedAway || r == OtherFolders || r == NotAGuest
+}
+
 // Holds is how long the reason is believed without a new try. A change to the page ends it sooner.
 func (r Reason) Holds() time.Duration {
 	switch r {
 	case Failing, TimedOut, NoPlugin:
 		return 10 * time.Second
-	case Redirect, NotAView, NotAGuest, OtherTopic:
+	case Redirect, NotAView, NotAGuest, OtherTopic, TurnedAway, OtherFolders:
 		return 5 * time.Minute
 	}
 	return 24 * time.Hour

@@ -13,8 +13,8 @@ use PublicCache::Wiki ();
 # What this request has learned. Core empties it as each request begins.
 our %request;
 
-# The plugins that have called declareExact, and declareStateless.
-our ( %declared, %stateless );
+# The plugins that have called declareExact.
+our %declared;
 
 # The calling plugin promises to name, by addDependency or setExpiry, whatever it reads behind the wiki's back.
 sub declareExact {
@@ -23,12 +23,8 @@ sub declareExact {
     return;
 }
 
-# The calling plugin promises to use nothing in one request that it has kept in memory from another.
-sub declareStateless {
-    my ($plugin) = caller() =~ /::(?:Plugins|Contrib)::(\w+)/;
-    $stateless{$plugin} = 1 if $plugin;
-    return;
-}
+# Plugins may still call this. Every render has a process of its own, so there is nothing to promise.
+sub declareStateless { return }
 
 # The page being built is dropped when any of these changes.
 sub addDependency {

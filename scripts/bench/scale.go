@@ -30,8 +30,7 @@ func (b *bench) filled(count int) fixture {
 	s := must(f.Store())
 	// These topics are older than the installer's look at them, as a site's would be.
 	check(os.Chtimes(s.Disk.Path("snapshot"), time.Now().Add(time.Hour), time.Now().Add(time.Hour)))
-	check(f.Owner.Do(func() error {
-		mark, err := s.Pages.Version()
+	check(f.Owner.Do(func() (err error) {
 		for i := 0; i < count && err == nil; i++ {
 			key := pages.Key{Page: name(i)}
 			dependencies := []string{wiki.Topic + key.Page, fmt.Sprint(wiki.Data, "one-", i), fmt.Sprint(wiki.Data, "hundred-", i/100)}
@@ -42,7 +41,9 @@ func (b *bench) filled(count int) fixture {
 				dependencies = append(dependencies, fmt.Sprint(wiki.Topic, "Skin/Part", n))
 			}
 			e := &entry.Entry{Key: key.Sum(), Content: "Status: 200 OK\r\n", Body: "text"}
-			err = s.Pages.Commit(mark, &pages.Build{Key: key, Dependencies: dependencies, Entries: map[string]*entry.Entry{".tx": e, ".gz": e}})
+			_, err = s.Pages.Produce(nil, func() (*pages.Build, error) {
+				return &pages.Build{Key: key, Dependencies: dependencies, Entries: map[string]*entry.Entry{".tx": e, ".gz": e}}, nil
+			})
 		}
 		return err
 	}))

@@ -240,6 +240,7 @@ func TestExpiry(t *testing.T) {
 		all[name] = c.text
 	}
 	w := start(t, setup{install: []string{"-e", "1234"}, topics: all})
+	w.must(w.Put("pub/outside.txt", "text"))
 	lifetime := func(name string) int64 {
 		e, _, _ := w.store().Pages.Read(pages.Key{Page: name}, ".tx")
 		return max(e.Expires-e.Built, 0)

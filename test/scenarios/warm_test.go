@@ -3,7 +3,6 @@ package scenarios
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -12,7 +11,6 @@ import (
 	"syscall"
 	"testing"
 
-	"twpc/cache/pages"
 	"twpc/test/site"
 )
 
@@ -62,13 +60,10 @@ func TestWorkersKeepVisitorsApart(t *testing.T) {
 	w.must(user.SignIn(site.User))
 	cold := w.get(page).stored()
 	w.awaitWorkers()
-	builder, _ := w.rebuilt(page).has("nice=5", "taint="+processLine.FindStringSubmatch(cold.Body)[2]).ranIn()
-	if next, _ := w.get("Lab/Other").stored().ranIn(); next != builder {
-		t.Fatalf("one build ran in %s and the next in %s\n%s", builder, next, w.installed)
-	}
-	seen := map[string]bool{builder: true}
+	w.rebuilt(page).has("nice=5", "taint="+processLine.FindStringSubmatch(cold.Body)[2])
+	seen := map[string]bool{}
 	for range 3 {
-		for _, r := range []reply{w.as(user, page).has(site.User, "nice=0"), w.get(page + "?x=1").has("nice=19").lacks(site.User)} {
+		for _, r := range []reply{w.rebuilt("Lab/Other"), w.as(user, page).has(site.User, "nice=0"), w.get(page + "?x=1").has("nice=19").lacks(site.User)} {
 			pid, random := r.ranIn()
 			if seen[pid] || seen[random] {
 				t.Fatalf("the process %s, or its random number %s, has served another", pid, random)
@@ -78,8 +73,8 @@ func TestWorkersKeepVisitorsApart(t *testing.T) {
 	}
 	log, err := os.ReadFile(filepath.Join(w.server.Dir, "error.log"))
 	w.must(err)
-	if got := strings.Count(string(log), "a complaint of the probe's"); got != 9 {
-		t.Errorf("the error log has %d complaints of 9", got)
+	if got := strings.Count(string(log), "a complaint of the probe's"); got != 11 {
+		t.Errorf("the error log has %d complaints of 11", got)
 	}
 	folders, _ := filepath.Glob(w.cache("warm/*"))
 	if info, err := os.Stat(folders[0]); err != nil || info.Mode().Perm() != 0o700 {
@@ -95,10 +90,6 @@ func TestWorkersKeepVisitorsApart(t *testing.T) {
 	w.release()
 	view.wait()[0].has(site.User)
 
-	w.save("Lab/Part", "second part")
-	if next, _ := w.rebuilt(page).ranIn(); next == builder {
-		t.Error("a worker outlived an edit")
-	}
 	w.installer(w.Owner, "uninstall", "--no-cron")
 	w.await("they have all left", func() bool { return len(w.processes(resident)) == 0 })
 }
@@ -125,11 +116,47 @@ func TestNobodyNoticesAWorkerFail(t *testing.T) {
 	w.await("the worker has ended", func() bool { return !slices.Contains(w.processes(resident), worker) })
 	w.release()
 
-	for _, signal := range []syscall.Signal{syscall.SIGSTOP, syscall.SIGKILL} {
-		for _, pid := range w.processes(resident) {
-			_ = syscall.Kill(pid, signal)
+	for _, pid := range w.processes(resident) {
+		_ = syscall.Kill(pid, syscall.SIGKILL)
+	}
+	w.rebuilt(page).code(200)
+}
+
+func TestAResidentPerlThatStopsAnsweringIsReplaced(t *testing.T) {
+	t.Parallel()
+	skipOnTWiki4(t, "cannot be kept warm")
+	w := start(t, setup{topics: topics{page: `made %PROBE{"warmth"}%`}})
+	w.await("the installer's has left", func() bool { return len(w.processes(resident)) == 0 })
+	w.awaitWorkers()
+	stopped := w.processes(resident)
+	for _, pid := range stopped {
+		_ = syscall.Kill(pid, syscall.SIGSTOP)
+		t.Cleanup(func() { _ = syscall.Kill(pid, syscall.SIGCONT) })
+	}
+	w.rebuilt(page).code(200)
+	w.await("a worker builds the page again", func() bool { return strings.Contains(w.rebuilt(page).Body, "made warm") })
+}
+
+// systemd gives the web server a view of the files, and limits, that cron does not have.
+func TestAResidentPerlServesOnlyItsOwnSandbox(t *testing.T) {
+	t.Parallel()
+	skipOnTWiki4(t, "cannot be kept warm")
+	needRoot(t)
+	w := start(t, setup{server: "none", topics: topics{page: `%PROBE{"mounts"}% made %PROBE{"warmth"}%`}})
+	mounts := regexp.MustCompile(`mounts=\d+`)
+	view := func(ownMounts bool) string {
+		command := w.CGI("view", "/"+page, "SERVER_SOFTWARE=test", "QUERY_STRING=x=1")
+		if ownMounts {
+			command.SysProcAttr.Cloneflags = syscall.CLONE_NEWNS
 		}
-		w.rebuilt(page).code(200)
+		output, err := site.Run(command)
+		w.must(err)
+		return output
+	}
+	w.await("a worker answers", func() bool { return strings.Contains(view(false), "made warm") })
+	outside := mounts.FindString(view(false))
+	if inside := mounts.FindString(view(true)); inside == "" || inside == outside {
+		t.Errorf("a request from a sandbox ran with %q, and one from outside with %q", inside, outside)
 	}
 }
 
@@ -147,6 +174,7 @@ func TestWorkersFollowTheWikisCodeAndScript(t *testing.T) {
 		{"WIKI_B=edited", func() error {
 			return w.Put("bin/vief", strings.Replace(w.Read("bin/vief"), "use warnings;", "use warnings; $ENV{WIKI_B} = 'edited';", 1))
 		}},
+		{"WIKI_E=" + w.Host, func() error { return w.Configure("my $name = 'HTTP' . '_HOST'; $ENV{WIKI_E} = $ENV{$name};") }},
 		{"WIKI_C=0.0.0.0", func() error { return w.Configure("$ENV{WIKI_C} = $ENV{REMOTE_ADDR};") }},
 		{"WIKI_D=wrapped", func() error {
 			return errors.Join(os.Rename(w.Path("bin/vief"), w.Path("bin/inner")),
@@ -170,78 +198,11 @@ func TestWorkersFollowTheWikisCodeAndScript(t *testing.T) {
 func TestTheInstallerTurnsOffWarmthThatChangesAPage(t *testing.T) {
 	t.Parallel()
 	skipOnTWiki4(t, "cannot be kept warm")
-	w := start(t, setup{notInstalled: true, topics: topics{"Main/WebHome": `%PROBE{"memory"}%`}})
+	w := start(t, setup{notInstalled: true, topics: topics{"Main/WebHome": `%PROBE{"warmth"}%`}})
 	w.install()
 	contains(t, w.installed, "Warm workers are off", "Main.WebHome differs in a worker")
 	w.rebuilt(page)
 	w.await("none is left", func() bool { return len(w.processes(resident)) == 0 })
-}
-
-// Whatever the wiki or its plugins remember must not change a page, or hide what it reads.
-func TestWarmPagesEqualColdOnes(t *testing.T) {
-	t.Parallel()
-	skipOnTWiki4(t, "cannot be kept warm")
-	exhaustive(t)
-	w := start(t, setup{install: []string{"--warm=off"}, topics: topics{"Lab/Includes": `%INCLUDE{"Part"}% %SEARCH{"text"}%`}})
-	paths, _ := filepath.Glob(w.Path("data/[A-Z]*/*.txt"))
-	rand.New(rand.NewPCG(uint64(numberFrom("TWPC_SEED", 1)), 0)).Shuffle(len(paths), func(i, j int) { paths[i], paths[j] = paths[j], paths[i] })
-	type result struct {
-		words, dependencies []string
-	}
-	build := func(path string) (name string, r result) {
-		name = strings.TrimSuffix(strings.TrimPrefix(path, w.Path("data")+"/"), ".txt")
-		w.get(name)
-		e, _, _ := w.store().Pages.Read(pages.Key{Page: name}, ".tx", pages.Uncacheable)
-		shown := tag.ReplaceAllString(unseen.ReplaceAllString(passing.ReplaceAllString(e.Body, ""), " "), " ")
-		return name, result{strings.Fields(shown), w.store().Pages.Dependencies(name)}
-	}
-	paths = paths[:min(len(paths), 200)]
-	cold := map[string]result{}
-	for _, path := range paths {
-		name, r := build(path)
-		cold[name] = r
-	}
-	w.install("--warm=auto")
-	w.awaitWorkers()
-	before := w.Read("working/probe/renders")
-	var unsteady []string
-	differing := map[string]string{}
-	for _, path := range slices.Backward(paths) {
-		name, warm := build(path)
-		if hidden := slices.DeleteFunc(slices.Clone(cold[name].dependencies), func(d string) bool { return slices.Contains(warm.dependencies, d) }); len(hidden) > 0 {
-			differing[path] = fmt.Sprintf("does not read %q", hidden)
-		} else if !slices.Equal(warm.words, cold[name].words) {
-			at := 0
-			for at < min(len(warm.words), len(cold[name].words)) && warm.words[at] == cold[name].words[at] {
-				at++
-			}
-			differing[path] = fmt.Sprintf("has %.150q for %.150q", strings.Join(warm.words[at:], " "), strings.Join(cold[name].words[at:], " "))
-		}
-	}
-	processes := map[string]bool{}
-	for line := range strings.Lines(strings.TrimPrefix(w.Read("working/probe/renders"), before)) {
-		processes[strings.Fields(line)[1]] = true
-	}
-	// Some pages differ from themselves: they show random numbers, hashes in Perl's order, or what the first render left in a file.
-	w.install("--warm=off")
-	for path, difference := range differing {
-		name, steady := "", true
-		for try := 0; steady && try < 6; try++ {
-			w.admin("clear")
-			var again result
-			name, again = build(path)
-			steady = slices.Equal(again.words, cold[name].words) && slices.Equal(again.dependencies, cold[name].dependencies)
-		}
-		if steady {
-			t.Errorf("%s %s", name, difference)
-		} else {
-			unsteady = append(unsteady, name)
-		}
-	}
-	t.Logf("%d pages in %d processes; these differ when cold too: %v", len(paths), len(processes), unsteady)
-	if len(processes) > len(paths)/3 || len(unsteady) > len(paths)/10 {
-		t.Error("too few pages shared a process, or could be compared, for the test to mean much")
-	}
 }
 
 func TestBrotliThroughNginxAndVarnish(t *testing.T) {

@@ -6,7 +6,7 @@ use warnings;
 
 our ( $VERSION, $RELEASE, $NO_PREFS_IN_TOPIC ) = ( 1, 1, 1 );
 
-my ( $folder, %headers, $requests );
+my ( $folder, %headers, $remembered );
 
 sub _append {
     my ( $name, $line ) = @_;
@@ -48,14 +48,17 @@ my %MACROS = (
     header   => sub { $headers{'X-Frame-Options'} = 'DENY'; q{} },
     cookie   => sub { $headers{'Set-Cookie'}      = 'probe=' . int rand 1e9; q{} },
     process  => sub { "pid=$$ taint=${^TAINT} rand=" . rand },
-    memory   => sub { $requests > 1 ? 'again' : 'first' },
+    remember => sub { $remembered = 'something'; q{} },
+    recall   => sub { 'recalls ' . ( $remembered || 'nothing' ) },
+    warmth   => sub { $INC{'PublicCache/Worker.pm'} ? 'warm' : 'cold' },
+    mounts   => sub { readlink( '/proc/self/ns/mnt' ) =~ /(\d+)/ && "mounts=$1" },
     complain => sub { print {*STDERR} "a complaint of the probe's\n"; q{} },
     nice     => sub { 'nice=' . getpriority 0, 0 },
     env      => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:HTTP|REMOTE)_/ } sort keys %ENV },
     server   => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:TZ|WIKI_)/ } sort keys %ENV },
     limit    => sub { ENGINE::Func::readFile('/proc/self/limits') =~ /^Max address space +(\d+)/m ? 'limit=' . $1 / 1024 : 'unlimited' },
     redirect => sub { ENGINE::Func::redirectCgiQuery( undef, "http://$ENV{HTTP_HOST}/elsewhere" ); q{} },
-    external => sub { ENGINE::Func::getExternalResource("http://$ENV{HTTP_HOST}/elsewhere");       q{} },
+    external => sub { ENGINE::Func::getExternalResource("http://$ENV{HTTP_HOST}/pub/outside.txt"); q{} },
     savefile => sub { ENGINE::Func::saveFile( "$folder/counter", rand );                           q{} },
     depend   => sub { PublicCache::addDependency('rates'); _read('rates') },
     expire   => sub { PublicCache::setExpiry(77);          q{} },
@@ -69,7 +72,7 @@ my %MACROS = (
 sub initPlugin {
     my $session = $ENGINE::Plugins::SESSION;
     ( $folder, %headers ) = ("$ENGINE::cfg{WorkingDir}/probe");
-    $requests++;
+    srand 1 if $ENGINE::cfg{Probe}{Steady};
     _hold() if ( $ENV{HTTP_X_PROBE} || $ENV{QUERY_STRING} || q{} ) =~ /\bprobe=hold\b/;
     _append( renders => "$session->{webName}/$session->{topicName} $$" ) if ENGINE::Func::getContext()->{view};
     PublicCache::declareExact() if defined &PublicCache::declareExact;

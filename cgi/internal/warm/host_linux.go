@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
+	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -12,22 +14,46 @@ import (
 // fewProcesses is the limit below which the reader rations builders, and nothing can be spared for workers.
 const fewProcesses = 4096
 
-func softLimit(resource int) uint64 {
-	var limit unix.Rlimit
-	_ = unix.Getrlimit(resource, &limit) // it fails only for an unknown resource
-	return limit.Cur
-}
+// madviseCall is passed to Perl, which does not know the numbers of system calls.
+const madviseCall = unix.SYS_MADVISE
 
-// inheritedLimits are those that a web server can set for its scripts.
-func inheritedLimits() []uint64 {
-	return []uint64{softLimit(unix.RLIMIT_AS), softLimit(unix.RLIMIT_DATA), softLimit(unix.RLIMIT_CPU), softLimit(unix.RLIMIT_FSIZE)}
-}
+// confinement matches the lines of /proc/self/status that say what a process may do.
+var confinement = regexp.MustCompile(`(?m)^(?:[UG]id|Groups|Cap\w+|NoNewPrivs|Seccomp\w*|Cpus_allowed):.*`)
 
-// countsTime reports whether a worker would be charged for its earlier requests.
-func countsTime() bool { return softLimit(unix.RLIMIT_CPU) != unix.RLIM_INFINITY }
+// sandbox describes all that confines this process and that a child would inherit: its namespaces, root, control group,
+// security context, credentials and limits. A resident Perl serves only callers for which it is the same.
+var sandbox = sync.OnceValue(func() (parts []string) {
+	for _, name := range []string{"mnt", "net", "pid", "user", "ipc", "uts", "cgroup", "time"} {
+		namespace, _ := os.Readlink("/proc/self/ns/" + name)
+		parts = append(parts, namespace)
+	}
+	for _, name := range []string{"cgroup", "attr/current", "attr/exec", "attr/apparmor/current", "limits"} {
+		text, _ := os.ReadFile("/proc/self/" + name)
+		parts = append(parts, string(text))
+	}
+	var root unix.Stat_t
+	_ = unix.Stat("/", &root)
+	status, _ := os.ReadFile("/proc/self/status")
+	return append(append(parts, fmt.Sprint(root.Dev, root.Ino)), confinement.FindAllString(string(status), -1)...)
+})
+
+// killListener ends the process that listens at the connection's other end, with its spare fork.
+// Workers that have a job are in groups of their own, and go on.
+func killListener(connection *os.File) {
+	raw, err := connection.SyscallConn()
+	if err != nil {
+		return
+	}
+	_ = raw.Control(func(fd uintptr) {
+		if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil && peer.Pid > 1 {
+			_ = unix.Kill(-int(peer.Pid), unix.SIGKILL)
+		}
+	})
+}
 
 func hostAllows() error {
-	if softLimit(unix.RLIMIT_NPROC) < fewProcesses {
+	var limit unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NPROC, &limit) == nil && limit.Cur < fewProcesses {
 		return errors.New("this user may run only a few processes")
 	}
 	return nil

@@ -8,9 +8,11 @@ import (
 	"path/filepath"
 )
 
-func inheritedLimits() []uint64 { return nil }
+const madviseCall = 0
 
-func countsTime() bool { return false }
+func sandbox() []string { return nil }
+
+func killListener(*os.File) {}
 
 func hostAllows() error { return errors.New("they need Linux") }
 

@@ -1,7 +1,7 @@
 // Package warm runs the wiki's scripts in forks of a resident Perl that has the wiki loaded.
 //
-// That Perl listens on a socket in a folder that only its user can enter. A worker that may be
-// used again listens on one of its own. Whatever goes wrong here, the caller starts a new process.
+// That Perl never renders, and each fork serves one request. It listens on a socket in a folder
+// that only its user can enter. Whatever goes wrong here, the caller starts a new process.
 package warm
 
 import (
@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -18,25 +19,32 @@ import (
 
 	"twpc/cache/disk"
 	"twpc/cache/layout"
+	"twpc/cache/lock"
 	"twpc/cgi/render"
 )
 
 const (
-	// IdleSeconds is how long a resident process stays with nothing to do.
-	IdleSeconds = 180
+	// IdleForServer is how long a resident Perl that a web server started stays with nothing to do.
+	IdleForServer = 3 * time.Minute
+	// IdleForCommand is the same for one that cron or a shell started, which visitors can seldom use.
+	IdleForCommand = 10 * time.Second
 	// retryAfter is the pause after a start that failed, or a Perl that the host has killed.
 	retryAfter = time.Minute
+	// maxResidents bounds the memory on a host that gives each request a sandbox of its own.
+	maxResidents = 6
 )
 
-// Pool is the resident Perl for one environment and one set of limits.
+// Pool is the resident Perl for one environment and one sandbox. It is a render.Workers.
 type Pool struct {
 	Disk *disk.Folder
 	// Script is the wiki's view script, and Lib the folder that has twpc's Perl modules.
 	Script, Lib string
 	// Environ is the server's, with nothing of any visitor.
 	Environ []string
-	// Slots is the most workers that may wait for another request.
-	Slots int
+	// Idle is how long a resident Perl that this process starts may wait for a job.
+	Idle time.Duration
+	// UseOnly keeps a process that needs a single render from starting a resident Perl for it.
+	UseOnly bool
 }
 
 func (p Pool) folder() string {
@@ -46,8 +54,7 @@ func (p Pool) folder() string {
 
 // name differs wherever a new process would. A Perl can serve those who are at least as nice as it is.
 func (p Pool) name(nice int) string {
-	groups, _ := os.Getgroups()
-	return fmt.Sprintf("pool-%.12s-%d", disk.HashedName(fmt.Sprint(p.Environ, os.Getegid(), groups, inheritedLimits())), nice)
+	return fmt.Sprintf("pool-%.12s-%d", disk.HashedName(fmt.Sprint(p.Environ, sandbox())), nice)
 }
 
 // prepareFolder refuses one that anybody else could enter.
@@ -89,26 +96,56 @@ func Interpreter(script string) ([]string, error) {
 	return strings.Fields(string(line[1])), nil
 }
 
-// Kindle starts the resident Perl, unless it is running or has just failed.
-func (p Pool) Kindle() error {
+// Missed is told that a job had to start a new process.
+func (p Pool) Missed() {
+	if !p.UseOnly {
+		_ = p.startResident() // the installer and --check report what stands in the way
+	}
+}
+
+// The resident Perl's files are named as its socket is, with these endings. It holds
+// the lock for as long as it lives, and deletes the record of its start if it leaves in good order.
+const (
+	lockEnding    = ".lock"
+	startedEnding = ".started"
+)
+
+// forget deletes a resident Perl's files, so that another may take its place at once.
+func (p Pool) forget(name string) {
+	for _, ending := range []string{"", startedEnding, lockEnding} {
+		_ = os.Remove(filepath.Join(p.folder(), name+ending))
+	}
+}
+
+// startResident starts the resident Perl, unless it is running or has just failed.
+func (p Pool) startResident() error {
 	if err := errors.Join(hostAllows(), p.prepareFolder()); err != nil {
 		return err
 	}
 	name := p.name(niceness())
 	stem := filepath.Join(p.folder(), name)
-	held, err := os.OpenFile(stem+".lock", os.O_RDWR|os.O_CREATE, 0o600)
+	info, err := os.Stat(stem + startedEnding)
+	isRecent := err == nil && time.Since(info.ModTime()).Abs() < retryAfter
+	if _, errSocket := os.Stat(stem); err == nil && !isRecent && errSocket != nil {
+		p.forget(name) // it hung while it was loading
+	}
+	locks, _ := filepath.Glob(filepath.Join(p.folder(), "*"+lockEnding))
+	if len(slices.DeleteFunc(locks, func(path string) bool { return path == stem+lockEnding || !lock.Held(path) })) >= maxResidents {
+		return fmt.Errorf("%d resident Perls are running already", maxResidents)
+	}
+	held, err := os.OpenFile(stem+lockEnding, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
 	}
-	defer held.Close() // the Perl inherits the lock, and holds it for as long as it lives
+	defer held.Close() // the Perl inherits the lock
 	if syscall.Flock(int(held.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) != nil {
 		return nil
 	}
-	if info, err := os.Stat(stem + ".started"); err == nil && time.Since(info.ModTime()).Abs() < retryAfter {
-		said, _ := os.ReadFile(stem + ".started")
+	if said, err := os.ReadFile(stem + startedEnding); err == nil && isRecent {
 		return fmt.Errorf("the resident Perl ended by itself: %.300q", said)
 	}
-	complaints, err := os.Create(stem + ".started")
+	_ = os.Remove(stem)
+	complaints, err := os.Create(stem + startedEnding)
 	if err != nil {
 		return err
 	}
@@ -118,7 +155,7 @@ func (p Pool) Kindle() error {
 		return err
 	}
 	words := render.Limited(p.Environ, append(perl, "-I", p.Lib, "-MPublicCache::Warm", "-e", "PublicCache::Warm::run()",
-		p.Script, p.folder(), name, strconv.Itoa(IdleSeconds), strconv.Itoa(p.Slots))...)
+		p.Script, p.folder(), name, strconv.Itoa(int(p.Idle.Seconds())), strconv.Itoa(madviseCall))...)
 	command := exec.Command(words[0], words[1:]...)
 	command.Dir, command.Env = filepath.Dir(p.Script), append(p.Environ, "GATEWAY_INTERFACE=CGI/1.1")
 	command.Stderr, command.ExtraFiles, command.SysProcAttr = complaints, []*os.File{held}, &syscall.SysProcAttr{Setpgid: true}
@@ -132,7 +169,7 @@ func (p Pool) Kindle() error {
 // Await starts the resident Perl, and waits until it listens.
 func (p Pool) Await(limit time.Duration) error {
 	for deadline := time.Now().Add(limit); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
-		if err := p.Kindle(); err != nil {
+		if err := p.startResident(); err != nil {
 			return err
 		}
 		if _, err := os.Stat(filepath.Join(p.folder(), p.name(niceness()))); err == nil {
@@ -147,7 +184,7 @@ func (p Pool) Retire() {
 	entries, _ := os.ReadDir(p.folder())
 	for _, e := range entries {
 		if e.Type()&os.ModeSocket != 0 {
-			p.dismiss(e.Name())
+			_ = os.Remove(filepath.Join(p.folder(), e.Name()))
 		}
 	}
 }

@@ -16,7 +16,6 @@ import (
 	"syscall"
 	"time"
 
-	"twpc/cache/disk"
 	"twpc/cgi/render"
 )
 
@@ -24,71 +23,20 @@ const (
 	// answerWithin allows for the loading of modules that an earlier worker has named.
 	answerWithin = 3 * time.Second
 	// mostInput is the largest body that is copied for a worker.
-	mostInput  = 1 << 20
-	idlePrefix = "idle-"
+	mostInput = 1 << 20
 )
 
-// Hire is a render.Workers that takes workers from a pool.
-type Hire struct {
-	Pool
-	// Like, if it is set, names the jobs that may follow one another in one process. None may hold anything of a visitor's.
-	Like string
-	// Version is that of the wiki's content. Workers that began under another are retired.
-	Version string
-	// UsedOnly keeps a process that needs a single render from starting a pool for it.
-	UsedOnly bool
-}
-
-// Missed is told that a job had to start a new process.
-func (h Hire) Missed() {
-	if !h.UsedOnly {
-		_ = h.Kindle() // the installer and --check report what stands in the way
-	}
-}
-
 // Start returns nil if no worker has taken the job.
-func (h Hire) Start(j render.Job, stdout io.Writer) render.Running {
-	if h.checkFolder() != nil {
+func (p Pool) Start(j render.Job, stdout io.Writer) render.Running {
+	if p.checkFolder() != nil {
 		return nil
 	}
-	pools, class := slices.Compact([]string{h.name(0), h.name(niceness())}), ""
-	j.Nice = max(j.Nice, niceness())
-	if h.Like != "" && !countsTime() {
-		class = fmt.Sprintf("%.8s-%.12s", disk.HashedName(h.Version), disk.HashedName(fmt.Sprint(pools[0], j.Nice, h.Like)))
-		for _, name := range h.idle(class) {
-			if w := h.offer(name, class, j, stdout); w != nil {
-				return w
-			}
-		}
-	}
-	for _, name := range pools {
-		if w := h.offer(name, class, j, stdout); w != nil {
+	for _, name := range slices.Compact([]string{p.name(0), p.name(niceness())}) {
+		if w := p.offer(name, j, stdout); w != nil {
 			return w
 		}
 	}
 	return nil
-}
-
-// idle lists the sockets of the class's waiting workers. If there is none and all seats are taken, it frees one.
-func (h Hire) idle(class string) (names []string) {
-	entries, _ := os.ReadDir(h.folder())
-	version, _, _ := strings.Cut(class, "-")
-	var others []string
-	for _, e := range entries {
-		switch rest, isIdle := strings.CutPrefix(e.Name(), idlePrefix); {
-		case !isIdle:
-		case strings.HasPrefix(rest, class):
-			names = append(names, e.Name())
-		case strings.HasPrefix(rest, version):
-			others = append(others, e.Name())
-		default:
-			h.dismiss(e.Name())
-		}
-	}
-	if names == nil && len(others) >= h.Slots {
-		h.dismiss(others[0])
-	}
-	return names
 }
 
 // dial does not wait if the socket's queue is full.
@@ -109,28 +57,6 @@ func (p Pool) dial(name string) (*os.File, error) {
 	return os.NewFile(uintptr(fd), name), nil
 }
 
-// dismiss wakes the listener, which then finds that it has no name, or no job.
-func (p Pool) dismiss(name string) {
-	connection, err := p.dial(name)
-	_ = os.Remove(filepath.Join(p.folder(), name))
-	if err == nil {
-		connection.Close()
-	}
-}
-
-// claim connects to a socket. A worker takes one caller only, so whoever renames its socket has it.
-func (p Pool) claim(name string) (*os.File, error) {
-	if !strings.HasPrefix(name, idlePrefix) {
-		return p.dial(name)
-	}
-	taken := "taken-" + name
-	if err := os.Rename(filepath.Join(p.folder(), name), filepath.Join(p.folder(), taken)); err != nil {
-		return nil, err
-	}
-	defer func() { _ = os.Remove(filepath.Join(p.folder(), taken)) }()
-	return p.dial(taken)
-}
-
 // worker is a job that is running.
 type worker struct {
 	pid     int
@@ -141,8 +67,8 @@ type worker struct {
 	ended   atomic.Bool
 }
 
-func (p Pool) offer(socket, class string, j render.Job, stdout io.Writer) *worker {
-	control, err := p.claim(socket)
+func (p Pool) offer(socket string, j render.Job, stdout io.Writer) *worker {
+	control, err := p.dial(socket)
 	if err != nil {
 		return nil
 	}
@@ -150,7 +76,15 @@ func (p Pool) offer(socket, class string, j render.Job, stdout io.Writer) *worke
 	// Perl cannot be sent descriptors without a module that it may lack, so the worker opens these by name.
 	files := filepath.Join(p.folder(), "job-"+rand.Text())
 	defer func() { _, _, _ = os.Remove(files+".in"), os.Remove(files+".out"), os.Remove(files+".err") }()
-	if errors.Join(writeInput(files+".in", j.Stdin), w.openPipe(files+".out"), w.openPipe(files+".err")) != nil || w.brief(j, files, class) != nil {
+	if err = errors.Join(writeInput(files+".in", j.Stdin), w.openPipe(files+".out"), w.openPipe(files+".err")); err == nil {
+		err = w.brief(j, files)
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		// The resident Perl has stopped answering. It must not keep the next job waiting too.
+		killListener(control)
+		p.forget(socket)
+	}
+	if err != nil {
 		w.close()
 		return nil
 	}
@@ -189,11 +123,11 @@ func (w *worker) openPipe(path string) error {
 }
 
 // brief sends the job, as PublicCache::Worker reads it, and gives the word to begin.
-func (w *worker) brief(j render.Job, files, class string) (err error) {
+func (w *worker) brief(j render.Job, files string) (err error) {
 	umask := syscall.Umask(0o022)
 	syscall.Umask(umask)
 	diesWithUs := map[bool]string{true: "0", false: "1"}[j.Unstoppable]
-	fields := strings.Join(append([]string{j.Script, files, class, strconv.Itoa(j.Nice), strconv.Itoa(umask), diesWithUs}, j.Environ...), "\x00")
+	fields := strings.Join(append([]string{j.Script, files, strconv.Itoa(max(j.Nice, niceness())), strconv.Itoa(umask), diesWithUs}, j.Environ...), "\x00")
 	_ = w.control.SetDeadline(time.Now().Add(answerWithin))
 	if _, err := fmt.Fprintf(w.control, "%d\n%s", len(fields), fields); err != nil {
 		return err

@@ -15,11 +15,6 @@ my @areas;
 # The parameters of the includes that are being expanded, the outermost first.
 our @parameters;
 
-sub forget {
-    ( $marker, @areas ) = 'twpcarea' . join q{}, map { chr( ord('a') + rand 26 ) } 1 .. 16;
-    return;
-}
-
 # Replaces each area in a text by a marker, before its macros are expanded.
 sub take_out {
     my ( $text, $web, $topic ) = @_;
@@ -31,6 +26,7 @@ sub take_out {
 
 sub _keep {
     my @fields = @_;
+    $marker ||= 'twpcarea' . join q{}, map { chr( ord('a') + rand 26 ) } 1 .. 16;
     push @areas, join q{ }, map { PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) } @fields;
     return $marker . $#areas . 'x';
 }

@@ -6,6 +6,7 @@ use strict;
 use warnings;
 
 use PublicCache::Areas   ();
+use PublicCache::Fetches ();
 use PublicCache::Forms   ();
 use PublicCache::Link    ();
 use PublicCache::Plugins ();
@@ -14,7 +15,7 @@ use PublicCache::Wiki    ();
 
 my @PREFERENCES = qw(PUBLIC_CACHE_EXPIRE CACHEABLE CACHEEXPIRE CACHEEXPTIME);
 
-my ( @facts, $session_id, $reported, $used_sessions );
+my ( @facts, $session_id, $address, $reported );
 
 sub fact {
     my ( $name, $value ) = @_;
@@ -25,15 +26,13 @@ sub fact {
 # Called as each build begins.
 sub begin {
     my $cfg = $PublicCache::Wiki::cfg;
-    ( $reported, $session_id, @facts ) = ();
-    PublicCache::Areas::forget();
-    PublicCache::Plugins::forget();
-    PublicCache::Reads::forget();
-    print "X-Twpc-Plugin: 1\r\n";
+    my @folders = grep { $cfg->{$_} } qw(DataDir PubDir TemplateDir WorkingDir);
+    print 'X-Twpc-Plugin: 1', ( map { "&$_=" . PublicCache::Link::escape( PublicCache::Wiki::file_name( $cfg->{$_} ) ) } @folders ), "\r\n";
 
     # The builder logs the view, with the visitor's address, if there was a visitor.
     $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
     _end_session();
+    _make_up_address();
     _share_with_group($cfg) if !( umask() & oct 20 );
     return;
 }
@@ -48,17 +47,22 @@ sub _share_with_group {
     return;
 }
 
-# Called by a worker after a build. True if nothing that the process now remembers could hide a read from the next.
-sub end_leaving_nothing {
-    $PublicCache::Wiki::cfg->{UseClientSessions} = $used_sessions;
-    return $reported && !$PublicCache::request{wrote} && PublicCache::Plugins::remember_nothing();
+# Each build gets its own, or a plugin that counts views by address would take all builds for one greedy visitor.
+# No real visitor has one, as 240.0.0.0/4 is reserved. It is set after the session is made, since a wiki may list sessions by address.
+sub _make_up_address {
+    my $session = $PublicCache::Wiki::session;
+    $address = join q{.}, 240 + int rand 15, map { 100 + int rand 155 } 1 .. 3;
+    $ENV{REMOTE_ADDR}      = $address;                             ## no critic (RequireLocalizedPunctuationVars)
+    $session->{remoteAddr} = $address if $session->{remoteAddr};
+    $session->{request}->remoteAddress($address) if $session->{request};
+    return;
 }
 
 # Called once in a process.
 sub watch {
     my $engine = $PublicCache::Wiki::engine;
-    $used_sessions = $PublicCache::Wiki::cfg->{UseClientSessions};
     PublicCache::Plugins::watch();
+    PublicCache::Fetches::watch();
     PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
     PublicCache::Wiki::around( $engine, writeCompletePage => \&_write_page );
     _watch_time_stamp();
@@ -71,14 +75,14 @@ sub watch {
         PublicCache::Wiki::before( $engine, generateHTTPHeaders => \&_print_report );
     }
 
-    # Loading the network code just to watch it would slow every build.
-    my $watch_net = sub { PublicCache::Wiki::before( "${engine}::Net", getExternalResource => sub { fact( external => 1 ) } ) };
-    my $watching;
-    PublicCache::Wiki::before( $engine, net => sub { PublicCache::Wiki::load("${engine}::Net") && $watch_net->() if !$watching++ } );
-    $watch_net->() if $INC{"$engine/Net.pm"};
-
-    PublicCache::Wiki::before( "${engine}::UI", checkWebExists => sub { _answer_with_areas() if $ENV{TWPC_BUILD} eq 'areas' } );
+    PublicCache::Wiki::before( "${engine}::UI", checkWebExists => \&_begin_view );
     return;
+}
+
+# By now the wiki and its plugins have let this visitor in, so any refusal is the topic's own.
+sub _begin_view {
+    print "X-Twpc-View: 1\r\n" if !$reported;
+    return $ENV{TWPC_BUILD} eq 'areas' && _answer_with_areas();
 }
 
 # The wiki has made a session by now. Nobody will come back for it.
@@ -113,6 +117,7 @@ sub _write_page {
 
 sub _make_shareable {
     my ( $text, $content_type ) = @_;
+    ${$text} =~ s/\Q$address\E/0.0.0.0/g;
     fact( session => 1 ) if $session_id && index( ${$text}, $session_id ) >= 0;
     fact( form => PublicCache::Wiki::to_bytes($_) ) for $content_type =~ m{^text/html} ? PublicCache::Forms::prepare($text) : ();
     return;
@@ -128,6 +133,7 @@ sub _print_report {
       !$context->{authenticated} && PublicCache::Wiki::func('getWikiName') eq $PublicCache::Wiki::cfg->{DefaultUserWikiName};
     my @settings = ( ( map { $_ => scalar PublicCache::Wiki::func( getPreferencesValue => $_ ) } @PREFERENCES ),
         @{ $PublicCache::request{settings} || [] } );
+    fact( unfetched => 1 ) if $PublicCache::request{unfetched};
     fact( wrote => 1 ) if $PublicCache::request{saved} || $PublicCache::request{wrote};
     my @report = (
         splice(@facts),

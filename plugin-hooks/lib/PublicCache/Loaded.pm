@@ -7,8 +7,9 @@ use warnings;
 use Scalar::Util ();
 use Time::HiRes  ();
 
-use PublicCache::Link     ();
-use PublicCache::Reviewed ();
+use PublicCache::EnvironmentReads ();
+use PublicCache::Link             ();
+use PublicCache::Reviewed         ();
 
 my ( $folder, $script, $started );
 
@@ -27,17 +28,15 @@ sub _state {
     return @status ? "@status[ 1, 7, 10 ]" : 'absent 0';
 }
 
-# Notes files that were read at some time since the one given.
-sub watch {
-    my ( $since, @paths ) = @_;
+# Notes files that were read at some time since this process started.
+sub _watch {
+    my @paths = @_;
     for my $path ( grep { !$states{$_} } @paths ) {
         my $state = _state($path);
-        $states{$path} = ( split q{ }, $state )[-1] < $since ? $state : 'changed';
+        $states{$path} = ( split q{ }, $state )[-1] < $started ? $state : 'changed';
     }
     return;
 }
-
-sub watch_code { return watch( $started, grep { defined && !ref } values %INC ) }
 
 sub is_current {
     return !grep { $states{$_} ne _state($_) } keys %states;
@@ -49,20 +48,19 @@ sub load_wiki {
     $started = Time::HiRes::time();
     my %before = %ENV;
     my ($source) = PublicCache::Link::slurp($script) =~ /\A(.*?)(?:^__(?:END|DATA)__\b|\z)/ms;
-    _compile("package main; no strict; sub {\n#line 1 \"$script\"\n$source\n}") or die "$script: $@\n";
+    $source = "package main; no strict; sub {\n#line 1 \"$script\"\n$source\n}";
+    my @names = PublicCache::EnvironmentReads::during( $script, sub { _compile($source) } );
+    _compile($source) or die "$script: $@\n";
     %set = map { $_ => $ENV{$_} } grep { !/_ACTION$/ && _was_set( $_, \%before ) } keys %before, keys %ENV;
 
-    my $settings = join "\n", $source, map { PublicCache::Link::slurp( $INC{$_} ) || () } grep { !/[.]p[ml]$/ } keys %INC;
-    $settings =~ s/^\s*#.*//mg;
-    my @names = $settings =~ /\$ENV\{\s*['"]?(\w+)['"]?\s*\}(?!\s*=[^=~])/g;
     %relied_on = map { $_ => $before{$_} } @names, qw(LANG LC_ALL LC_CTYPE LC_COLLATE PERL5LIB PERL5OPT PERLLIB LD_LIBRARY_PATH);
 
-    # Every request has it, and the scripts only test that.
-    delete $relied_on{GATEWAY_INTERFACE};
+    # Every request has the first, and the scripts only test that. The second names the same folder, if it is set.
+    delete @relied_on{qw(GATEWAY_INTERFACE PWD)};
     ( my $bin = $script ) =~ s{/[^/]*$}{};
     no warnings 'once';    ## no critic (ProhibitNoWarnings)
     my $locales = $Foswiki::cfg{LocalesDir} || $TWiki::cfg{LocalesDir};
-    watch( $started, $script, "$bin/pc-config", "$bin/LocalLib.cfg", $locales ? _files_in($locales) : () );
+    _watch( $script, "$bin/pc-config", "$bin/LocalLib.cfg", $locales ? _files_in($locales) : () );
     unshift @INC, sub { push @asked_for, $_[1]; return };
     return;
 }
@@ -119,6 +117,8 @@ sub share_modules {
     return _append( modules => grep { !$listed{$_}++ } @new );
 }
 
+sub is_behind { return $lines_done != ( () = _lines('modules') ) }
+
 # Loads those. It returns false if one has left this process unfit for use; the next will leave that one out.
 sub catch_up {
     my @modules = _lines('modules');
@@ -134,7 +134,7 @@ sub catch_up {
         return 0;
     }
     @asked_for = ();
-    watch_code();
+    _watch( grep { defined && !ref } values %INC );
     return 1;
 }
 

@@ -17,26 +17,12 @@ our $starting;
 my ( %took_part, %wrote_body, %wrote );
 my ( %owner_of_macro, %loaded_at_start );
 
-# The plugins that this process has started; true for those that this build has.
-my %started;
-
 # These handlers see a request go by, but put nothing in the page that it views.
 my $NOT_RENDERING = qr/Save|Edit|Upload|Rename|Merge|[rR]egistration|^redirect|^finish/;
 
 # Looked for in the source of a plugin that added to a page.
 my $READS_CLOCK   = qr/(?<![\$\w>{'"-])(?:time\b(?!\s*=>)|(?:gm|local)time\b\s*(?:\(\s*\)|[^\s(\$]))|-M\s+[\$"]|DateTime->now/;
 my $READS_NETWORK = qr/\b(?:LWP::|HTTP::(?:Tiny|Lite)|IO::Socket|Net::[A-Z]|DBI\b|WWW::|SOAP::|curl\b|wget\b|socket\s*\()/;
-
-sub forget {
-    %{$_} = () for \%took_part, \%wrote_body, \%wrote;
-    $_ = 0 for values %started;
-    return PublicCache::Reviewed::forget();
-}
-
-# Any other plugin might answer the next build from what it read for this one.
-sub remember_nothing {
-    return !grep { !PublicCache::Reviewed::is_exact($_) && !( $PublicCache::declared{$_} && $PublicCache::stateless{$_} ) } keys %took_part;
-}
 
 sub watch {
     my $engine = $PublicCache::Wiki::engine;
@@ -74,7 +60,6 @@ sub _start {
     local $starting = $name;
     $original->(@_);
     return if $plugin->{disabled};
-    $started{$name} = 1;
     $took_part{$name} = 1
       if grep( { !$before{$_} && $context->{$_} && !/(?:Enabled|Registered)$/ } keys %{$context} )
       || grep { $plugin->{module}->can($_) } qw(preload earlyInitPlugin lateInitPlugin completePageHandler modifyHeaderHandler);
@@ -116,9 +101,6 @@ sub _note_writing {
 
 # Adds what the plugins imply to what the build has learned.
 sub conclude {
-
-    # This page disables a plugin whose macros an earlier build left behind. The builder will use a new process.
-    kill KILL => $$ if grep { !$_ } values %started;
     my %files_of;
     for my $file ( grep { $INC{$_} } keys %INC ) {
         my ($name) = $file =~ m{^(?:TWiki|Foswiki)/(?:Plugins|Contrib)/(\w+)} or next;

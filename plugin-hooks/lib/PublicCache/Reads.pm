@@ -24,15 +24,6 @@ my %files;
 # Past this size, a file's times stand for its content. Go's wiki.Digest does the same.
 my $LARGE_FILE = 64 * 1024;
 
-# Extensions read their own data, such as lists of icons, once in a process. Later builds in it depend on that too.
-sub forget {
-    my $cfg = $PublicCache::Wiki::cfg;
-    my $own = PublicCache::Wiki::file_name("$cfg->{PubDir}/$cfg->{SystemWebName}");
-    delete @files{ grep { !m{^\Q$own\E/.*[.](?:json|css|txt|ya?ml|xml)$} } keys %files };
-    %{$_} = () for \%topics, \%tested;
-    return;
-}
-
 sub topic {
     my ( $web, $topic ) = @_;
     $topics{"$web/$topic"} = 1 if !$muted && defined $web && defined $topic;
@@ -80,8 +71,6 @@ sub _digest {
 sub _files_read {
     return grep { !$PublicCache::request{saved}{$_} || $files{$_} eq _digest($_) } keys %files;
 }
-
-sub paths { return keys %files }
 
 sub files {
     return map { "$files{$_} $_" } _files_read();

@@ -134,13 +134,6 @@ my %ADAPTERS = (
     ImagePlugin => sub { _with_core( shift, 'Foswiki::Plugins::ImagePlugin::Core', \&_watch_images ) },
 );
 
-# Empties what these plugins keep from one request to the next.
-sub forget {
-    no warnings 'once';    ## no critic (ProhibitNoWarnings)
-    %Foswiki::Plugins::SmiliesPlugin::cache = ();
-    return;
-}
-
 sub adapt {
     my ( $name, $module ) = @_;
     my $adapter = delete $ADAPTERS{$name} or return;

@@ -1,37 +1,53 @@
-# A resident Perl that has the wiki loaded. It never serves a request itself, and so knows
-# nothing of any visitor: it forks a worker for each. Go's package warm starts it and talks to it.
+# A resident Perl that has the wiki loaded. It never serves a request itself, and so knows nothing of any
+# visitor or page. It keeps one spare fork waiting for the next request. Go's package warm starts it.
 package PublicCache::Warm;
 
 use strict;
 use warnings;
 
+use Cwd    ();
+use POSIX  ();
+use Socket ();
+
+use PublicCache::Link   ();
 use PublicCache::Loaded ();
-use PublicCache::Socket ();
 use PublicCache::Worker ();
 
 # The builder passes the pool's lock as this descriptor.
 my $LOCK = 3;
 
+# Linux 5.14 has it. Without it, pages are copied as the render writes to them.
+my $MADV_POPULATE_WRITE = 23;
+
+# Copying this much takes about a millisecond, so a caller never waits for longer.
+my $COPIED_AT_ONCE = 2 << 20;
+
+my ( $socket, $inode, $listener, $idle_seconds, $madvise );
+
 sub run {
-    my ( $script, $folder, $pool, $idle_seconds, $slots ) = map { /(.*)/s } @ARGV;
+    ( my ( $script, $folder, $pool ), $idle_seconds, $madvise ) = map { /(.*)/s } @ARGV;
     open my $lock, '<&=', $LOCK or die "twpc's builder starts this program\n";    ## no critic (RequireBriefOpen)
     @ARGV = ();                                                                   ## no critic (RequireLocalizedPunctuationVars)
     _set_names($script);
     PublicCache::Loaded::load_wiki( $script, $folder );
-
-    # The stamp keeps the builder from starting another too soon, which is right only after a failure.
-    my $leave = sub { unlink "$folder/$pool", "$folder/$pool.started"; exit 0 };
-    PublicCache::Loaded::catch_up() or $leave->();
-    my $listener = PublicCache::Socket::listen_at( $folder, $pool ) or die "$folder/$pool: $!\n";
-    while ( my $builder = PublicCache::Socket::next_caller( $listener, "$folder/$pool", $idle_seconds ) ) {
-        last if !PublicCache::Loaded::is_current() || !PublicCache::Loaded::catch_up();
-        $SIG{CHLD} = 'IGNORE';    ## no critic (RequireLocalizedPunctuationVars)
-        my $child = fork;
-        next if $child || !defined $child;
-        close $_ for $listener, $lock;
-        PublicCache::Worker::serve( $builder, folder => $folder, idle_seconds => $idle_seconds, slots => $slots );
+    $socket = "$folder/$pool";
+    $SIG{CHLD} = 'IGNORE';                                                        ## no critic (RequireLocalizedPunctuationVars)
+    while ( PublicCache::Loaded::catch_up() ) {
+        _listen( $folder, $pool ) if !$listener;
+        pipe my $from_spare, my $to_resident or last;
+        my ( $resident, $spare ) = ( $$, fork );
+        last if !defined $spare;
+        if ( !$spare ) {
+            close $_ for $lock, $from_spare;
+            _be_spare( $resident, $to_resident );
+        }
+        close $to_resident;
+        sysread $from_spare, my $wants_another, 1 or last;
     }
-    return $leave->();
+
+    # The record of its start keeps the builder from starting another too soon, which is right only after a failure.
+    unlink $socket, "$socket.started", "$socket.lock" if !-e $socket || _owns_socket();
+    exit 0;
 }
 
 # ps shows the first name, and the wiki sees the second.
@@ -39,6 +55,68 @@ sub _set_names {
     my ($script) = @_;
     $0 = "twpc-warm $script";    ## no critic (RequireLocalizedPunctuationVars)
     *0 = \$script;               ## no critic (RequireLocalizedPunctuationVars)
+    return;
+}
+
+# A socket's address is short, so it is given from inside its folder.
+sub _listen {
+    my ( $folder, $name ) = @_;
+    my ($here) = Cwd::getcwd() =~ /(.*)/s;
+    my $listening = socket( $listener, Socket::AF_UNIX(), Socket::SOCK_STREAM(), 0 ) && chdir($folder)
+      && bind( $listener, Socket::sockaddr_un($name) ) && listen( $listener, Socket::SOMAXCONN() ) && chdir $here;
+    die "$socket: $!\n" if !$listening;
+    $inode = ( stat $socket )[1];
+    return;
+}
+
+sub _owns_socket { return $inode && $inode == ( ( stat $socket )[1] || 0 ) }
+
+sub _has_caller {
+    my ($seconds) = @_;
+    vec( my $ready = q{}, fileno $listener, 1 ) = 1;
+    return select( $ready, undef, undef, $seconds ) > 0;
+}
+
+# Waits for one request and serves it. If it ends without asking for another spare, the resident Perl leaves too.
+sub _be_spare {
+    my ( $resident, $to_resident ) = @_;
+    _copy_pages();
+    for ( 1 .. $idle_seconds ) {
+        if ( _has_caller(1) ) {
+            accept my $builder, $listener or next;
+            last if !PublicCache::Loaded::is_current();
+            close $listener;
+            setpgrp 0, 0;
+            _ask_for_another($to_resident);
+            PublicCache::Worker::serve($builder);
+            exit 0;
+        }
+        last if getppid != $resident || !_owns_socket();
+        next if !PublicCache::Loaded::is_behind();
+        _ask_for_another($to_resident);
+        last;
+    }
+    return POSIX::_exit(0);
+}
+
+sub _ask_for_another {
+    my ($to_resident) = @_;
+    local $SIG{PIPE} = 'IGNORE';
+    syswrite $to_resident, '+';
+    return close $to_resident;
+}
+
+# Most of a fork's cost is the copying of each page of memory on its first write. A spare pays that while it waits.
+sub _copy_pages {
+    no warnings 'portable';    ## no critic (ProhibitNoWarnings)
+    my @bounds = map { hex } ( PublicCache::Link::slurp('/proc/self/maps') || q{} ) =~ /^(\w+)-(\w+) rw-p \w+ \S+ 0 +(?:\[heap\])?$/mg;
+    while ( my ( $start, $end ) = splice @bounds, 0, 2 ) {
+        while ( $start < $end ) {
+            my $length = $end - $start < $COPIED_AT_ONCE ? $end - $start : $COPIED_AT_ONCE;
+            return if _has_caller(0) || syscall( 0 + $madvise, $start, $length, $MADV_POPULATE_WRITE ) != 0;
+            $start += $length;
+        }
+    }
     return;
 }
 

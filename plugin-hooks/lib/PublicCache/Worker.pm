@@ -1,23 +1,15 @@
 # A fork of the resident Perl, which runs one of the wiki's scripts as a new process would.
-# It ends with its request, unless that was a build for nobody and may be followed by others like it.
+# It serves one request, since a Perl that has rendered a page is not clean.
 package PublicCache::Worker;
 
 use strict;
 use warnings;
 
-use Fcntl       ();
-use IO::Handle  ();
-use POSIX       ();
-use Time::HiRes ();
+use Fcntl      ();
+use IO::Handle ();
+use POSIX      ();
 
-use PublicCache::Link   ();
 use PublicCache::Loaded ();
-use PublicCache::Socket ();
-
-my $MOST_REQUESTS = 200;
-
-# In pages of memory, past the size after the first request.
-my $MOST_GROWTH = ( 64 << 20 ) / 4096;
 
 # The connection to the builder whose request is running, and the process that must answer it.
 my ( $running_for, $worker );
@@ -26,33 +18,12 @@ my ( $running_for, $worker );
 END { _finish($?) if $running_for && $$ == $worker }
 
 sub serve {
-    my ( $builder, %pool ) = @_;
-    my ( $born, $seat, $first_size ) = Time::HiRes::time();
+    my ($builder) = @_;
     $worker = $$;
     @SIG{qw(CHLD IO)} = qw(DEFAULT DEFAULT);    ## no critic (RequireLocalizedPunctuationVars)
-    setpgrp 0, 0;
-    for my $count ( 1 .. $MOST_REQUESTS ) {
-        my $job = _accept_job($builder) or last;
-        _run( $job->{script} );
-        PublicCache::Loaded::share_modules();
-        $first_size ||= _size();
-        last if !$job->{class} || $count == $MOST_REQUESTS || _size() > $first_size + $MOST_GROWTH;
-        last if !$INC{'PublicCache/Build.pm'} || !PublicCache::Build::end_leaving_nothing();
-        PublicCache::Loaded::watch_code();
-        PublicCache::Loaded::watch( $born, PublicCache::Reads::paths() );
-        $seat ||= _take_seat(%pool);
-        last if !$seat;
-
-        # It listens before it answers, so that the builder's next request finds it.
-        my $name     = "idle-$job->{class}-$$-$count";
-        my $listener = PublicCache::Socket::listen_at( $pool{folder}, $name ) or last;
-        _finish(0);
-        $builder = PublicCache::Socket::next_caller( $listener, "$pool{folder}/$name", $pool{idle_seconds} );
-        unlink "$pool{folder}/$name";
-        last if !$builder || !PublicCache::Loaded::is_current();
-    }
-    undef $builder;
-    exit 0;
+    my $job = _accept_job($builder) or POSIX::_exit(0);
+    _run( $job->{script} );
+    return PublicCache::Loaded::share_modules();
 }
 
 # A job is fields that end with a zero byte, after a line with their length.
@@ -65,7 +36,7 @@ sub _read_job {
     my ( $line, $fields ) = split /\n/, $text, 2;
     my @fields = split /\0/, $fields;
     my %job;
-    @job{qw(script files class nice umask dies_with_builder)} = map { /(.*)/s } splice @fields, 0, 6;
+    @job{qw(script files nice umask dies_with_builder)} = map { /(.*)/s } splice @fields, 0, 5;
     $job{environment} = PublicCache::Loaded::environment_for( map { split /=/, $_, 2 } grep { /=/ } @fields ) or return;
     return \%job;
 }
@@ -125,19 +96,6 @@ sub _finish {
     fcntl $running_for, Fcntl::F_SETFL(), 0;
     syswrite $running_for, "$status\n";
     close $running_for;
-    undef $running_for;
-    return;
-}
-
-sub _size { return ( split q{ }, PublicCache::Link::slurp('/proc/self/statm') || '0 0' )[1] }
-
-# No more workers stay than the gate has slots.
-sub _take_seat {
-    my (%pool) = @_;
-    for my $number ( 1 .. $pool{slots} ) {
-        open my $seat, '>', "$pool{folder}/seat-$number" or return;    ## no critic (RequireBriefOpen)
-        return $seat if flock $seat, Fcntl::LOCK_EX() | Fcntl::LOCK_NB();
-    }
     return;
 }
 

@@ -1,0 +1,113 @@
+package pages
+
+import (
+	"twpc/cache/entry"
+	"twpc/cache/index"
+)
+
+// Use says what becomes of a build.
+type Use int
+
+const (
+	// Fresh builds are stored for readers.
+	Fresh Use = iota
+	// Renewal replaces a reply that readers are being sent. Edges hear of it, and it never goes missing.
+	Renewal
+	// LastGoodCopy builds are kept only for when the wiki cannot answer.
+	LastGoodCopy
+	// Unstored builds are only returned. DropAndStore can still store them.
+	Unstored
+)
+
+// Found is an entry, with what a build that is made from it inherits.
+type Found struct {
+	Entry  entry.Entry
+	Ending string
+	// version is the one that the entry was read under. Nothing can be stored under an empty one.
+	version      index.Version
+	dependencies []string
+}
+
+// LookUp returns the first of the key's files that is whole, expired or not.
+func (c *Cache) LookUp(key Key, endings ...string) (f Found, found bool) {
+	f.Entry, f.Ending, found = c.Read(key, endings...)
+	// Only a page with dirty areas goes into another build, so no other look-up waits for the state lock.
+	if f.Ending == Dynamic {
+		f.version, _ = c.Version()
+		f.dependencies = c.Dependencies(key.Page)
+		f.Entry, f.Ending, found = c.Read(key, endings...)
+	}
+	return f, found
+}
+
+// LookUp is Cache.LookUp in a build, whether or not that was stored.
+func (b *Build) LookUp(endings ...string) (f Found, found bool) {
+	for _, ending := range endings {
+		if e := b.Entries[ending]; e != nil {
+			return Found{Entry: *e, Ending: ending, version: b.version, dependencies: b.Dependencies}, true
+		}
+	}
+	return f, false
+}
+
+// Version returns the oldest version of the cache under which any part of the build was read.
+func (b *Build) Version() index.Version { return b.version }
+
+// Produce is the one way into the cache. It calls render, and stores the result unless pages were dropped since
+// its oldest part was read. That part is from, if the render fills in an entry, and otherwise the wiki itself.
+// The build is nil if there is none. With a build, the error says why it was not stored.
+func (c *Cache) Produce(from *Found, render func() (*Build, error)) (b *Build, err error) {
+	if from == nil {
+		from = &Found{}
+		if from.version, err = c.Version(); err != nil {
+			return nil, err
+		}
+	}
+	if b, err = render(); err != nil {
+		return nil, err
+	}
+	b.version, b.Dependencies = from.version, append(b.Dependencies, from.dependencies...)
+	return b, c.commit(b)
+}
+
+func (c *Cache) commit(b *Build) error {
+	if b.Use == Unstored {
+		return nil
+	}
+	if b.Use == Renewal {
+		b.SendsBare = false // AddCodings adds the bare bodies, once Apache is done with the old ones
+	}
+	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
+		// The reply for a missing topic has no links, so any write overtakes it.
+		if now := l.Version(); now.LastDrop != b.version.LastDrop || b.Key.Missing && now != b.version {
+			return ErrOvertaken
+		}
+		switch b.Use {
+		case LastGoodCopy:
+			return l.storeRetired(st)
+		case Renewal:
+			if err := c.Edges.Post(b.Key.Page); err != nil {
+				return err
+			}
+		}
+		return l.store(st)
+	})
+}
+
+// DropAndStore calls drop, and puts in the dropped pages' place those builds that began after the wiki's last write.
+func (l *Locked) DropAndStore(drop func() error, replacements []*Staged) error {
+	before := l.Version()
+	if err := drop(); err != nil {
+		return err
+	}
+	for _, st := range replacements {
+		err := ErrOvertaken
+		if st.version == before {
+			err = l.store(st)
+		}
+		if err != nil {
+			l.cache.Log.Trace("%s was not stored at publication: %v", st.Key.Page, err)
+		}
+	}
+	return nil
+}
