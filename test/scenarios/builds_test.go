@@ -29,7 +29,7 @@ func TestTextThatIsProtectedDuringAWaitNeverBecomesALastGoodCopy(t *testing.T) {
 	slow.wait()
 	waiting.wait()
 	w.fault("crash")
-	w.get(page).lacks("part text")
+	w.get(page).code(502)
 }
 
 // As BlackListPlugin does, it bans an address after some views.

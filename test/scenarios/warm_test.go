@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"twpc/test/site"
 )
@@ -128,7 +129,12 @@ func TestAResidentPerlThatStopsAnsweringIsReplaced(t *testing.T) {
 	w := start(t, setup{topics: topics{page: `made %PROBE{"warmth"}%`}})
 	w.await("the installer's has left", func() bool { return len(w.processes(resident)) == 0 })
 	w.awaitWorkers()
+	// On a quiet site it stays, through several of the spare's looks around.
+	time.Sleep(3 * time.Second)
 	stopped := w.processes(resident)
+	if len(stopped) == 0 {
+		t.Fatal("the resident Perl left at once")
+	}
 	for _, pid := range stopped {
 		_ = syscall.Kill(pid, syscall.SIGSTOP)
 		t.Cleanup(func() { _ = syscall.Kill(pid, syscall.SIGCONT) })

@@ -30,12 +30,13 @@ sub run {
     @ARGV = ();                                                                   ## no critic (RequireLocalizedPunctuationVars)
     _set_names($script);
     PublicCache::Loaded::load_wiki( $script, $folder );
+    my $resident = $$;
     $socket = "$folder/$pool";
     $SIG{CHLD} = 'IGNORE';                                                        ## no critic (RequireLocalizedPunctuationVars)
     while ( PublicCache::Loaded::catch_up() ) {
         _listen( $folder, $pool ) if !$listener;
         pipe my $from_spare, my $to_resident or last;
-        my ( $resident, $spare ) = ( $$, fork );
+        my $spare = fork;
         last if !defined $spare;
         if ( !$spare ) {
             close $_ for $lock, $from_spare;
