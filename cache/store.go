@@ -3,6 +3,7 @@
 package cache
 
 import (
+	"os"
 	"path/filepath"
 	"syscall"
 	"time"
@@ -73,14 +74,18 @@ func (s *Store) joinParts() {
 // Open returns the store of the wiki that the running program is installed in,
 // and sets the process's umask so that whoever shares the cache can write it.
 func Open() (*Store, error) {
-	c, err := config.Load(config.OwnFolder())
+	folder, read := config.OwnFolder(), config.Load
+	if trial := os.Getenv(layout.TrialVariable); trial != "" {
+		folder, read = trial, config.Read
+	}
+	c, err := read(folder)
 	if err != nil {
 		return nil, err
 	}
 	syscall.Umask(c.Umask())
 	s := New(c)
 	s.Pages.Moved = func() bool {
-		latest, err := config.Read(c.Bin)
+		latest, err := config.Read(folder)
 		return err == nil && latest.PagesRoot() != c.PagesRoot()
 	}
 	return s, nil

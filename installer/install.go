@@ -3,44 +3,33 @@ package installer
 import (
 	"cmp"
 	"crypto/rand"
+	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
-	"os"
-	"path/filepath"
+	"reflect"
+	"slices"
 	"strings"
 
 	"twpc/cache"
-	"twpc/cache/account"
 	"twpc/cache/config"
 	"twpc/cache/layout"
-	"twpc/installer/crontab"
+	"twpc/cache/wiki"
+	"twpc/cgi/reply"
 	"twpc/installer/files"
-	"twpc/installer/inspect"
+	"twpc/installer/internal/apply"
+	"twpc/installer/internal/cachework"
+	"twpc/installer/internal/console"
+	"twpc/installer/internal/parts"
+	"twpc/installer/internal/plan"
+	"twpc/installer/internal/privilege"
+	"twpc/installer/internal/verify"
 	"twpc/installer/options"
 )
 
-// installation is one run of install.
-type installation struct {
-	plan
-	out     io.Writer
-	options *options.Options
-	site    *inspect.Site
-	store   *cache.Store
-	// programs is the folder that holds the built programs.
-	programs string
-	// old is the configuration that is being replaced, or nil.
-	old *config.Config
-	// script is the wiki's own view script.
-	script *files.File
-	// complaints is the end of what the wiki wrote to standard error during the trial.
-	complaints string
-}
-
 // configure joins the wiki's facts and the options. It keeps the admin token, if there is one.
-func configure(site *inspect.Site, o *options.Options) *config.Config {
-	c := &config.Config{Wiki: site.Wiki, Options: o.Options}
-	c.ID = fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(site.Bin+" "+site.Hosts[0]+site.ScriptURL)))
+func configure(s *privilege.Subject) *config.Config {
+	site, o := s.Site, s.Options
+	c := &config.Config{Wiki: site.Wiki, Options: o.Options, ID: privilege.ID(&site.Wiki)}
 	if !o.SkipWebsGiven {
 		c.SkipWebs = []string{site.UsersWeb, "TWiki", "Sandbox", "Trash"}
 		if site.SystemWeb != "TWiki" {
@@ -48,149 +37,166 @@ func configure(site *inspect.Site, o *options.Options) *config.Config {
 		}
 	}
 	if o.GateAll {
-		c.Gated = gateable(&c.Wiki)
+		c.Gated = parts.Gateable(&c.Wiki)
 	}
-	if old, err := config.Read(site.Bin); err == nil {
-		if !o.NewToken {
-			c.TokenHash = old.TokenHash
-		}
-		// In a copy of the wiki, the server's files are the original's.
-		if old.Bin == site.Bin {
-			c.DirectHeaders, c.ServerFiles = old.DirectHeaders, old.ServerFiles
+	if s.Previous != nil && !o.NewToken {
+		c.TokenHash = s.Previous.TokenHash
+	}
+	// In a copy of the wiki, the server's files are the original's.
+	if s.IsUpgrade() {
+		c.ServerFiles = s.Previous.ServerFiles
+		if reply.FitsRules(s.Previous.CommonHeaders()) {
+			c.DirectHeaders = s.Previous.DirectHeaders
 		}
 	}
 	return c
 }
 
-func install(out io.Writer, o *options.Options, site *inspect.Site, programs string) error {
-	c := configure(site, o)
-	adminURL := c.Site() + c.Script(layout.Admin)
-	adminNote := "The admin page is " + adminURL + ". Its token is unchanged; --new-token replaces it."
-	if c.TokenHash == "" {
-		token := rand.Text()
-		c.SetToken(token)
-		adminNote = "Sign in to the admin page with this link. Keep it: it is not shown again.\n  " + adminURL + "?token=" + token
+func gather(s *privilege.Subject) (in plan.Installation, err error) {
+	in = plan.Installation{Subject: s, Config: configure(s), Legacy: parts.HasLegacy(s.Site.Bin)}
+	if err = (wiki.Tree{Wiki: &in.Config.Wiki}).CheckSingleSite(); err != nil {
+		return in, err
 	}
-	old, _ := config.Read(site.Bin)
-	upgradesFirstRelease := old != nil && old.ID == ""
-	in := &installation{out: out, options: o, site: site, store: cache.New(c), programs: programs, old: old}
-	saved, _ := savedOptions(site.Bin) // if they are damaged, they cannot be named
-	if !site.Tested() {
-		say(out, "Warning: twpc has not been tested on %s. Try an edit after installing, or run make test-wiki.", site.Kind())
+	if in.Programs, err = parts.ReadPrograms(config.OwnFolder()); err != nil {
+		return in, err
 	}
-	in.makePlan()
-	if in.err != nil {
-		return fmt.Errorf("%w\nNothing was changed", in.err)
+	if in.ScriptPath, err = parts.FindScript(&in.Config.Wiki); err == nil {
+		in.Script, err = files.ReadThrough(in.ScriptPath)
 	}
-	if o.DryRun {
-		in.print(out)
+	return in, err
+}
+
+func install(out io.Writer, s *privilege.Subject) error {
+	if !s.Site.Tested() {
+		console.Say(out, "Warning: twpc has not been tested on %s. Try an edit after installing, or run make test-wiki.", s.Site.Kind())
+	}
+	in, err := gather(s)
+	whole := plan.Draft{Err: err}
+	if err == nil {
+		// All three plans are made now, as if the trials found nothing new, so that most errors come before any change.
+		server, err := plan.FindServer(s, in.Config, new(console.Notes))
+		whole.Err = err
+		whole.Programs(in)
+		whole.Settings(in, server)
+		whole.Reader(in, in.Programs.FastReader)
+	}
+	if whole.Err != nil {
+		return fmt.Errorf("%w\nNothing was changed", whole.Err)
+	}
+	if s.Options.DryRun {
+		whole.Print(out)
+		console.Say(out, "would try a miss and a hit before the swap of view, and clear the cache at the end")
 		return nil
 	}
-	if err := in.apply(); err != nil {
-		return err
+	adminNote := giveToken(in.Config)
+	t := apply.Begin()
+	defer t.Close()
+	var notes console.Notes
+	activity := activityOf(in)
+	c, err := change(t, in, &notes)
+	if err != nil {
+		return undoInstall(t, in, activity, err)
 	}
-	say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, site.Bin, site.Release, c.PagesRoot(), site.Owner().Name())
-	if dropped := o.Dropped(saved); dropped != nil && !o.Reuse {
-		in.note("Dropped, since -u was not given: %s. To have these options back, install again with them.", strings.TrimSpace(options.Line(dropped)))
-	}
-	in.noteServer()
-	if o.Reuse {
-		in.noteOldRules(upgradesFirstRelease)
-	}
-	in.note("%s", adminNote)
-	in.sayNotes(out)
+	t.Commit()
+	finish(out, in, c, notes)
+	console.Say(out, "%s", adminNote)
 	return nil
 }
 
-func (in *installation) makePlan() {
-	c, bin := in.store.Config, in.site.Bin
-	in.checkOwner()
-	original := in.findScript(&c.Wiki)
-	if in.err != nil {
-		return
+// giveToken returns what to tell the admin of the token.
+func giveToken(c *config.Config) string {
+	url := c.Site() + c.Script(layout.Admin)
+	if c.TokenHash != "" {
+		return "The admin page is " + url + ". Its token is unchanged; --new-token replaces it."
 	}
-	in.script, _ = files.ReadThrough(original)
-	legacy, finishMigration := hasLegacy(bin), in.planMigration()
-	if legacy {
-		in.note("The 2008 PublicCacheAddOn was here. Its programs, its patches and its cached pages are gone, and twpc has taken its place.")
-	}
-	server := in.findServer()
-	in.removeStrays(workFolders(&c.Wiki)...)
-	in.put(c.Program(layout.Wiki), in.read(original))
-	in.put(c.Program(layout.Backup), in.like(in.script.Data))
-	if legacy {
-		// The old programs are about to stop understanding one another.
-		in.put(c.Program(layout.View), in.read(original))
-	}
-	in.removeLegacyPatches(c.Lib)
-	for _, name := range []string{layout.Builder, layout.Cleaner, layout.Prebuilder, layout.Admin} {
-		in.put(c.Program(name), in.program(name))
-	}
-	text, err := c.Format()
-	in.fail(err)
-	in.put(c.Program(layout.Config), in.setting(text))
-	in.put(c.Program(layout.Options), in.setting(options.Line(in.options.Remembered)))
-	in.planPlugin()
-	in.planTopics(legacy)
-	in.planCache(legacy)
-	in.planTrials()
-	planProof := in.planServer(server)
-	in.planReader()
-	planProof()
-	in.planGate()
-	in.removeLegacyPrograms(bin)
-	if !in.options.NoCron {
-		in.planCron()
-	} else {
-		in.note("No crontab was changed. Have cron run this as user %s: %s", in.site.Owner().Name(), crontab.Line(c.Program(layout.Cleaner)))
-	}
-	finishMigration()
+	token := rand.Text()
+	c.SetToken(token)
+	return "Sign in to the admin page with this link. Keep it: it is not shown again.\n  " + url + "?token=" + token
 }
 
-// checkOwner makes sure that both the web server and this process can write the cache.
-func (in *installation) checkOwner() {
-	working, owner, self := filepath.Dir(in.site.Root), in.site.Owner(), account.Self()
-	if self.UID != 0 && self.UID != owner.UID && !in.site.GroupWrites {
-		in.fail(fmt.Errorf("the wiki's scripts run as %s, who could not share a cache with %s; run this as %[1]s or as root, "+
-			"or let a group of both write %[3]s (chgrp, chmod g+w)", owner.Name(), self.Name(), working))
+// change does all that can fail, and all of it can be undone. It returns the configuration that is now in force.
+func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*config.Config, error) {
+	run := func(planning func(*plan.Draft)) error {
+		var d plan.Draft
+		if planning(&d); d.Err != nil {
+			return d.Err
+		}
+		*notes = append(*notes, d.Notes...)
+		return t.Run(d.Plan)
 	}
-	if !can(owner, "-w", working) || can(owner, "-e", in.site.Root) && !can(owner, "-w", in.site.Root) {
-		in.fail(fmt.Errorf("user %s cannot write to %s; run chown -R %[1]s %[3]s, or name the web server's user with --web-user",
-			owner.Name(), in.site.Root, options.Quote(working)))
+	if err := run(func(d *plan.Draft) { d.Programs(in) }); err != nil {
+		return nil, err
 	}
-	if log := in.options.AccessLog; log != "" && !can(owner, "-r", log) {
-		in.note("Warning: user %s cannot read %s, so direct hits will not be counted. Give that user the log's group, or use --configure-server instead.", owner.Name(), log)
-	}
-	if owner.UID == 0 {
-		in.note("Warning: root owns the wiki, and so the cache. If the web server runs as another user, install again with --web-user.")
-	}
-}
-
-// like gives a program the owner and mode of the wiki's own script, which is what suexec insists on.
-func (in *installation) like(data []byte) *files.File {
-	return &files.File{Data: data, Mode: in.script.Mode.Perm()&^0o022 | 0o500, Owner: in.script.Owner}
-}
-
-func (in *installation) program(name string) *files.File {
-	data, err := os.ReadFile(filepath.Join(in.programs, name))
+	found, err := verify.Try(in.Config, in.Programs, in.Script, notes)
 	if err != nil {
-		in.fail(fmt.Errorf("%w; run ./install from a whole checkout or package", err))
+		return nil, err
 	}
-	return in.like(data)
+	final := *in.Config
+	final.DirectHeaders, final.WarmProblem, in.Config = found.DirectHeaders, found.WarmProblem, &final
+	server, err := plan.FindServer(in.Subject, &final, notes)
+	var test func() error
+	if err == nil && server != nil {
+		final.ServerFiles = server.ConfigFiles()
+		test, err = verify.BeforeRules(&final, found, server.Server == nil)
+	} else if err == nil {
+		test = verify.BeforeSwap(&final, found)
+	}
+	if err == nil {
+		err = run(func(d *plan.Draft) { d.Settings(in, server) })
+	}
+	if err == nil {
+		err = run(func(d *plan.Draft) { d.Reader(in, found.Reader) })
+	}
+	if err == nil {
+		err = test()
+	}
+	return &final, cmp.Or(err, t.Interrupted())
 }
 
-func (in *installation) setting(text string) *files.File {
-	f := in.like([]byte(text))
-	f.Mode = f.Mode&^0o111 | 0o200
-	return f
+// activityOf watches the cache only if pages that visitors cause under the new configuration would be wrong under the old.
+func activityOf(in plan.Installation) string {
+	old, c := in.Previous, in.Config
+	if !in.IsUpgrade() || reflect.DeepEqual(old.Wiki, c.Wiki) && slices.Equal(old.Edges, c.Edges) && old.CacheDir == c.CacheDir {
+		return ""
+	}
+	return cachework.Activity(cache.New(old)) + cachework.Activity(cache.New(c))
 }
 
-// workFolders are those in which the installer writes files.
-func workFolders(w *config.Wiki) []string {
-	site, _ := files.Resolve(w.SiteConfig)
-	return []string{
-		w.Bin, w.Lib, filepath.Join(w.Lib, "PublicCache"), filepath.Join(w.Lib, w.Engine, "Plugins"),
-		filepath.Join(w.Pub, w.SystemWeb), filepath.Join(w.Pub, w.SystemWeb, "PublicCachePlugin"),
-		filepath.Join(w.Data, w.SystemWeb), filepath.Dir(cmp.Or(site, w.SiteConfig)),
+func undoInstall(t *apply.Transaction, in plan.Installation, activity string, cause error) error {
+	wasUsed := activityOf(in) != activity
+	err := undo(t, cause)
+	if wasUsed {
+		dropped := cachework.DropPages(cache.New(in.Previous), "an install was undone")
+		return errors.Join(fmt.Errorf("%w, but for the cached pages: visitors had used the new settings meanwhile, so those were dropped", err), dropped)
 	}
+	return err
+}
+
+// undo returns the error to report, which says truly what state the wiki is in.
+func undo(t *apply.Transaction, cause error) error {
+	if stuck := t.Undo(); stuck != nil {
+		return fmt.Errorf("%w\nThen %w\nSo the steps before that one still stand, and the wiki works with them. Mend the cause, and run this again", cause, stuck)
+	}
+	return fmt.Errorf("%w\nEverything was put back as it was", cause)
+}
+
+// finish starts the cache afresh, and tells the admin how things stand.
+func finish(out io.Writer, in plan.Installation, c *config.Config, notes console.Notes) {
+	s, o := cache.New(c), in.Options
+	var previous *config.Config
+	if in.IsUpgrade() {
+		previous = in.Previous
+	}
+	if err := cachework.Start(s, previous, in.Legacy); err != nil {
+		notes.Add("Warning: the cache was not started cleanly: %v. Mend that, and run ./install -u.", err)
+	}
+	console.Say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, c.Bin, c.Release, c.PagesRoot(), c.Owner().Name())
+	if dropped := o.Dropped(in.Saved); dropped != nil && !o.Reuse {
+		notes.Add("Dropped, since -u was not given: %s. To have these options back, install again with them.", strings.TrimSpace(options.Line(dropped)))
+	}
+	verify.Outcome(s, &notes)
+	if o.Reuse {
+		verify.OldRules(s, previous != nil && previous.ID == "", &notes)
+	}
+	notes.Say(out)
 }

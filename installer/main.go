@@ -1,5 +1,7 @@
 // Package installer puts twpc into a wiki, checks it, and takes it out again.
-// It inspects first, then plans, then applies; a failure undoes what was done.
+//
+// Package privilege decides what may be acted on, plan lists the changes, apply makes
+// or undoes them, and verify tries the result. This package puts those in order.
 package installer
 
 import (
@@ -7,13 +9,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"syscall"
 
-	"twpc/cache/config"
 	"twpc/cache/layout"
-	"twpc/installer/files"
-	"twpc/installer/inspect"
+	"twpc/installer/internal/check"
+	"twpc/installer/internal/console"
+	"twpc/installer/internal/privilege"
 	"twpc/installer/options"
 	"twpc/installer/rules"
 )
@@ -61,22 +62,19 @@ func Main(args []string) int {
 		status, err = 1, run(os.Stdout, name, args, o)
 	}
 	if err != nil {
-		fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)
+		console.Say(os.Stderr, "%s: %v", name, err)
 		return status
 	}
 	return 0
 }
 
 func run(out io.Writer, name string, args []string, o *options.Options) error {
-	bin, err := inspect.FindBin(o.Dir)
+	bin, err := privilege.FindBin(o.Dir)
 	if err != nil {
 		return err
 	}
-	if bin, err = spellAsBefore(bin); err != nil {
-		return err
-	}
 	if o.PrintRules != "" && name == "install" {
-		return printRules(out, bin, o.PrintRules)
+		return printRules(out, bin, args)
 	}
 	unlock, err := lockFolder(bin)
 	if err != nil {
@@ -84,34 +82,16 @@ func run(out io.Writer, name string, args []string, o *options.Options) error {
 	}
 	defer unlock()
 	if name == "uninstall" {
-		// Damaged options must not keep twpc in.
-		if saved, err := withSavedOptions(bin, args); err == nil {
-			o.WebUser = saved.WebUser
-		}
-		return uninstall(out, o, bin)
+		return uninstall(out, bin, args)
 	}
-	if o.Reuse || o.Check {
-		if o, err = withSavedOptions(bin, args); err != nil {
-			return err
-		}
-	}
-	site, err := inspect.Inspect(bin, o.WebUser, o.Hosts)
+	subject, err := privilege.ForInstall(bin, args, o.Reuse || o.Check)
 	if err != nil {
 		return err
 	}
 	if o.Check {
-		return check(out, o, site)
+		return check.Run(out, subject)
 	}
-	return install(out, o, site, config.OwnFolder())
-}
-
-// spellAsBefore keeps one spelling of a folder that has several through links, or the crontab would get a line for each.
-func spellAsBefore(bin string) (string, error) {
-	if c, err := config.Load(bin); err == nil {
-		bin = c.Bin
-	}
-	_, err := files.Resolve(bin)
-	return bin, err
+	return install(out, subject)
 }
 
 // lockFolder keeps two installers apart. It locks the folder itself, so as to leave no file.
@@ -126,37 +106,17 @@ func lockFolder(bin string) (unlock func(), err error) {
 	return func() { _ = folder.Close() }, nil
 }
 
-func savedOptions(bin string) ([]string, error) {
-	file, err := files.ReadThrough(filepath.Join(bin, layout.Options))
-	if err != nil || file == nil {
-		return nil, err
-	}
-	return options.Words(file.Data)
-}
-
-func withSavedOptions(bin string, args []string) (*options.Options, error) {
-	saved, err := savedOptions(bin)
+func printRules(out io.Writer, bin string, args []string) error {
+	subject, err := privilege.ForInstall(bin, args, true)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return options.Parse(saved, args)
-}
-
-func printRules(out io.Writer, bin, server string) error {
-	c, err := config.Load(bin)
-	if err != nil {
+	c := subject.Previous
+	if c == nil || c.Bin != bin {
 		// The rules do no harm before the install, or after an uninstall.
-		o, errOptions := withSavedOptions(bin, nil)
-		if errOptions != nil {
-			return errOptions
-		}
-		site, err := inspect.Inspect(bin, o.WebUser, o.Hosts)
-		if err != nil {
-			return err
-		}
-		c = configure(site, o)
+		c = configure(subject)
 	}
-	text, caution, err := rules.For(server, c)
+	text, caution, err := rules.For(subject.Options.PrintRules, c)
 	if caution != "" {
 		fmt.Fprintln(os.Stderr, "install:", caution)
 	}

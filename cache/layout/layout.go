@@ -33,6 +33,9 @@ const TryWarmthFlag = "--try-warmth"
 // TryHeadersFlag has it print the headers that some pages have in common, percent-encoded.
 const TryHeadersFlag = "--try-headers"
 
+// TrialVariable names a scratch cache, with a pc-config of its own, that the installer has the programs use instead.
+const TrialVariable = "TWPC_TRIAL"
+
 // Below working/public_cache.
 const (
 	// Pages is the current generation. Clearing renames it away.
@@ -50,6 +53,10 @@ const (
 	DirectLog = Spool + "/direct"
 	// Warm has the sockets of resident Perl processes.
 	Warm = "warm"
+	// Server has what is known of the environment that the web server gives its scripts.
+	Server = "server"
+	// ToCompress has a file for each page that awaits better compression. The one process that does it holds a lock of this name.
+	ToCompress = "to-compress"
 	// Spool holds one line a request, until the cleaner folds it.
 	Spool = "spool"
 )

@@ -51,7 +51,7 @@ func (s *Starter) Start(program string, args ...string) {
 func Environment() (environ []string) {
 	for _, name := range []string{
 		"PATH", "TZ", "LANG", "LC_ALL", "LC_CTYPE", "TMPDIR", "PERL5LIB", "PERLLIB", "LD_LIBRARY_PATH",
-		"DOCUMENT_ROOT", "SERVER_ADMIN", "SERVER_SOFTWARE", "FOSWIKI_HOME", "FOSWIKI_LIBS", "TWIKI_HOME", "TWIKI_LIBS",
+		"DOCUMENT_ROOT", "SERVER_ADMIN", "SERVER_SOFTWARE", "FOSWIKI_HOME", "FOSWIKI_LIBS", "TWIKI_HOME", "TWIKI_LIBS", layout.TrialVariable,
 	} {
 		if value, set := os.LookupEnv(name); set {
 			environ = append(environ, name+"="+value)

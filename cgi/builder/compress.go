@@ -27,15 +27,12 @@ const (
 	quickerBrotli  = 9
 )
 
-// toCompress is a folder with a file for each page that awaits compression, and the lock of the one process that does it.
-const toCompress = "to-compress"
-
 // answerFirst is how long compression holds back, for those who waited to be answered.
 const answerFirst = 100 * time.Millisecond
 
 // compressLater queues the work. A process for each page would pile up while a crawler keeps the processor busy.
 func compressLater(s *cache.Store, key pages.Key) {
-	if s.Disk.WriteFile(toCompress+"/"+key.ID(), []byte(key.Variant+"\n"+key.Page)) == nil && !lock.Held(s.Disk.LockPath(toCompress)) {
+	if s.Disk.WriteFile(layout.ToCompress+"/"+key.ID(), []byte(key.Variant+"\n"+key.Page)) == nil && !lock.Held(s.Disk.LockPath(layout.ToCompress)) {
 		s.Tasks.Start(layout.Builder, compressFlag)
 	}
 }
@@ -43,15 +40,15 @@ func compressLater(s *cache.Store, key pages.Key) {
 func compressWaiting(s *cache.Store) error {
 	LowerPriority()
 	// The folder is looked at again with the lock free, for a page whose builder saw it held.
-	for len(s.Disk.Names(toCompress)) > 0 {
-		held, err := lock.Wait(s.Disk.LockPath(toCompress), answerFirst)
+	for len(s.Disk.Names(layout.ToCompress)) > 0 {
+		held, err := lock.Wait(s.Disk.LockPath(layout.ToCompress), answerFirst)
 		if err != nil {
 			return err
 		}
 		time.Sleep(answerFirst)
-		for _, name := range s.Disk.Names(toCompress) {
-			variant, page, _ := strings.Cut(s.Disk.Read(toCompress, name), "\n")
-			if err := s.Disk.Remove(toCompress + "/" + name); err != nil {
+		for _, name := range s.Disk.Names(layout.ToCompress) {
+			variant, page, _ := strings.Cut(s.Disk.Read(layout.ToCompress, name), "\n")
+			if err := s.Disk.Remove(layout.ToCompress + "/" + name); err != nil {
 				return err
 			}
 			if err := CompressBest(s, pages.Key{Page: page, Variant: variant}); err != nil {

@@ -27,11 +27,15 @@ func (v *visit) decide(outcome) outcome {
 		write("Status: 204 No Content\r\nCache-Control: no-store\r\n\r\n")
 		return outcome{next: done}
 	}
-	if knownHost && r.Reads() && !v.embedded {
+	isCheck := os.Getenv("HTTP_TWPC_RULES") == reply.LiveCheck
+	if knownHost && r.Reads() && !v.embedded && !isCheck {
 		server.Learn(s, r, origin)
 	}
 	v.page, _ = s.Topics.Resolve(r.Path)
 	p, hasWeb := readParameters(&s.Options, r.Query), v.page != "" && s.Topics.HasWeb(path.Dir(v.page))
+	if isCheck {
+		p = parameters{}
+	}
 	if !p.cacheable || p.listed != "" || !hasWeb {
 		v.queue = gate.Other
 	}

@@ -3,7 +3,6 @@ package builder
 import (
 	"bytes"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -39,9 +38,6 @@ func ownHeaders(r *render.Reply) (lines string) {
 	return lines
 }
 
-// fitsRules matches header lines that every server's syntax can hold as they are.
-var fitsRules = regexp.MustCompile(`^(?:[\w-]+: [ !#&-\[\]-z|~]+\r\n)*$`)
-
 // commonHeaders returns the lines that the wiki adds to these pages, if they are the same on all.
 func commonHeaders(s *cache.Store, names []string) string {
 	var found []string
@@ -55,7 +51,7 @@ func commonHeaders(s *cache.Store, names []string) string {
 			return ""
 		}
 	}
-	if found = slices.Compact(found); len(found) != 1 || !fitsRules.MatchString(found[0]) || len(found[0]) > 1500 {
+	if found = slices.Compact(found); len(found) != 1 || !reply.FitsRules(found[0]) {
 		return ""
 	}
 	return found[0]

@@ -7,6 +7,7 @@
 package files
 
 import (
+	"bytes"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -37,6 +38,14 @@ type File struct {
 	Owner *account.Account
 }
 
+// Same reports whether two names hold the same. Either may be nil. A new folder may take a bit from its parent, so only its kind counts.
+func Same(a, b *File) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return (a.Mode == b.Mode || a.Mode.IsDir() && b.Mode.IsDir()) && a.Link == b.Link && bytes.Equal(a.Data, b.Data)
+}
+
 // Read returns nil if there is no such name. It does not follow a link at the end of the path.
 func Read(path string) (*File, error) {
 	folder, _, err := openFolder(filepath.Dir(path))
@@ -62,7 +71,7 @@ func Read(path string) (*File, error) {
 	case !info.Mode().IsRegular() || info.Size() > maxFile:
 		err = errors.New("not an ordinary file of a sensible size; move it away")
 	default:
-		f.Data, err = readRegular(folder, name)
+		f.Data, err = readRegular(folder, name, info)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
@@ -70,12 +79,15 @@ func Read(path string) (*File, error) {
 	return f, nil
 }
 
-func readRegular(folder *os.Root, name string) ([]byte, error) {
-	file, err := folder.Open(name)
+func readRegular(folder *os.Root, name string, checked fs.FileInfo) ([]byte, error) {
+	file, err := folder.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
+	if opened, err := file.Stat(); err != nil || !os.SameFile(opened, checked) {
+		return nil, errors.New("it changed while it was being opened; try again")
+	}
 	return io.ReadAll(io.LimitReader(file, maxFile))
 }
 
@@ -93,7 +105,9 @@ func ReadThrough(path string) (*File, error) {
 // Put makes the name hold the file, or with nil removes it. Others see the old or the new, never a part.
 func Put(path string, f *File) error {
 	folder, info, err := openFolder(filepath.Dir(path))
-	if err != nil {
+	if f == nil && errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	defer folder.Close()
@@ -111,7 +125,9 @@ func Put(path string, f *File) error {
 		if err = create(folder, temp, f, owner); err == nil {
 			err = folder.Rename(temp, name)
 		}
-		_ = folder.Remove(temp)
+		if err != nil {
+			_ = folder.Remove(temp)
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
@@ -129,7 +145,7 @@ func create(folder *os.Root, name string, f *File, owner account.Account) (err e
 		return err
 	case f.Mode.IsDir():
 		if err = folder.Mkdir(name, 0o700); err == nil {
-			file, err = folder.Open(name)
+			file, err = folder.OpenFile(name, os.O_RDONLY|syscall.O_DIRECTORY, 0)
 		}
 	default:
 		if file, err = folder.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err == nil {

@@ -17,6 +17,8 @@ type Site struct {
 	PluginEnabled bool
 	// Store is the last word of the wiki's store class, such as RcsWrap.
 	Store string
+	// RootsWord says that only root can have written the settings that all this comes from.
+	RootsWord bool
 }
 
 // FindBin takes the wiki's script folder or its root.
@@ -40,21 +42,14 @@ func Inspect(bin, webUserName string, extraHosts []string) (*Site, error) {
 	if err := errors.Join(checkLinks(bin, "setlib.cfg", "LocalLib.cfg"), checkLinks(filepath.Dir(bin), "lib/LocalSite.cfg", "data", "working/tmp")); err != nil {
 		return nil, err
 	}
-	var owner account.Account
-	reader := prober(bin)
-	if webUserName != "" {
-		var err error
-		if owner, err = account.Lookup(webUserName); err != nil {
-			return nil, fmt.Errorf("%w; give --web-user the user that the web server runs scripts as", err)
-		}
-		if owner.UID != 0 {
-			reader = owner
-		}
+	reader, err := namedUser(webUserName)
+	if err != nil {
+		return nil, err
 	}
-	facts, err := runProbe(bin, reader)
-	if err != nil && os.Geteuid() == 0 && OnlyRootWrites(bin) {
-		facts, err = runProbe(bin, account.Self())
+	if reader.UID == 0 {
+		reader = prober(bin)
 	}
+	facts, rootsWord, err := evaluate(bin, reader)
 	if err != nil {
 		return nil, err
 	}
@@ -62,19 +57,63 @@ func Inspect(bin, webUserName string, extraHosts []string) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	working := filepath.Dir(site.Root)
-	if err := errors.Join(CheckNames(&site.Wiki), checkLinks(working, "tmp"), checkLinks(site.Data, ".")); err != nil {
-		return nil, err
+	site.RootsWord = rootsWord
+	return site, site.findOwner(webUserName, reader)
+}
+
+// FromSettings describes a wiki by what an earlier install wrote down, with the same checks as Inspect.
+func FromSettings(w config.Wiki, webUserName string) (*Site, error) {
+	site := &Site{Wiki: w, RootsWord: os.Geteuid() == 0 && OnlyRootWrites(w.Bin)}
+	return site, site.findOwner(webUserName, prober(w.Bin))
+}
+
+// evaluate runs the wiki's configuration as the reader given. Root does so itself only if nobody else can read it or write it.
+func evaluate(bin string, reader account.Account) (facts map[string]string, rootsWord bool, err error) {
+	if os.Geteuid() == 0 && OnlyRootWrites(bin) {
+		// That vouches for the library beside the script folder, so the probe is told to load no other.
+		lib := filepath.Join(filepath.Dir(bin), "lib")
+		for _, as := range []account.Account{reader, account.Self()} {
+			if facts, err = runProbe(bin, as, lib); err == nil {
+				return facts, true, nil
+			}
+		}
+	}
+	facts, err = runProbe(bin, reader)
+	return facts, false, err
+}
+
+// namedUser returns the zero account for no name.
+func namedUser(name string) (user account.Account, err error) {
+	if name != "" {
+		if user, err = account.Lookup(name); err != nil {
+			err = fmt.Errorf("%w; give --web-user the user that the web server runs scripts as", err)
+		}
+	}
+	return user, err
+}
+
+// findOwner sets the account that the wiki's code is run as. The settings were evaluated as reader.
+func (site *Site) findOwner(webUserName string, reader account.Account) error {
+	working, isRoot := filepath.Dir(site.Root), os.Geteuid() == 0
+	owner, err := namedUser(webUserName)
+	if err := errors.Join(err, CheckNames(&site.Wiki), checkLinks(working, "tmp"), checkLinks(site.Data, ".")); err != nil {
+		return err
 	}
 	if webUserName == "" {
 		owner = webUser(working, site.Data)
+		// The settings could name anybody's folders, and so have their author's code run as that user.
+		if isRoot && !site.RootsWord && owner.UID != reader.UID {
+			return fmt.Errorf("by the settings in %s, the wiki's working folder is %s, which suggests that it runs as user %s. Others can write those settings "+
+				"or the wiki's code, so root does not take their word.\nName the user that the web server runs scripts as, with --web-user", site.SiteConfig, working, owner.Name())
+		}
 	}
-	// Where the wiki shares its files through a group, so does the cache. Root lends no group unasked.
+	// Where the wiki shares its files through a group, so does the cache. Root lends the user no group that they lack.
+	site.GroupWrites = false
 	if info, err := os.Stat(working); err == nil && info.Mode()&0o020 != 0 {
-		if shared := account.Owner(info); shared.GID != 0 && (os.Geteuid() != 0 || webUserName != "" || shared.UID == owner.UID || owner.In(shared.GID)) {
-			site.GroupWrites, owner.GID = true, shared.GID
+		if shared := account.Owner(info).GID; shared != 0 && (!isRoot || site.RootsWord || owner.In(shared)) {
+			site.GroupWrites, owner.GID = true, shared
 		}
 	}
 	site.UID, site.GID = int64(owner.UID), int64(owner.GID)
-	return site, nil
+	return nil
 }

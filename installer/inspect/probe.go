@@ -35,9 +35,10 @@ func interpreter(bin string) string {
 	return "perl"
 }
 
-func runProbe(bin string, as account.Account) (map[string]string, error) {
+// runProbe fails if it is given a library, and the wiki or its settings lie elsewhere.
+func runProbe(bin string, as account.Account, library ...string) (map[string]string, error) {
 	var answer, complaints bytes.Buffer
-	command := as.Command(interpreter(bin), "-e", probe)
+	command := as.Command(interpreter(bin), append([]string{"-e", probe}, library...)...)
 	command.Dir, command.Env, command.Stdout, command.Stderr = bin, tasks.Environment(), &answer, &complaints
 	command.WaitDelay = time.Second
 	err := command.Start()

@@ -21,6 +21,7 @@ require 'setlib.cfg';    ## no critic (RequireBarewordIncludes)
 my $engine = locate('Foswiki.pm') ? 'Foswiki' : 'TWiki';
 my ($lib) = locate("$engine.pm") or die "neither TWiki.pm nor Foswiki.pm is in the library path; check LocalLib.cfg\n";
 my ($site) = locate('LocalSite.cfg') or die "there is no LocalSite.cfg in $lib; run the wiki's configure first\n";
+die "the wiki's library is not the one beside its scripts\n" if grep { $_ ne $lib || $_ ne $site } splice @ARGV;
 $site .= '/LocalSite.cfg';
 -r $site or die "cannot read $site: $!\n";
 

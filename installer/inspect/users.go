@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -25,28 +26,37 @@ func withOwnGroup(a account.Account) account.Account {
 	return a
 }
 
-// prober chooses who evaluates the wiki's configuration, which is Perl code.
-// Root never does, unless nobody else can read it or write it.
+// prober chooses who evaluates the wiki's configuration, which is Perl code that the web server's user can often write.
+// So it is that user, as the folders in their usual places show; or else someone whom nobody else could be acting for.
 func prober(bin string) account.Account {
 	root := filepath.Dir(bin)
-	for _, path := range []string{root + "/lib/LocalSite.cfg", root + "/working", root + "/data", bin + "/LocalLib.cfg", bin} {
-		if info, err := os.Stat(path); err == nil && account.Owner(info).UID != 0 {
-			return withOwnGroup(account.Owner(info))
-		}
+	if user := webUser(root+"/working", root+"/data"); user.UID != 0 {
+		return user
 	}
-	if info, err := os.Stat(root + "/lib/LocalSite.cfg"); err == nil && account.Owner(info).GID != 0 {
-		return account.Account{UID: nobody.UID, GID: account.Owner(info).GID}
+	for _, path := range []string{root + "/lib/LocalSite.cfg", bin} {
+		info, err := os.Stat(path)
+		if err != nil || !onlyWrittenBy(account.Owner(info).UID, bin) {
+			continue
+		}
+		if owner := account.Owner(info); owner.UID != 0 {
+			return withOwnGroup(owner)
+		} else if owner.GID != 0 {
+			return account.Account{UID: nobody.UID, GID: owner.GID}
+		}
 	}
 	return nobody
 }
 
 // OnlyRootWrites reports whether no other user could have put code in the script folder or the library beside it.
-func OnlyRootWrites(bin string) bool {
+func OnlyRootWrites(bin string) bool { return onlyWrittenBy(0, bin) }
+
+// onlyWrittenBy is the same for one user and root.
+func onlyWrittenBy(uid int, bin string) bool {
 	safe := true
 	check := func(path string) {
 		info, err := os.Lstat(path)
-		safe = safe && err == nil && account.Owner(info).UID == 0 && info.Mode()&fs.ModeSymlink == 0 &&
-			(info.Mode().Perm()&0o022 == 0 || info.Mode()&fs.ModeSticky != 0)
+		safe = safe && err == nil && slices.Contains([]int{0, uid}, account.Owner(info).UID) && info.Mode()&fs.ModeSymlink == 0 &&
+			(info.Mode().Perm()&0o022 == 0 || info.Mode()&fs.ModeSticky != 0 && strings.HasPrefix(filepath.Dir(bin), path+"/"))
 	}
 	for dir := bin; dir != "/"; dir = filepath.Dir(dir) {
 		check(dir)
@@ -55,6 +65,9 @@ func OnlyRootWrites(bin string) bool {
 		_ = filepath.WalkDir(dir, func(path string, d fs.DirEntry, _ error) error {
 			if d == nil || d.Type()&fs.ModeSymlink == 0 || filepath.Dir(path) != bin || strings.HasSuffix(path, ".cfg") {
 				check(path)
+			}
+			if !safe {
+				return fs.SkipAll
 			}
 			return nil
 		})

@@ -21,6 +21,8 @@ type Options struct {
 	ServerConfig string
 	WebUser      string
 	Hosts        []string
+	// WikiFolders are those that root may write in, although they lie in an unusual place.
+	WikiFolders []string
 	// SkipWebsGiven says that -w replaced the wiki's usual list.
 	SkipWebsGiven bool
 
@@ -79,6 +81,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.StringSliceVar(&t.adminAllow, "admin-allow", nil, "open pcad to this `ADDR_OR_CIDR` too, or with \"none\" to no address")
 	f.StringSliceVar(&o.AdminUsers, "admin-user", nil, "open pcad to this web-server `LOGIN`")
 	f.StringVar(&o.WebUser, "web-user", "", "the `USER` who runs the wiki's scripts (default: found from its files)")
+	f.StringArrayVar(&o.WikiFolders, "wiki-folder", nil, "as root, accept this `DIR` as one of the wiki's, wherever it lies; repeat for each")
 	f.BoolVar(&o.NoCron, "no-cron", false, "leave the crontab alone")
 	f.BoolVar(&o.NewToken, "new-token", false, "replace the admin token")
 	f.BoolVar(&o.DryRun, "dry-run", false, "say what would be done, and change nothing")

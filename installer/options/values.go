@@ -104,6 +104,9 @@ func (o *Options) interpret(t *text) (err error) {
 	if o.CacheDir != "" {
 		o.CacheDir = filepath.Clean(o.CacheDir)
 	}
+	for _, dir := range o.WikiFolders {
+		complain(!filepath.IsAbs(dir), "--wiki-folder is %q; give a folder's full path", dir)
+	}
 	complain(o.AccessLog != "" && !filepath.IsAbs(o.AccessLog), "--access-log is %q; give the file's full path", o.AccessLog)
 	return err
 }

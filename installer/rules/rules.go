@@ -34,9 +34,6 @@ const (
 	Version       = "2"
 )
 
-// unquotable are characters that some server's syntax cannot hold in a path, however it is quoted.
-var unquotable = regexp.MustCompile(`[\x00-\x1f\x7f"'\\$?*\[\]{}]`)
-
 // segment is one part of a name that layout.Plain accepts.
 const segment = `[A-Za-z0-9\x80-\xff][A-Za-z0-9_\x80-\xff-]*`
 
@@ -54,10 +51,8 @@ func Around(server string, c *config.Config, around *Surroundings) (text, cautio
 	if !slices.Contains(servers, server) {
 		return "", "", fmt.Errorf("there are no rules for %q; choose from %s", server, strings.Join(servers, ", "))
 	}
-	for _, value := range []string{c.Root, c.CacheDir, c.Bin, c.ScriptURL, c.ViewURL, c.Suffix, c.HomePage, c.HomeTopic, c.ID, c.Charset} {
-		if bad := unquotable.FindString(value); bad != "" {
-			return "", "", fmt.Errorf("%q has the character %q, which server rules cannot hold; rename it, or do without these rules", value, bad)
-		}
+	if err := checkValues(c); err != nil {
+		return "", "", err
 	}
 	switch {
 	case server == "varnish" && (len(c.Edges) == 0 || len(c.TrustedProxies) == 0):

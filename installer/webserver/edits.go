@@ -73,9 +73,24 @@ func (s *Setup) own(part string, text func() (string, error)) string {
 	path := filepath.Join(filepath.Dir(s.Config), fmt.Sprintf("twpc-%s-%s.conf", s.wiki.ID, part))
 	s.Own[path] = func() (string, error) {
 		body, err := text()
-		return "# Written by twpc's ./install --configure-server for " + s.wiki.Bin + ". Changes here are lost.\n" + body, err
+		return ownHead + s.wiki.Bin + ownHeadEnd + body, err
 	}
 	return path
+}
+
+// The first line of each of twpc's files has the script folder between these.
+const (
+	ownHead    = "# Written by twpc's ./install --configure-server for "
+	ownHeadEnd = ". Changes here are lost.\n"
+)
+
+// WrittenFor returns the script folder that the text of such a file names, or "".
+func WrittenFor(text string) string {
+	rest, isOwn := strings.CutPrefix(text, ownHead)
+	if bin, _, found := strings.Cut(rest, ownHeadEnd); isOwn && found {
+		return bin
+	}
+	return ""
 }
 
 // IsOwn reports whether the path is that of such a file.

@@ -68,7 +68,7 @@ func TestSettingsLeadRootNowhere(t *testing.T) {
 	for setting, want := range map[string]string{
 		"$cfg{ScriptSuffix} = '/../../../victim/file';":       "{ScriptSuffix}",
 		"$cfg{SystemWebName} = '../../victim';":               "{SystemWebName}",
-		"$cfg{WorkingDir} = $cfg{DataDir} . '/../../victim';": "cannot write",
+		"$cfg{WorkingDir} = $cfg{DataDir} . '/../../victim';": "--wiki-folder=",
 	} {
 		w := start(t, setup{notInstalled: true, server: "none"})
 		victim := filepath.Join(w.Dir, "victim")

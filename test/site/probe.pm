@@ -52,6 +52,7 @@ my %MACROS = (
     recall   => sub { 'recalls ' . ( $remembered || 'nothing' ) },
     warmth   => sub { $INC{'PublicCache/Worker.pm'} ? 'warm' : 'cold' },
     mounts   => sub { readlink( '/proc/self/ns/mnt' ) =~ /(\d+)/ && "mounts=$1" },
+    nap      => sub { sleep 1; q{} },
     complain => sub { print {*STDERR} "a complaint of the probe's\n"; q{} },
     nice     => sub { 'nice=' . getpriority 0, 0 },
     env      => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:HTTP|REMOTE)_/ } sort keys %ENV },

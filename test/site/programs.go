@@ -74,7 +74,7 @@ func (s *Site) Installer(as account.Account, args ...string) *exec.Cmd {
 			_ = os.Symlink(path, filepath.Join(tools, name))
 		}
 	}
-	command.Env, command.Dir = []string{"PATH=" + tools}, "/"
+	command.Env, command.Dir = []string{"PATH=" + tools, "TWPC_RECORDS=" + filepath.Join(s.Dir, "records")}, "/"
 	return command
 }
 

@@ -2,6 +2,7 @@ package site
 
 import (
 	"errors"
+	"fmt"
 	"os/exec"
 	"runtime"
 	"slices"
@@ -17,6 +18,30 @@ var changes = []uint64{unix.SYS_RENAMEAT, unix.SYS_RENAMEAT2, unix.SYS_UNLINKAT,
 // RunUntilChange kills a program as it is about to make its nth change to the
 // disk, counted over all its threads. It reports false if the program ended first.
 func RunUntilChange(command *exec.Cmd, n int) (killed bool, err error) {
+	_, err = trace(command, func(pid int) (fail bool) {
+		if n--; n == 0 {
+			killed = unix.Kill(pid, unix.SIGKILL) == nil
+		}
+		return false
+	})
+	return killed, err
+}
+
+// RunFailingChange has a program's nth change to the disk fail as on a full disk, and with andLater all those after it too.
+// It reports whether the program came so far, and its exit status.
+func RunFailingChange(command *exec.Cmd, n int, andLater bool) (failed bool, status int, err error) {
+	if !canFailCalls {
+		return false, 0, fmt.Errorf("%w: an amd64 processor", ErrMissing)
+	}
+	status, err = trace(command, func(int) (fail bool) {
+		n--
+		return n == 0 || n < 0 && andLater
+	})
+	return n <= 0, status, err
+}
+
+// trace runs a program, and calls atChange before each change that it makes to the disk.
+func trace(command *exec.Cmd, atChange func(pid int) (fail bool)) (exitStatus int, err error) {
 	runtime.LockOSThread() // only the thread that started a program can trace it
 	defer runtime.UnlockOSThread()
 	if command.SysProcAttr == nil {
@@ -24,10 +49,10 @@ func RunUntilChange(command *exec.Cmd, n int) (killed bool, err error) {
 	}
 	command.SysProcAttr.Ptrace, command.SysProcAttr.Setpgid = true, true
 	if err := command.Start(); err != nil {
-		return false, err
+		return 0, err
 	}
 	defer func() { _ = command.Wait() }()
-	pid := command.Process.Pid
+	pid, failing := command.Process.Pid, map[int]bool{}
 	for {
 		var status unix.WaitStatus
 		thread, err := unix.Wait4(-pid, &status, unix.WALL, nil)
@@ -36,16 +61,18 @@ func RunUntilChange(command *exec.Cmd, n int) (killed bool, err error) {
 		case errors.Is(err, unix.EINTR):
 			continue
 		case err != nil:
-			return killed, err
+			return 0, err
 		case !status.Stopped() && thread == pid:
-			return killed, nil
+			return status.ExitStatus(), nil
 		case !status.Stopped():
 			continue
 		case status.StopSignal() == unix.SIGTRAP|0x80:
-			if entersChange(thread) {
-				if n--; n == 0 {
-					killed = unix.Kill(pid, unix.SIGKILL) == nil
-				}
+			if failing[thread] {
+				delete(failing, thread)
+				setResult(thread, unix.ENOSPC)
+			} else if entersChange(thread) && atChange(pid) {
+				failing[thread] = true
+				skipCall(thread)
 			}
 		case status.StopSignal() == unix.SIGTRAP:
 			_ = unix.PtraceSetOptions(thread, unix.PTRACE_O_TRACESYSGOOD|unix.PTRACE_O_TRACECLONE|unix.PTRACE_O_TRACEEXEC|unix.PTRACE_O_EXITKILL)

@@ -25,7 +25,7 @@ import (
 	"twpc/cgi/request"
 )
 
-const folder = "server"
+const folder = layout.Server
 
 // perRequest are variables that describe one request or one process, or that only Apache reads.
 const perRequest = "HTTP* H2* SSL_* REMOTE_* REDIRECT_* REQUEST_* SCRIPT_* SERVER_* CONTENT_* CONTEXT_* PATH_* QUERY_STRING AUTH_TYPE GATEWAY_INTERFACE " +

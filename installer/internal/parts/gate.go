@@ -1,4 +1,4 @@
-package installer
+package parts
 
 import (
 	"bytes"
@@ -23,8 +23,8 @@ var (
 	scriptName = regexp.MustCompile(`^[A-Za-z][\w.-]*$`)
 )
 
-// gateable lists the wiki's scripts that a guest may be able to run, apart from view.
-func gateable(w *config.Wiki) (names []string) {
+// Gateable lists the wiki's scripts that a guest may be able to run, apart from view.
+func Gateable(w *config.Wiki) (names []string) {
 	view, _ := files.Resolve(w.Program(layout.View))
 	for _, name := range files.Names(w.Bin) {
 		stem, _, _ := strings.Cut(name, ".")
@@ -44,45 +44,17 @@ func gateable(w *config.Wiki) (names []string) {
 	return names
 }
 
-func withoutGateLine(text string) string { return strings.Replace(text, gateLine, "", 1) }
+// WithoutGateLine returns a script's text as the wiki had it.
+func WithoutGateLine(text string) string { return strings.Replace(text, gateLine, "", 1) }
 
-func withGateLine(text string) string {
-	first, rest, _ := strings.Cut(withoutGateLine(text), "\n")
+// WithGateLine returns a script's text with the line in it once.
+func WithGateLine(text string) string {
+	first, rest, _ := strings.Cut(WithoutGateLine(text), "\n")
 	return first + "\n" + gateLine + rest
 }
 
-// planGate comes after the reader has been tried, since the gate is a copy of that.
-func (in *installation) planGate() {
-	c := in.store.Config
-	if !c.GateAll {
-		in.removeGateLines(&c.Wiki)
-		in.removeGateFiles(&c.Wiki)
-		return
-	}
-	path := c.Program(layout.Gate)
-	old := in.read(path)
-	in.add("write "+path, func() error {
-		reader, err := files.Read(c.Program(layout.View))
-		if err != nil {
-			return err
-		}
-		return files.Put(path, reader)
-	}, func() error { return files.Put(path, old) })
+// GateHook returns the text of pc-gate.cfg. The hook runs only a gate that has the size of one of the readers.
+func GateHook(p *Programs) string {
 	hook, _ := pluginhooks.Files.ReadFile("bin/gate.pl")
-	sizes := fmt.Sprint(len(in.program(fastReader).Data), len(in.program(plainReader).Data))
-	in.put(c.Program(layout.GateHook), in.setting(strings.Replace(string(hook), "SIZES", sizes, 1)))
-	for _, name := range c.Gated {
-		in.edit(filepath.Join(c.Bin, name), withGateLine)
-	}
-}
-
-func (p *plan) removeGateLines(w *config.Wiki) {
-	for _, name := range gateable(w) {
-		p.edit(filepath.Join(w.Bin, name), withoutGateLine)
-	}
-}
-
-func (p *plan) removeGateFiles(w *config.Wiki) {
-	p.put(w.Program(layout.GateHook), nil)
-	p.put(w.Program(layout.Gate), nil)
+	return strings.Replace(string(hook), "SIZES", fmt.Sprint(len(p.FastReader), len(p.PlainReader)), 1)
 }

@@ -1,4 +1,4 @@
-package installer
+package parts
 
 import (
 	"regexp"
@@ -21,8 +21,8 @@ var (
 	disabling     = regexp.MustCompile(`Enabled['"]?\}\s*=\s*(0|''|""|'0'|"0");`)
 )
 
-// enablePlugin adds settings to the text of LocalSite.cfg, after all others so that they win.
-func enablePlugin(text, engine string) string {
+// EnablePlugin adds settings to the text of LocalSite.cfg, after all others so that they win.
+func EnablePlugin(text, engine string) string {
 	text = addedLine.ReplaceAllString(text, "")
 	newline := "\n"
 	if strings.Contains(text, "\r\n") {
@@ -44,9 +44,9 @@ func enablePlugin(text, engine string) string {
 		prefix + "{Module} = '" + engine + "::Plugins::PublicCachePlugin'; " + ourLine + newline + text[at:]
 }
 
-// disablePlugin is the exact reverse of enablePlugin. If configure has since
+// DisablePlugin is the exact reverse of EnablePlugin. If configure has since
 // rewritten the file, it removes the plugin's settings in their new form.
-func disablePlugin(text string) string {
+func DisablePlugin(text string) string {
 	text = addedLine.ReplaceAllString(text, "")
 	return pluginSetting.ReplaceAllStringFunc(text, func(setting string) string {
 		if disabling.MatchString(setting) {

@@ -1,12 +1,12 @@
-package installer
+package cachework
 
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
+	"twpc/cache"
 	"twpc/cache/visitors"
 )
 
@@ -17,7 +17,7 @@ var firstRoles = map[string]visitors.Role{"authors": visitors.Author, "bypassers
 
 var firstFolders = []string{"authors", "bypassers", "users", "seen", "inbox"}
 
-// adoptVisitors copies the first release's records, and leaves them in place in case the install is undone.
+// adoptVisitors copies the first release's records.
 func adoptVisitors(register visitors.Register) (err error) {
 	for dir, role := range firstRoles {
 		for _, name := range register.Disk.Names(dir) {
@@ -33,24 +33,9 @@ func adoptVisitors(register visitors.Register) (err error) {
 	return err
 }
 
-// planMigration comes before anything is replaced. The function that it returns plans the rest, which comes last.
-func (in *installation) planMigration() (finish func()) {
-	s := in.store
-	if !slices.ContainsFunc(firstFolders, s.Disk.Has) {
-		return func() {}
+func migrate(s *cache.Store) error {
+	if err := adoptVisitors(s.Visitors); err != nil {
+		return err
 	}
-	in.add("take over the records of bypassers and signed-in users", func() error {
-		return asOwner(s, func() error { return adoptVisitors(s.Visitors) })
-	}, nil)
-	return func() {
-		in.add("remove the earlier release's records", func() error {
-			// The old programs may have added some meanwhile.
-			return asOwner(s, func() error {
-				if err := adoptVisitors(s.Visitors); err != nil {
-					return err
-				}
-				return s.Disk.Trash(firstFolders...)
-			})
-		}, nil)
-	}
+	return s.Disk.Trash(firstFolders...)
 }

@@ -1,4 +1,4 @@
-package installer
+package parts
 
 import (
 	"os"
@@ -16,7 +16,7 @@ var siteConfigs = []string{
 
 func TestThePluginIsEnabledInAnyLocalSiteCfg(t *testing.T) {
 	for _, text := range siteConfigs {
-		enabled := enablePlugin(text, "TWiki")
+		enabled := EnablePlugin(text, "TWiki")
 		path := filepath.Join(t.TempDir(), "LocalSite.cfg")
 		err := os.WriteFile(path, []byte(enabled), 0o644)
 		output, errPerl := exec.Command("perl", "-e", `do shift or die $@; print $TWiki::cfg{Plugins}{PublicCachePlugin}{Enabled}`, path).CombinedOutput()
@@ -28,7 +28,7 @@ func TestThePluginIsEnabledInAnyLocalSiteCfg(t *testing.T) {
 
 func TestASettingThatDisablesThePluginOutlivesUninstall(t *testing.T) {
 	const text = "$TWiki::cfg{Plugins}{PublicCachePlugin}{Enabled} = 0;\n  1; # true\n\n"
-	if got := disablePlugin(enablePlugin(text, "TWiki")); got != text {
+	if got := DisablePlugin(EnablePlugin(text, "TWiki")); got != text {
 		t.Errorf("it comes back as %q", got)
 	}
 }
@@ -41,9 +41,9 @@ func FuzzDisablingIsTheReverseOfEnabling(f *testing.F) {
 		if strings.Contains(text, "PublicCachePlugin") || strings.Contains(text, "added by twpc") || strings.HasSuffix(text, "\r") {
 			t.Skip("it has the plugin's settings already, or half a line break")
 		}
-		enabled := enablePlugin(text, "TWiki")
-		if enablePlugin(enabled, "TWiki") != enabled || disablePlugin(enabled) != text {
-			t.Fatalf("%q comes back as %q", enabled, disablePlugin(enabled))
+		enabled := EnablePlugin(text, "TWiki")
+		if EnablePlugin(enabled, "TWiki") != enabled || DisablePlugin(enabled) != text {
+			t.Fatalf("%q comes back as %q", enabled, DisablePlugin(enabled))
 		}
 	})
 }

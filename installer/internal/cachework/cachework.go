@@ -1,0 +1,162 @@
+// Package cachework is what the installer does inside the cache. It all runs with the rights of the cache's owner.
+package cachework
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/disk"
+	"twpc/cache/layout"
+	"twpc/cache/lock"
+	"twpc/cache/pages"
+	"twpc/cache/tasks"
+	"twpc/cache/wiki"
+	"twpc/installer/files"
+)
+
+// AsOwner does work in the cache with its owner's rights, so that no link planted there leads anywhere new.
+func AsOwner(s *cache.Store, work func() error) error {
+	defer syscall.Umask(syscall.Umask(s.Umask()))
+	return s.Owner().Do(work)
+}
+
+// Make makes a cache where there was none, or only a place for its pages.
+func Make(s *cache.Store, pagesOnly bool) error {
+	return AsOwner(s, func() error {
+		if err := s.Pages.Disk.Prepare(); err != nil || pagesOnly {
+			return err
+		}
+		return s.Tasks.RecordInstall()
+	})
+}
+
+// Start clears the cache and publishes pending edits. It cannot be undone, so it comes when nothing else can fail.
+// The previous configuration may be nil. If there is an error, the old pages are out of use all the same.
+func Start(s *cache.Store, previous *config.Config, legacy bool) error {
+	err := AsOwner(s, func() error {
+		if legacy {
+			// Its folders were open to everyone. Whatever cannot be deleted is cleared next.
+			_ = os.RemoveAll(s.Root)
+		}
+		// Workers leave when they lose their sockets.
+		err := errors.Join(s.Pages.Disk.Prepare(), migrate(s), s.Disk.Trash(layout.Warm), s.Tasks.RecordInstall())
+		if failed := s.Changes.StartAfresh("twpc was installed"); failed != nil {
+			return errors.Join(err, failed, s.Pages.Abandon())
+		}
+		return err
+	})
+	// Rules that still look there must find nothing.
+	if previous != nil && previous.PagesRoot() != s.PagesRoot() && (previous.Bin == s.Bin || previous.Root == s.Root) {
+		err = errors.Join(err, removePages(cache.New(previous), s))
+	}
+	// The clear must reach the edges and the hook now, not at cron's next run.
+	if len(s.Outbox.Listeners()) > 0 {
+		deliver := s.Owner().Command(s.Program(layout.Cleaner), "--nudged")
+		deliver.Env = tasks.Environment()
+		_ = deliver.Run() // cron will try again
+	}
+	return err
+}
+
+// Activity differs after any page has been stored or dropped, or any edit recorded.
+func Activity(s *cache.Store) (activity string) {
+	_ = AsOwner(s, func() error {
+		activity = fmt.Sprint(s.Pages.Disk.Read(layout.Pages, "_index", "table"), s.Disk.Names("changes"))
+		return nil
+	})
+	return activity
+}
+
+// DropPages leaves pending edits and changers as they are.
+func DropPages(s *cache.Store, cause string) error {
+	return AsOwner(s, func() error {
+		return s.Pages.OrAbandon(s.Pages.Lock(func(l *pages.Locked) error {
+			return l.Drop(wiki.Change{Everything: true, Withdraw: true, Cause: cause})
+		}))
+	})
+}
+
+// RemovePages deletes the pages, and leaves the rest of the cache.
+func RemovePages(s *cache.Store) error { return removePages(s, s) }
+
+// removePages deletes one configuration's, with the rights of another's owner, since pc-config may have been forged.
+func removePages(old, as *cache.Store) error {
+	return AsOwner(as, func() error {
+		if _, err := os.Lstat(old.PagesRoot()); err != nil {
+			return nil
+		}
+		err := errors.Join(old.Pages.Abandon(), old.Pages.Disk.Tidy())
+		if old.CacheDir != "" {
+			_ = os.RemoveAll(old.PagesRoot()) // the folder itself stays if only root can remove it
+		}
+		return err
+	})
+}
+
+// drainLimit is how long uninstall waits for requests that are under way.
+const drainLimit = 90 * time.Second
+
+// Drain waits until no builder has been at work for a moment. One that is still queued needs vief.
+func Drain(s *cache.Store) {
+	const look, quietLooks = 100 * time.Millisecond, 5
+	for deadline, quiet := time.Now().Add(drainLimit), 0; quiet < quietLooks && time.Now().Before(deadline); quiet++ {
+		time.Sleep(look)
+		_ = AsOwner(s, func() error {
+			return filepath.WalkDir(s.Disk.LockPath(), func(path string, d fs.DirEntry, _ error) error {
+				if d != nil && d.Type().IsRegular() && filepath.Dir(path) != s.Disk.LockPath() && lock.Held(path) {
+					quiet = -1
+				}
+				return nil
+			})
+		})
+	}
+}
+
+// Remove takes the pages out of use first, so that any rules left in the
+// web server do nothing even if some files cannot be deleted.
+func Remove(s *cache.Store) error {
+	err := AsOwner(s, func() error {
+		return errors.Join(disk.UnlessAbsent(os.Remove(string(s.Warnings))), disk.UnlessAbsent(os.Remove(string(s.Debug))))
+	})
+	_ = AsOwner(s, s.Pages.Abandon)
+	if s.CacheDir != "" {
+		err = errors.Join(err, removePages(s, s))
+		_ = syscall.Rmdir(s.PagesRoot())
+	}
+	if info, errRoot := os.Lstat(s.Root); errRoot == nil && !info.IsDir() {
+		_ = AsOwner(s, s.Pages.DeleteRetired)
+		return errors.Join(err, errors.New("it is a link, and what it leads to may hold other files"))
+	}
+	// A last compression may still be adding a file.
+	const tries, pause = 20, 50 * time.Millisecond
+	failed := files.RemoveTree(s.Root)
+	for try := 1; try < tries && errors.Is(failed, syscall.ENOTEMPTY); try++ {
+		time.Sleep(pause)
+		failed = files.RemoveTree(s.Root)
+	}
+	return errors.Join(err, failed)
+}
+
+// RemoveTrials deletes the scratch caches that the installer tries its programs with, which lie beside the real one.
+func RemoveTrials(s *cache.Store) error {
+	working := filepath.Dir(s.Root)
+	return AsOwner(s, func() (err error) {
+		for _, name := range files.Names(working) {
+			// A resident Perl that is leaving may still add a file.
+			for try := 0; strings.HasPrefix(name, files.TempPrefix) && try < 3; try++ {
+				if err = os.RemoveAll(filepath.Join(working, name)); err == nil {
+					break
+				}
+			}
+		}
+		return err
+	})
+}

@@ -1,0 +1,145 @@
+package check
+
+import (
+	"maps"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"twpc/cache"
+	"twpc/cgi/health"
+	"twpc/cgi/reply"
+	"twpc/cgi/request"
+	"twpc/installer/internal/console"
+	"twpc/installer/internal/plan"
+	"twpc/installer/internal/privilege"
+	"twpc/installer/internal/probe"
+)
+
+// loggingLimit is how long the web server may take to tell of a direct hit.
+const loggingLimit = 2 * time.Second
+
+func (c *checkup) checkServer(s *cache.Store) {
+	p, paths := probe.Prober{Store: s, Limit: probe.Patient}, probe.CachedPaths(s)
+	_, _ = p.GetThroughTwpc(paths[0]) // this wakes an accelerator
+	slow, fast, err := p.BothWays(paths[0], nil)
+	if err != nil {
+		console.Say(c.out, "skipped  the web server: %v", err)
+		return
+	}
+	for _, old := range p.OldRules(paths) {
+		c.expect(false, "", old.Problem(), "replace them with the output of "+probe.PrintRulesCommand(s, old.Server)+", and reload")
+	}
+	c.checkOpenness(p, paths)
+	if fast.Code != http.StatusOK && !fast.ThroughTwpc() {
+		console.Say(c.out, "skipped  the rest: the web server answers %d to %s from here", fast.Code, s.Site()+paths[0])
+		return
+	}
+	if !c.expect(fast.ThroughTwpc(), "the web server sends views through twpc",
+		s.Site()+paths[0]+" is answered without twpc: an accelerator (FastCGI, mod_perl) or an old view is in the way",
+		probe.AcceleratorRemedy(s, fast)) {
+		return
+	}
+	if !slow.ThroughTwpc() { // the accelerator answered
+		slow, _ = p.Get(s.Site(), paths[0]+"?refresh=check", nil)
+	}
+	c.expect(!strings.Contains(slow.Status(), reply.MemoryLimit), "it leaves the builder enough memory",
+		"the web server has a hard limit on its scripts' address space, so the builder cannot start and visitors' pages are not stored",
+		"raise RLimitMEM's second value, or ulimit -H -v, to 1610612736 bytes for "+s.Bin+"; little of that is used, and the wiki keeps the first value")
+	c.expect(!strings.Contains(slow.Status(), reply.ProcessLimit), "it leaves the builder enough processes",
+		"the web server's limit on processes left no room for a builder, so the page was not stored",
+		"raise RLimitNPROC, or ulimit -u: each 32 let one builder run")
+	c.checkProxy(s, p, paths[0])
+	c.checkEdges(s, p, paths[0])
+	c.checkDirect(s, fast)
+}
+
+func (c *checkup) checkOpenness(p probe.Prober, paths []string) {
+	var problem string
+	for _, path := range paths {
+		for _, header := range probe.Agents {
+			if slow, fast, err := p.BothWays(path, header); err == nil && problem == "" && probe.MoreOpen(slow, fast) != "" {
+				problem = "for " + path + ", " + probe.MoreOpen(slow, fast)
+			}
+		}
+	}
+	c.expect(problem == "", "cached pages get the web server's own access rules, redirects and headers", problem,
+		"print twpc's rules again, and put them where their first lines say; if that does not help, take them out")
+}
+
+// checkProxy asks by the wiki's name, which may lead through the proxy, and also straight, as a proxy on this machine would.
+func (c *checkup) checkProxy(s *cache.Store, p probe.Prober, path string) {
+	if len(s.TrustedProxies) == 0 {
+		return
+	}
+	header := http.Header{"Cookie": {request.LiveCookie + "=check"}}
+	byName, _ := p.Get(s.Site(), path, header)
+	unknown := byName.Header.Get(reply.ProxyHeader) != ""
+	if request.Within("127.0.0.1", strings.Join(s.TrustedProxies, " ")) {
+		header["X-Forwarded-For"], header["X-Forwarded-Proto"] = []string{probe.TrialAddress}, []string{s.Scheme}
+		straight, _ := p.Get(s.Site(), path, header)
+		unknown = unknown || straight.Header.Get(reply.ProxyHeader) != ""
+	}
+	c.expect(!unknown, "twpc recognises the proxy",
+		"requests come through a proxy that --trusted-proxy does not name, or whose address the web server hides (mod_remoteip, realip)",
+		`name the proxy; or give Apache: SetEnvIfExpr "%{CONN_REMOTE_ADDR} =~ /(.+)/" TWPC_PEER=$1   or nginx: fastcgi_param TWPC_PEER $realip_remote_addr;`)
+}
+
+func (c *checkup) checkEdges(s *cache.Store, p probe.Prober, path string) {
+	if len(s.Edges) == 0 {
+		return
+	}
+	through, _ := p.Get(s.Edges[0], path, nil)
+	if through.Code != http.StatusOK || through.Header.Get("X-Varnish") == "" || s.NoAddressRules {
+		return
+	}
+	c.expect(!strings.Contains(through.Status(), reply.AddressRules), "the edge may keep pages",
+		"the web server sees visitors' addresses behind the proxy (mod_remoteip, realip), and may refuse some, so edges keep nothing",
+		"if the site has no rule on addresses, run "+c.reinstall+" --no-address-rules")
+}
+
+func (c *checkup) checkDirect(s *cache.Store, fast probe.Answer) {
+	switch {
+	case !s.Direct:
+	case probe.WhyNotDirect(s) != "":
+		console.Say(c.out, "skipped  direct serving: %s", probe.WhyNotDirect(s))
+	case strings.Contains(fast.Status(), "fwd=bypass"):
+		console.Say(c.out, "skipped  direct serving: this request got a live page (%s)", fast.Status())
+	default:
+		c.expect(fast.IsDirect(), "the rules for direct serving are in effect", "the rules for direct serving are not in effect",
+			"run "+c.reinstall+" --configure-server; or give the web server the output of "+probe.PrintRulesCommand(s, "apache|htaccess|nginx|nginx-location")+
+				" where its first lines say, and reload it; .htaccess rules need mod_actions")
+	}
+}
+
+// checkCounting comes after checkServer, whose direct hits may be the first that the web server has had to tell of.
+func (c *checkup) checkCounting(s *cache.Store, earlier []health.Finding) {
+	i := slices.IndexFunc(earlier, func(f health.Finding) bool { return f.Text == health.Uncounted })
+	if i < 0 {
+		return
+	}
+	for deadline := time.Now().Add(loggingLimit); !health.CountsDirectHits(s); time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			c.report(earlier[i])
+			return
+		}
+	}
+}
+
+func (c *checkup) checkServerFiles(s *cache.Store, subject *privilege.Subject) {
+	if !subject.Options.ConfigureServer || os.Geteuid() != 0 {
+		return
+	}
+	change, err := plan.FindServer(subject, s.Config, new(console.Notes))
+	if err != nil {
+		console.Say(c.out, "skipped  the web server's files: %v", err)
+		return
+	}
+	stale := slices.DeleteFunc(slices.Sorted(maps.Keys(change.Texts)), func(path string) bool {
+		have, _ := os.ReadFile(path)
+		return string(have) == change.Texts[path]
+	})
+	c.expect(len(stale) == 0, "the web server's rules are up to date", "twpc's rules are missing or out of date in "+strings.Join(stale, ", "), c.reinstall)
+}

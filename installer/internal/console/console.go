@@ -1,0 +1,32 @@
+// Package console prints for the admin who runs the installer.
+package console
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"unicode"
+)
+
+// Say prints a line. Text from the wiki cannot drive the terminal, and a closed terminal is no reason to stop halfway.
+func Say(out io.Writer, format string, args ...any) {
+	_, _ = fmt.Fprintln(out, strings.Map(func(c rune) rune {
+		if unicode.IsControl(c) && c != '\n' && c != '\t' {
+			return map[bool]rune{true: -1, false: '?'}[c == '\r']
+		}
+		return c
+	}, fmt.Sprintf(format, args...)))
+}
+
+// Notes are said at the end, if all goes well.
+type Notes []string
+
+// Add adds a note.
+func (n *Notes) Add(format string, args ...any) { *n = append(*n, fmt.Sprintf(format, args...)) }
+
+// Say prints them.
+func (n Notes) Say(out io.Writer) {
+	for _, note := range n {
+		Say(out, "%s", note)
+	}
+}

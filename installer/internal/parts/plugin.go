@@ -1,0 +1,58 @@
+package parts
+
+import (
+	"cmp"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"strings"
+
+	"twpc/cache/config"
+	"twpc/installer/files"
+	pluginhooks "twpc/plugin-hooks"
+)
+
+// OurTopic is in a help topic until someone edits it.
+const OurTopic = `%META:TOPICINFO{author="twpc"`
+
+// HelpTopics go in the system web.
+var HelpTopics = []string{"PublicCacheAddOn.txt", "PublicCachePlugin.txt"}
+
+// PluginFiles maps each of the plugin's installed paths to its text. The adapter, which loads the rest, is last.
+func PluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
+	// The 0 makes an older plugin, still loaded in a persistent Perl, report each save at once.
+	settings := filepath.Join(w.Lib, "PublicCache", "settings")
+	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n0\n%s\n%s\n", w.Bin, w.Root, w.ID, w.PagesRoot())}
+	script := FormsScript(w)
+	paths = append(paths, script)
+	texts[script], _ = pluginhooks.Files.ReadFile("pub/forms.js")
+	for _, pattern := range []string{"lib/PublicCache/*", "lib/*.pm", "lib/" + w.Engine + "/Plugins/*"} {
+		names, _ := fs.Glob(pluginhooks.Files, pattern)
+		for _, name := range names {
+			path := filepath.Join(w.Lib, strings.TrimPrefix(name, "lib/"))
+			paths = append(paths, path)
+			texts[path], _ = pluginhooks.Files.ReadFile(name)
+		}
+	}
+	return paths, texts
+}
+
+// FormsScript is the path of forms.js.
+func FormsScript(w *config.Config) string {
+	return filepath.Join(w.Pub, w.SystemWeb, "PublicCachePlugin", "forms.js")
+}
+
+// FormerModules are the files of earlier releases' plugins that this one lacks.
+func FormerModules(lib string) []string {
+	return []string{filepath.Join(lib, "PublicCache", "Inbox.pm"), filepath.Join(lib, "PublicCache", "Socket.pm")}
+}
+
+// WorkFolders are those in which the installer writes files.
+func WorkFolders(w *config.Wiki) []string {
+	site, _ := files.Resolve(w.SiteConfig)
+	return []string{
+		w.Bin, w.Lib, filepath.Join(w.Lib, "PublicCache"), filepath.Join(w.Lib, w.Engine, "Plugins"),
+		filepath.Join(w.Pub, w.SystemWeb), filepath.Join(w.Pub, w.SystemWeb, "PublicCachePlugin"),
+		filepath.Join(w.Data, w.SystemWeb), filepath.Dir(cmp.Or(site, w.SiteConfig)),
+	}
+}

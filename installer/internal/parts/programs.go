@@ -1,0 +1,40 @@
+// Package parts knows the files that make up an installation, and the lines that twpc adds to the wiki's own. It changes nothing.
+package parts
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"twpc/cache/layout"
+	"twpc/installer/files"
+)
+
+// Programs are the built programs that come with the installer.
+type Programs struct {
+	// FastReader starts before the Go runtime. PlainReader is for a host on which that does not work.
+	FastReader, PlainReader []byte
+	// Others are by their names in the script folder.
+	Others map[string][]byte
+}
+
+// ReadPrograms reads them from a folder that scripts/build has filled.
+func ReadPrograms(dir string) (p *Programs, err error) {
+	read := func(name string) []byte {
+		data, failed := os.ReadFile(filepath.Join(dir, name))
+		if failed != nil {
+			err = fmt.Errorf("%w; run ./install from a whole checkout or package", failed)
+		}
+		return data
+	}
+	p = &Programs{FastReader: read("pccr"), PlainReader: read("pccr-plain"), Others: map[string][]byte{}}
+	for _, name := range []string{layout.Builder, layout.Cleaner, layout.Prebuilder, layout.Admin} {
+		p.Others[name] = read(name)
+	}
+	return p, err
+}
+
+// Like gives a program the owner and mode of the wiki's own script, which is what suexec insists on.
+func Like(script *files.File, data []byte) *files.File {
+	return &files.File{Data: data, Mode: script.Mode.Perm()&^0o022 | 0o500, Owner: script.Owner}
+}

@@ -1,0 +1,218 @@
+package plan
+
+import (
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"twpc/cache/account"
+	"twpc/cache/config"
+	"twpc/cache/layout"
+	"twpc/cgi/reader"
+	"twpc/installer/crontab"
+	"twpc/installer/files"
+	"twpc/installer/internal/parts"
+	"twpc/installer/internal/privilege"
+	"twpc/installer/options"
+	pluginhooks "twpc/plugin-hooks"
+)
+
+// Installation is all that the plans of an install are made from. An install has three, in the order of this file,
+// because each needs something that is known only once the one before has been applied.
+type Installation struct {
+	*privilege.Subject
+	// Config is the new configuration.
+	Config   *config.Config
+	Programs *parts.Programs
+	// Script is the wiki's own view script, and ScriptPath is where it was found.
+	Script     *files.File
+	ScriptPath string
+	// Legacy says that the 2008 add-on is here.
+	Legacy bool
+}
+
+func (in Installation) setting(text string) *files.File {
+	f := parts.Like(in.Script, []byte(text))
+	f.Mode = f.Mode&^0o111 | 0o200
+	return f
+}
+
+func (d *Draft) putConfig(in Installation) {
+	text, err := in.Config.Format()
+	d.fail(err)
+	d.put(in.Config.Program(layout.Config), in.setting(text))
+}
+
+// Programs plans all that a trial needs: the programs, the plugin and a cache. Visitors notice nothing yet.
+func (d *Draft) Programs(in Installation) {
+	c := in.Config
+	d.checkOwner(in)
+	d.removeStrays(parts.WorkFolders(&c.Wiki)...)
+	original := d.read(in.ScriptPath)
+	d.put(c.Program(layout.Wiki), original)
+	d.put(c.Program(layout.Backup), parts.Like(in.Script, in.Script.Data))
+	if in.Legacy {
+		// The old programs are about to stop understanding one another.
+		d.put(c.Program(layout.View), original)
+		d.Notes.Add("The 2008 PublicCacheAddOn was here. Its programs, its patches and its cached pages are gone, and twpc has taken its place.")
+	}
+	d.removeLegacyPatches(c.Lib)
+	for _, name := range slices.Sorted(maps.Keys(in.Programs.Others)) {
+		d.put(c.Program(name), parts.Like(in.Script, in.Programs.Others[name]))
+	}
+	d.makeCache(c)
+	if in.Previous == nil || in.Previous.Bin != c.Bin {
+		d.putConfig(in) // the plugin cannot report without one
+	}
+	d.putPlugin(in)
+	d.putTopics(in)
+}
+
+// Settings plans pc-config and the web server's rules. It needs what the trials found. The rules come before
+// view is replaced, since mod_perl cannot run the reader without them.
+func (d *Draft) Settings(in Installation, server *ServerChange) {
+	d.putConfig(in)
+	d.put(in.Config.Program(layout.Options), in.setting(options.Line(in.Options.Remembered)))
+	d.putDirectLinks(in.Config, in.Config.Direct)
+	// The record comes first, so that whatever a killed install has changed can be found again.
+	d.putRecord(in.Config.Bin, in.NewRecord(server.files()))
+	d.configureServer(in, server)
+	if in.MovedFrom != "" {
+		d.putRecord(in.MovedFrom, privilege.Record{})
+	}
+}
+
+// Reader plans the swap of view, the gate and the crontab. The reader is stamped with pc-config's identity, so that must be in place.
+func (d *Draft) Reader(in Installation, program []byte) {
+	// Perl opens its script by name a moment after it has been started for it, and would choke on a binary.
+	const perlStarts = 500 * time.Millisecond
+	c, view := in.Config, in.Config.Program(layout.View)
+	if parts.ViewIsPerl(&c.Wiki) && runtime.GOOS == "linux" {
+		// Given this one line, Perl runs vief, as does Linux, so the file is then free to change.
+		d.put(view, parts.Like(in.Script, []byte("#!./"+layout.Wiki+c.Suffix+"\n")))
+		d.add(Pause(perlStarts))
+	}
+	text, _ := c.Format() // Settings has reported any error
+	stamped := parts.Like(in.Script, reader.Stamp(program, c.Program(layout.Config), text))
+	d.put(view, stamped)
+	if c.GateAll {
+		d.put(c.Program(layout.Gate), stamped)
+		d.put(c.Program(layout.GateHook), in.setting(parts.GateHook(in.Programs)))
+		for _, name := range c.Gated {
+			d.edit(filepath.Join(c.Bin, name), parts.WithGateLine)
+		}
+	} else {
+		d.removeGateLines(&c.Wiki)
+		d.removePrograms(&c.Wiki, layout.GateHook, layout.Gate)
+	}
+	d.removePrograms(&c.Wiki, parts.LegacyPrograms...)
+	if in.Options.NoCron {
+		d.Notes.Add("No crontab was changed. Have cron run this as user %s: %s", c.Owner().Name(), crontab.Line(c.Program(layout.Cleaner)))
+	} else {
+		d.schedule(&c.Wiki, in.MovedFrom)
+	}
+}
+
+// checkOwner makes sure that both the web server and this process can write the cache.
+func (d *Draft) checkOwner(in Installation) {
+	c := in.Config
+	working, owner, self := filepath.Dir(c.Root), c.Owner(), account.Self()
+	if self.UID != 0 && self.UID != owner.UID && !c.GroupWrites {
+		d.fail(fmt.Errorf("the wiki's scripts run as %s, who could not share a cache with %s; run this as %[1]s or as root, "+
+			"or let a group of both write %[3]s (chgrp, chmod g+w)", owner.Name(), self.Name(), working))
+	}
+	if !privilege.Can(owner, "-w", working) || privilege.Can(owner, "-e", c.Root) && !privilege.Can(owner, "-w", c.Root) {
+		d.fail(fmt.Errorf("user %s cannot write to %s; run chown -R %[1]s %[3]s, or name the web server's user with --web-user",
+			owner.Name(), c.Root, options.Quote(working)))
+	}
+	if c.AccessLog != "" && !privilege.Can(owner, "-r", c.AccessLog) {
+		d.Notes.Add("Warning: user %s cannot read %s, so direct hits will not be counted. Give that user the log's group, or use --configure-server instead.", owner.Name(), c.AccessLog)
+	}
+	if owner.UID == 0 {
+		d.Notes.Add("Warning: root owns the wiki, and so the cache. If the web server runs as another user, install again with --web-user.")
+	}
+}
+
+// makeCache also makes --cache-dir's folder for the cache's owner, who may be unable to.
+func (d *Draft) makeCache(c *config.Config) {
+	owner, hadRoot, hadPages := c.Owner(), exists(c.Root), exists(c.PagesRoot())
+	if c.CacheDir != "" {
+		if _, err := os.Stat(filepath.Dir(c.CacheDir)); err != nil {
+			d.fail(fmt.Errorf("--cache-dir: %w; give a folder that exists, or a new one in such a folder", err))
+		}
+		for _, dir := range []string{c.CacheDir, c.PagesRoot()} {
+			if !exists(dir) {
+				d.put(dir, &files.File{Mode: fs.ModeDir | 0o777&^fs.FileMode(c.Umask()), Owner: &owner})
+			}
+		}
+	}
+	if !hadRoot || !hadPages {
+		d.add(NewCache{Config: c, PagesOnly: hadRoot})
+	}
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+// putDirectLinks makes, or removes, the links by which Apache finds bare bodies inside the script folder.
+func (d *Draft) putDirectLinks(c *config.Config, wanted bool) {
+	var link *files.File
+	if owner := c.Owner(); wanted {
+		link = &files.File{Link: filepath.Join(c.PagesRoot(), layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
+	}
+	folder := c.Program(layout.DirectFolder)
+	d.removeStrays(folder)
+	d.put(c.Program(layout.DirectLink), link)
+	d.put(filepath.Join(folder, "all"), link)
+	if !wanted {
+		d.put(folder, nil)
+	}
+}
+
+func (d *Draft) putPlugin(in Installation) {
+	c := in.Config
+	paths, texts := parts.PluginFiles(c)
+	for _, path := range paths {
+		d.put(path, &files.File{Data: texts[path], Mode: 0o644})
+	}
+	for _, path := range parts.FormerModules(c.Lib) {
+		d.put(path, nil)
+	}
+	d.edit(c.SiteConfig, func(text string) string {
+		if in.Site.PluginEnabled && (c.Engine == "TWiki" || strings.Contains(text, "Plugins::PublicCachePlugin")) {
+			return text
+		}
+		return parts.EnablePlugin(text, c.Engine)
+	})
+}
+
+// putTopics leaves a help topic alone once someone has edited it.
+func (d *Draft) putTopics(in Installation) {
+	for _, name := range parts.HelpTopics {
+		path := filepath.Join(in.Config.Data, in.Config.SystemWeb, name)
+		if old := d.read(path); old == nil || strings.HasPrefix(string(old.Data), parts.OurTopic) || in.Legacy && d.read(path+",v") == nil {
+			text, _ := pluginhooks.Files.ReadFile("topics/" + name)
+			d.put(path, &files.File{Data: text, Mode: 0o666 &^ fs.FileMode(in.Config.Umask())})
+		}
+	}
+}
+
+// putRecord writes root's record of a wiki. An empty one is removed, and the folder with the last.
+func (d *Draft) putRecord(bin string, record privilege.Record) {
+	if os.Geteuid() != 0 {
+		return
+	}
+	path, f := privilege.RecordPath(bin), record.File()
+	had := d.read(path) != nil
+	if d.put(path, f); had && f == nil {
+		d.removeIfEmpty(filepath.Dir(path))
+	}
+}

@@ -1,0 +1,98 @@
+// Package plan works out what an install or an uninstall must change. It changes nothing itself.
+//
+// A plan is data: a list of steps, each with what it expects to find and what it leaves.
+// After any step the wiki works, and running the installer again finishes the job.
+package plan
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"twpc/cache/config"
+	"twpc/installer/crontab"
+	"twpc/installer/files"
+	"twpc/installer/internal/console"
+	"twpc/installer/webserver"
+)
+
+// Plan is what package apply carries out.
+type Plan struct {
+	Steps []Step
+	Notes console.Notes
+}
+
+// Print lists the steps, for --dry-run.
+func (p Plan) Print(out io.Writer) {
+	for _, step := range p.Steps {
+		console.Say(out, "would %s", step)
+		if f, isFile := step.(File); isFile && f.OfServer {
+			console.Say(out, "%s", strings.TrimSpace(difference(f.Path, f.Old, f.New)))
+		}
+	}
+}
+
+// Step is one of the types in this file. Its text completes "would ..." and "could not ...".
+type Step interface{ String() string }
+
+// File makes a path hold New, where it holds Old. Either may be nil for nothing.
+type File struct {
+	Path     string
+	Old, New *files.File
+	// OfServer marks the web server's files, whose changes are shown in full.
+	OfServer bool
+}
+
+func (f File) String() string {
+	if f.New == nil {
+		return "remove " + f.Path
+	}
+	return "write " + f.Path
+}
+
+// Crontab replaces a table's text.
+type Crontab struct {
+	Table    crontab.Table
+	Verb     string
+	Old, New string
+}
+
+func (c Crontab) String() string {
+	if c.Table.User == "" {
+		return c.Verb + " your crontab"
+	}
+	return c.Verb + " " + c.Table.User + "'s crontab"
+}
+
+// Reload has a web server test and load its configuration.
+type Reload struct {
+	Server *webserver.Running
+	// OnUndo marks the one that stands before the changes to the server's files. It acts only after those have been undone.
+	OnUndo bool
+}
+
+func (r Reload) String() string {
+	if r.OnUndo {
+		return fmt.Sprintf("reload %s if the next steps have to be undone", r.Server)
+	}
+	return fmt.Sprintf("have %s test and load its configuration", r.Server)
+}
+
+// Pause gives processes that have just started time to open their files.
+type Pause time.Duration
+
+func (p Pause) String() string { return fmt.Sprintf("wait %s", time.Duration(p)) }
+
+// NewCache makes a cache where there was none, or with PagesOnly a new place for an existing cache's pages.
+type NewCache struct {
+	Config    *config.Config
+	PagesOnly bool
+}
+
+func (n NewCache) String() string { return "use " + n.Config.PagesRoot() + " for the cache" }
+
+// Drain waits for the requests in progress.
+type Drain struct{ Config *config.Config }
+
+func (Drain) String() string { return "wait for requests in progress" }

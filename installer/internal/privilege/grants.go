@@ -1,0 +1,106 @@
+package privilege
+
+import (
+	"fmt"
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"twpc/cache/account"
+	"twpc/cache/config"
+	"twpc/cache/layout"
+	"twpc/installer/files"
+	"twpc/installer/inspect"
+	"twpc/installer/options"
+	"twpc/installer/webserver"
+)
+
+// grants returns the words of the options with which root would do more than the wiki's user could.
+func grants(o *options.Options) (words []string) {
+	for flag, values := range map[string][]string{
+		"--web-user=": {o.WebUser}, "--cache-dir=": {o.CacheDir}, "--server-config=": {o.ServerConfig}, "--wiki-folder=": o.WikiFolders,
+	} {
+		for _, value := range values {
+			if value != "" {
+				words = append(words, flag+value)
+			}
+		}
+	}
+	if o.ConfigureServer {
+		words = append(words, "--configure-server")
+	}
+	return slices.Sorted(slices.Values(words))
+}
+
+// told returns a test of whether an option came from whoever runs the installer.
+func (s *Subject) told(bin string, args []string) func(word string) bool {
+	given, err := options.Parse(nil, args)
+	everything := sync.OnceValue(func() bool { return !isRoot() || inspect.OnlyRootWrites(bin) })
+	return func(word string) bool {
+		return err == nil && slices.Contains(grants(given), word) || slices.Contains(s.Record.Options, word) || everything()
+	}
+}
+
+// checkGrants refuses the options that only pc-options vouches for, unless they grant nothing that the wiki's user lacks.
+func (s *Subject) checkGrants(bin string, told func(string) bool) error {
+	var confirm, drop []string
+	for _, word := range grants(s.Options) {
+		if flag, value, _ := strings.Cut(word, "="); !told(word) && (s.Site == nil || !s.isHarmless(flag, value)) {
+			confirm, drop = append(confirm, options.Quote(word)), append(drop, flag+"=")
+		}
+	}
+	if confirm == nil {
+		return nil
+	}
+	return fmt.Errorf("pc-options asks for %s. Others than root can write that file, so root grants nothing on its word.\n"+
+		"If you meant it, run: ./install -u %[1]s %s\nIf not, run:          ./install -u %s %[2]s",
+		strings.Join(confirm, " "), options.Quote(bin), strings.Join(slices.Compact(drop), " "))
+}
+
+func (s *Subject) isHarmless(flag, value string) bool {
+	owner := s.Site.Owner()
+	switch flag {
+	case "--web-user":
+		named, err := account.Lookup(value)
+		return err == nil && named.UID == owner.UID
+	case "--cache-dir":
+		// The user could make whatever is missing.
+		for _, dir := range []string{filepath.Join(value, layout.ElsewherePrefix+ID(&s.Site.Wiki)), value, filepath.Dir(value)} {
+			if _, err := os.Lstat(dir); err == nil {
+				return Can(owner, "-w", dir)
+			}
+		}
+	case "--configure-server":
+		return slices.ContainsFunc(s.ServerFiles(), s.isRootsRules)
+	case "--server-config":
+		return slices.ContainsFunc(s.ServerFiles(), func(path string) bool { return filepath.Dir(path) == filepath.Dir(value) && s.isRootsRules(path) })
+	}
+	return false
+}
+
+// isRootsRules reports whether the file proves that root has configured a server for this wiki before.
+func (s *Subject) isRootsRules(path string) bool {
+	f, _ := files.Read(path)
+	if f == nil || f.Owner.UID != 0 || !f.Mode.IsRegular() || f.Mode.Perm()&0o022 != 0 {
+		return false
+	}
+	bin := webserver.WrittenFor(string(f.Data))
+	return bin != "" && (bin == s.Site.Bin || bin == s.MovedFrom)
+}
+
+// NewRecord returns what root should remember after this install. If it changes no server, the earlier files stay listed.
+func (s *Subject) NewRecord(serverFiles []string) Record {
+	r := s.Record
+	if r.Options = grants(s.Options); serverFiles != nil {
+		r.ServerFiles = serverFiles
+	}
+	return r
+}
+
+// ID tells an installation's cookies and server rules from those of others on the host.
+func ID(w *config.Wiki) string {
+	return fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(w.Bin+" "+w.Hosts[0]+w.ScriptURL)))
+}

@@ -1,0 +1,76 @@
+package privilege
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+
+	"twpc/cache/config"
+	"twpc/cache/layout"
+	"twpc/installer/files"
+	"twpc/installer/inspect"
+)
+
+var (
+	hexID     = regexp.MustCompile(`^(?:[0-9a-f]{8})?$`)
+	hexDigest = regexp.MustCompile(`^[0-9a-f]*$`)
+)
+
+func readConfig(bin string) (*config.Config, error) {
+	file, err := files.ReadThrough(filepath.Join(bin, layout.Config))
+	if err != nil || file == nil {
+		return nil, cmp.Or(err, fs.ErrNotExist)
+	}
+	return config.Parse(string(file.Data))
+}
+
+// adoptPrevious reads pc-config. Its word on whom to act as, and where, is replaced by the Site's.
+func (s *Subject) adoptPrevious() {
+	site := s.Site
+	c, err := readConfig(site.Bin)
+	switch {
+	case err != nil:
+	case !hexID.MatchString(c.ID), !hexDigest.MatchString(c.TokenHash), !isPlainPath(c.Bin), !isPlainPath(c.Root),
+		c.CacheDir != "" && !isPlainPath(c.CacheDir), filepath.Base(c.Root) != filepath.Base(site.Root):
+		err = errors.New("pc-config has values that the installer cannot have written")
+	default:
+		err = inspect.CheckNames(&c.Wiki)
+	}
+	if s.PreviousError = err; err != nil {
+		return
+	}
+	// A copy leaves the original in place, with a cleaner that still needs its line.
+	if _, err := os.Lstat(filepath.Join(c.Bin, layout.Cleaner)); c.Bin != site.Bin && errors.Is(err, fs.ErrNotExist) {
+		s.MovedFrom, c.Root = c.Bin, site.Root
+		// Only the list of files comes along: pc-config could name any wiki that is gone, and take over what that was granted.
+		earlier, _ := readRecord(c.Bin)
+		s.Record.ServerFiles = append(s.Record.ServerFiles, earlier.ServerFiles...)
+	}
+	found := *c
+	c.UID, c.GID, c.GroupWrites = site.UID, site.GID, site.GroupWrites
+	s.Previous, s.Corrected = c, found.Differences(c)
+}
+
+// IsUpgrade reports whether Previous is this wiki's own, and not that of a wiki which it was copied from.
+func (s *Subject) IsUpgrade() bool {
+	return s.Previous != nil && (s.Previous.Bin == s.Site.Bin || s.MovedFrom != "")
+}
+
+// ServerFiles lists the web server's files that may have twpc's lines. Releases that kept no record listed
+// them in pc-config, so this says only where to look: nothing but what bears twpc's marks may be taken out.
+func (s *Subject) ServerFiles() []string {
+	paths := slices.Clone(s.Record.ServerFiles)
+	if s.IsUpgrade() {
+		for _, encoded := range s.Previous.ServerFiles {
+			if path, err := url.PathUnescape(encoded); err == nil && isPlainPath(path) {
+				paths = append(paths, path)
+			}
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(paths)))
+}

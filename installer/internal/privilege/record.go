@@ -1,0 +1,55 @@
+package privilege
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"twpc/cache/account"
+	"twpc/cache/disk"
+	"twpc/installer/files"
+)
+
+// RecordsVariable names another folder for root's records.
+const RecordsVariable = "TWPC_RECORDS"
+
+// Record is what root itself was told about a wiki, and what it has done outside it.
+// Unlike pc-options and pc-config, it lies where the wiki's user cannot write.
+type Record struct {
+	// Options are the words, as in pc-options, of the options that grant something.
+	Options []string `json:"options,omitempty"`
+	// ServerFiles are the web server's files that the installer has written or changed.
+	ServerFiles []string `json:"server_files,omitempty"`
+}
+
+// RecordPath is where root keeps its record of the wiki with this script folder.
+func RecordPath(bin string) string {
+	return filepath.Join(cmp.Or(os.Getenv(RecordsVariable), "/var/lib/twpc"), disk.HashedName(bin)+".json")
+}
+
+// File returns nil for a record that has nothing to keep.
+func (r Record) File() *files.File {
+	text, _ := json.MarshalIndent(r, "", "  ") // it has only strings and numbers
+	if string(text) == "{}" {
+		return nil
+	}
+	return &files.File{Data: append(text, '\n'), Mode: 0o600, Owner: &account.Account{}}
+}
+
+// readRecord returns an empty one if there is none, or if root is not running.
+func readRecord(bin string) (r Record, err error) {
+	if !isRoot() {
+		return r, nil
+	}
+	path := RecordPath(bin)
+	f, err := files.Read(path)
+	if err != nil || f == nil {
+		return r, err
+	}
+	if f.Owner.UID != 0 || !f.Mode.IsRegular() || f.Mode.Perm()&0o022 != 0 || json.Unmarshal(f.Data, &r) != nil {
+		return Record{}, fmt.Errorf("%s is damaged, or others can write it; delete it, and give the options again", path)
+	}
+	return r, nil
+}

@@ -1,0 +1,133 @@
+package verify
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/http"
+	"path"
+	"slices"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/layout"
+	"twpc/cache/pages"
+	"twpc/installer/internal/cachework"
+	"twpc/installer/internal/parts"
+	"twpc/installer/internal/probe"
+	"twpc/installer/webserver"
+)
+
+// Server compares how the web server answers before and after an install. Its requests store nothing.
+type Server struct {
+	prober   probe.Prober
+	findings Findings
+	// before has an answer for each path of the trial's page and each of probe.Agents, in that order.
+	before []probe.Answer
+}
+
+func newServer(c *config.Config, f Findings, limit time.Duration) *Server {
+	return &Server{prober: probe.Prober{Store: cache.New(c), Limit: limit, Live: true}, findings: f}
+}
+
+// BeforeSwap returns a test, for afterwards, that the reader has not made the web server fail where it did not.
+func BeforeSwap(c *config.Config, f Findings) (after func() error) {
+	p := newServer(c, f, probe.Quick).prober
+	ask := func() (probe.Answer, error) {
+		return p.Get(c.Site(), c.Script(layout.View)+p.Store.Topics.URLPath(f.Page), nil)
+	}
+	worked := false
+	if parts.ViewIsPerl(&c.Wiki) {
+		a, err := ask()
+		worked = err == nil && a.Code < http.StatusInternalServerError
+	}
+	return func() error {
+		if !worked {
+			return nil
+		}
+		if a, err := ask(); err != nil || a.Code != http.StatusInternalServerError {
+			return nil
+		}
+		return errors.New("the web server answers 500 with twpc's view, as mod_perl does, which can run only Perl; install with --configure-server, " +
+			"or first give Apache the output of " + probe.PrintRulesCommand(p.Store, "accelerator") + ". Its error log has the cause")
+	}
+}
+
+// BeforeRules returns a test, for afterwards, that the web server sends pages by itself, with its own access rules intact.
+func BeforeRules(c *config.Config, f Findings, byHtaccess bool) (after func() error, err error) {
+	if f.WhyNotDirect != "" {
+		return nil, errors.New("the web server cannot send pages by itself: " + f.WhyNotDirect)
+	}
+	v := newServer(c, f, probe.Patient)
+	for _, path := range probe.Paths(v.prober.Store, f.Page) {
+		for _, header := range probe.Agents {
+			slow, err := v.prober.GetSlowly(path, header)
+			if err != nil {
+				return nil, fmt.Errorf("%w; the wiki must be reachable from this machine, so that the change can be checked", err)
+			}
+			v.before = append(v.before, slow)
+		}
+	}
+	return func() error {
+		if err := v.proveDirect(byHtaccess); err != nil {
+			return fmt.Errorf("could not have the web server send a page by itself, with its own access rules intact: %w", err)
+		}
+		return nil
+	}, nil
+}
+
+// getMadeUp asks for a page that exists only as a bare body, and only for this request.
+func (v *Server) getMadeUp(spelling int, header http.Header) (a probe.Answer, err error) {
+	s := v.prober.Store
+	key := pages.Key{Page: path.Dir(v.findings.Page) + "/Twpc" + rand.Text(), Variant: v.findings.Variant}
+	var remove func() error
+	err = cachework.AsOwner(s, func() (err error) {
+		remove, err = s.Pages.LendBare(key, "<p>This page tests twpc's rules.</p>\n")
+		return err
+	})
+	if err == nil {
+		a, err = v.prober.Get(s.Site(), probe.Paths(s, key.Page)[spelling], header)
+	}
+	if remove != nil {
+		err = errors.Join(err, cachework.AsOwner(s, remove))
+	}
+	return a, err
+}
+
+func (v *Server) proveDirect(byHtaccess bool) error {
+	s := v.prober.Store
+	paths := probe.Paths(s, v.findings.Page)
+	var last probe.Answer
+	// Short URLs may be redirected to, so either spelling will do.
+	isDirect := func(path string) bool {
+		last, _ = v.getMadeUp(slices.Index(paths, path), nil)
+		return last.IsDirect()
+	}
+	for tries, deadline := 0, time.Now().Add(webserver.ReloadLimit); !slices.ContainsFunc(paths, isDirect); tries++ {
+		switch {
+		case byHtaccess && tries > 2:
+			return fmt.Errorf("with rules in .htaccess it answers %d (%s); they need AllowOverride FileInfo and mod_actions, so run this as root", last.Code, last.Status())
+		case time.Now().After(deadline):
+			return fmt.Errorf("it answers %s%s with %d (%s); read its error log, or add the output of --print-rules by hand", s.Site(), paths[0], last.Code, last.Status())
+		}
+		time.Sleep(200 * time.Millisecond)
+	}
+	for i, earlier := range v.before {
+		spelling, header := i/len(probe.Agents), probe.Agents[i%len(probe.Agents)]
+		slow, err := v.prober.GetSlowly(paths[spelling], header)
+		fast, errFast := v.getMadeUp(spelling, header)
+		// The rules may have mended a site on which an accelerator could not run the reader.
+		if earlier.Code >= http.StatusInternalServerError {
+			earlier = slow
+		}
+		problem := ""
+		if fast.IsDirect() {
+			problem = probe.MoreOpen(earlier, fast)
+		}
+		if err = errors.Join(err, errFast); err != nil || problem != "" || slow.Code != earlier.Code {
+			return errors.Join(err, fmt.Errorf("%s was answered with %d before, and now with %d and %d; %s", paths[spelling], earlier.Code, slow.Code, fast.Code, problem))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,222 @@
+// Package verify finds out whether an installation works, before it is made final.
+package verify
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/layout"
+	"twpc/cache/lock"
+	"twpc/cache/pages"
+	"twpc/cache/tasks"
+	"twpc/cache/wiki"
+	"twpc/cgi/reader"
+	"twpc/cgi/render"
+	"twpc/cgi/reply"
+	"twpc/installer/files"
+	"twpc/installer/internal/cachework"
+	"twpc/installer/internal/console"
+	"twpc/installer/internal/parts"
+	"twpc/installer/internal/probe"
+)
+
+// Findings are the settings that only a render can show.
+type Findings struct {
+	// Reader is the one that works here.
+	Reader []byte
+	// Page is the first that could be cached, or else the home page. Variant is that of a plain request for it.
+	Page, Variant string
+	// DirectHeaders and WarmProblem are as in config.Config.
+	DirectHeaders, WarmProblem string
+	// WhyNotDirect is as probe.WhyNotDirect gives it.
+	WhyNotDirect string
+}
+
+// trial runs the new programs with a scratch cache, so that the real one stays as it is.
+type trial struct {
+	store  *cache.Store
+	script *files.File
+	notes  *console.Notes
+}
+
+// Try has the wiki render a page, as a miss and as a hit, in a new process and in a warm one.
+// The wiki's own view script gives the reader its owner and mode.
+func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *console.Notes) (f Findings, err error) {
+	scratch := *c
+	scratch.Root = filepath.Join(filepath.Dir(c.Root), files.TempPrefix+rand.Text())
+	scratch.LogDir, scratch.ViewLog, scratch.CacheDir, scratch.Edges, scratch.DirectHeaders = scratch.Root, "", "", nil, ""
+	t := trial{cache.New(&scratch), script, notes}
+	defer func() { err = errors.Join(err, cachework.RemoveTrials(t.store)) }()
+	compressor, err := t.prepare(c)
+	defer compressor.Release()
+	if err != nil {
+		return f, fmt.Errorf("could not make a cache for the trial: %w", err)
+	}
+	var others sync.WaitGroup
+	others.Go(func() { f.DirectHeaders, f.WarmProblem = t.askBuilder() })
+	f.Reader = programs.FastReader
+	if f.Page, err = t.tryReader(f.Reader); err != nil {
+		fastFailed := err
+		f.Reader = programs.PlainReader
+		if f.Page, err = t.tryReader(f.Reader); err == nil {
+			notes.Add("The fast reader does not work here (%v). The plain one is installed; it is slower.", fastFailed)
+		}
+	}
+	if others.Wait(); err != nil {
+		return f, fmt.Errorf("the trial of a miss and a hit failed: %w", err)
+	}
+	if f.WarmProblem != "" {
+		notes.Add("Warm workers are off, so misses are slower: %s.", f.WarmProblem)
+	}
+	variants := t.store.Pages.Variants(f.Page)
+	scratch.Edges, scratch.DirectHeaders = c.Edges, f.DirectHeaders
+	f.Variant, f.WhyNotDirect = variants[len(variants)-1].Variant, probe.WhyNotDirect(t.store)
+	return f, nil
+}
+
+// prepare returns the compressor's lock. While that is held, no request of the trial leaves a process behind.
+func (t trial) prepare(real *config.Config) (compressor *lock.Lock, err error) {
+	s := t.store
+	text, err := s.Format()
+	if err != nil {
+		return nil, err
+	}
+	err = cachework.AsOwner(s, func() error {
+		err := errors.Join(s.Disk.Prepare(), s.Disk.WriteFile(layout.Config, []byte(text)), s.Tasks.RecordInstall())
+		// Pages are built with the variables that the web server is known to give the wiki.
+		if known := filepath.Join(real.Root, layout.Server); err == nil && len(files.Names(known)) > 0 {
+			err = errors.Join(os.Mkdir(s.Disk.Path(layout.Server), 0o700), os.CopyFS(s.Disk.Path(layout.Server), os.DirFS(known)))
+		}
+		if err == nil {
+			compressor, err = lock.Try(s.Disk.LockPath(layout.ToCompress))
+		}
+		return err
+	})
+	return compressor, err
+}
+
+func (t trial) variable() string { return layout.TrialVariable + "=" + t.store.Root }
+
+// askBuilder returns only what is fit for pc-config and the web server's rules, since the wiki's user can replace the builder.
+func (t trial) askBuilder() (directHeaders, warmProblem string) {
+	s := t.store
+	ask := func(flag string) (string, error) {
+		command := s.Owner().Command(s.Program(layout.Builder), flag, strings.Join(probe.Pages(s), " "))
+		command.Env = append(tasks.Environment(), t.variable())
+		output, err := command.Output()
+		return strings.Join(strings.Fields(fmt.Sprintf("%.5000s", output)), " "), err
+	}
+	if s.Direct {
+		said, _ := ask(layout.TryHeadersFlag) // the reader's trial reports a broken wiki
+		if lines, err := url.QueryUnescape(said); err == nil && reply.FitsRules(lines) {
+			directHeaders = url.QueryEscape(lines)
+		}
+	}
+	if s.Warm {
+		said, err := ask(layout.TryWarmthFlag)
+		if warmProblem = strings.TrimSpace(fmt.Sprintf("%.500s", said)); err != nil {
+			warmProblem = fmt.Sprint("they could not be tried: ", err)
+		}
+	}
+	return directHeaders, warmProblem
+}
+
+// tryReader runs a reader under a temporary name in the script folder. It returns the page that was cached.
+func (t trial) tryReader(program []byte) (page string, err error) {
+	s := t.store
+	text, _ := s.Format() // prepare has reported any error
+	path := filepath.Join(s.Bin, files.TempPrefix+rand.Text())
+	if err := files.Put(path, parts.Like(t.script, reader.Stamp(program, s.Disk.Path(layout.Config), text))); err != nil {
+		return "", err
+	}
+	defer func() {
+		if files.Put(path, nil) != nil {
+			err = errors.Join(err, files.Put(path, nil))
+		}
+	}()
+	var refusal render.Reason
+	for _, page := range probe.Pages(s) {
+		miss, err := t.request(path, page)
+		if err != nil {
+			return "", err
+		}
+		_, detail, _ := strings.Cut(miss.Get("Cache-Status"), "detail=")
+		if refusal = render.Reason(detail); refusal == "" {
+			return page, t.tryHit(path, page, miss)
+		} else if err := t.judgeRefusal(page, refusal, miss); err != nil {
+			return "", err
+		}
+	}
+	t.notes.Add("Warning: the wiki answers through twpc, but no page that was tried can be cached (%s).", refusal)
+	return s.HomeWeb + "/" + s.HomeTopic, nil
+}
+
+// judgeRefusal returns an error if no page could ever be cached.
+func (t trial) judgeRefusal(page string, refusal render.Reason, miss *timedReply) error {
+	marker, _, marked := t.store.Pages.Read(pages.Key{Page: page}, pages.Uncacheable)
+	switch {
+	case refusal == render.OtherFolders:
+		_, cause := render.ReadMarker(marker.Body)
+		return fmt.Errorf("this wiki chooses its folders by the request, so twpc would not see its pages change: %s", cause)
+	case refusal.IsFailure(), refusal == render.NoPlugin, refusal == render.CacheUnavailable, refusal == render.NoConfiguration:
+		return fmt.Errorf("%s was not cached (%s). The reply began: %.300q%s", page, refusal, miss.Body, cmp.Or(miss.complaints, "\n"+refusal.Explain()))
+	case marked:
+		t.notes.Add("%s is not cached. %s", page, render.ExplainMarker(marker.Body))
+	}
+	return nil
+}
+
+func (t trial) tryHit(program, page string, miss *timedReply) error {
+	hit, err := t.request(program, page)
+	if err != nil {
+		return err
+	}
+	if hit.Get("Cache-Status") != "twpc; hit" || hit.Body != miss.Body || hit.Body == "" {
+		return fmt.Errorf("%s was built, and then not served from the cache (%s)", page, hit.Get("Cache-Status"))
+	}
+	t.notes.Add("Verified with %s: a miss took %s, and a hit %s, without the web server.", page,
+		miss.took.Round(time.Millisecond), hit.took.Round(10*time.Microsecond))
+	if plugins := wiki.PluginsAmong(t.store.Pages.Dependencies(page)); plugins != nil {
+		t.notes.Add("Every edit will drop that page, and any like it, because twpc cannot see what these plugins read: %s. See docs/freshness.md.",
+			strings.Join(plugins, ", "))
+	}
+	return nil
+}
+
+type timedReply struct {
+	*render.Reply
+	took time.Duration
+	// complaints is the end of what the wiki wrote to standard error.
+	complaints string
+}
+
+func (t trial) request(program, page string) (*timedReply, error) {
+	s := t.store
+	var complaints bytes.Buffer
+	command := probe.ReaderCommand(s, program, page)
+	// The reader looks for its settings beside the name that it is called by.
+	command.Args[0], command.Env, command.Stderr = s.Disk.Path(layout.View+s.Suffix), append(command.Env, t.variable()), &complaints
+	started := time.Now()
+	output, err := command.Output()
+	r := &timedReply{took: time.Since(started)}
+	if tail := strings.TrimSpace(complaints.String()); tail != "" {
+		r.complaints = "\nThe wiki said: " + tail[max(len(tail)-1000, 0):]
+	}
+	if errors.Is(err, os.ErrPermission) {
+		return nil, fmt.Errorf("user %s cannot run programs in %s: %w", s.Owner().Name(), s.Bin, err)
+	} else if err == nil {
+		r.Reply, err = render.Parse(string(output))
+	}
+	return r, err
+}
