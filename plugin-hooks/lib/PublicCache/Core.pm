@@ -8,6 +8,7 @@ use Digest::MD5 ();
 
 use PublicCache         ();
 use PublicCache::Link   ();
+use PublicCache::Stamps ();
 use PublicCache::Tokens ();
 use PublicCache::Wiki   ();
 use PublicCache::Writes ();
@@ -53,6 +54,7 @@ sub _hook {
             };
         }
     );
+    PublicCache::Stamps::watch();
     PublicCache::Tokens::watch_view();
     if ( $ENV{TWPC_GUEST} && $ENV{REQUEST_METHOD} =~ /^(?:GET|HEAD)$/ ) {
         require PublicCache::Guest;

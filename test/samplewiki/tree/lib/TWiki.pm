@@ -130,8 +130,9 @@ sub writeCompletePage {
 }
 
 sub generateHTTPHeaders {
-    my ( $this, undef, $content_type ) = @_;
+    my ( $this, $type, $content_type ) = @_;
     my %headers = ( 'Content-Type' => "$content_type; charset=$cfg{Site}{CharSet}" );
+    $headers{'Cache-Control'} = 'max-age=86400' if ( $type || q{} ) eq 'edit';
     $this->dispatch( modifyHeaderHandler => \%headers );
     $this->{response}->pushHeader( $_, $headers{$_} ) for sort keys %headers;
     return;

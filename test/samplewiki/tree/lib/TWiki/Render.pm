@@ -9,6 +9,7 @@ my %MACROS = (
     TOPIC      => sub { $_[2] },
     WIKINAME   => sub { $_[0]{user} },
     SERVERTIME => sub { scalar localtime },
+    GMTIME     => sub { time },
     SCRIPTURL  => sub { $_[0]->url( $_[1]{_DEFAULT} ) },
     URLPARAM   => sub { escape( $_[0]{query}->param( $_[1]{_DEFAULT} ) || q{} ) },
     SESSIONID  => sub { $_[0]{SESSION_TAGS}{SESSIONID} // q{} },

@@ -6,6 +6,7 @@ use warnings;
 
 use POSIX                ();
 use TWiki                ();
+use TWiki::Engine        ();
 use TWiki::OopsException ();
 
 my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \&_save, login => \&_login, viewfile => \&_viewfile );
@@ -26,6 +27,7 @@ sub run {
         ref $@ ? $@->redirect($wiki) : die "$@\n";
     }
     $wiki->finish;
+    TWiki::Engine->finalizeHeaders( $wiki->{response} );
     print $wiki->{response}->text;
     return;
 }

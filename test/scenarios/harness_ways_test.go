@@ -1,0 +1,46 @@
+package scenarios
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"twpc/test/site"
+)
+
+// startBy gives a wiki that is served "bare" (without twpc), by "direct" hits, "varnish", "fastcgi" or "mod_perl", or else by the reader.
+func startBy(t *testing.T, way string, o setup) *wiki {
+	t.Helper()
+	o.server, o.notInstalled = "none", way == "bare" || way == "varnish" || way == "mod_perl"
+	if way == "direct" {
+		o.install, o.serving.Rules = append(o.install, "--direct"), "apache"
+	}
+	w := start(t, o)
+	switch way {
+	case "varnish":
+		o.serving.Address = site.FreeAddress()
+		w.install(append(o.install, "--trusted-proxy=127.0.0.1", "--purge=http://"+w.Host+"/")...)
+		vcl, err := w.Rules("varnish")
+		w.must(err)
+		_, err = w.Varnish(w.Host, strings.Replace(vcl, w.Host[10:], o.serving.Address[10:], 1))
+		w.must(err)
+		w.settle()
+	case "fastcgi":
+		accelerator, _ := w.accelerator()
+		if accelerator == "" {
+			t.Skip("this wiki has no FastCGI engine")
+		}
+		o.serving.Extra = accelerator + "Alias /bin \"{root}/bin/foswiki.fcgi\"\n"
+		o.serving.Rules = "accelerator"
+	case "mod_perl":
+		if !site.Exists("/usr/lib/apache2/modules/mod_perl.so") {
+			w.must(fmt.Errorf("%w: libapache2-mod-perl2", site.ErrMissing))
+		}
+		w.serve("", site.Serving{Prefork: true, CGIModule: "cgi", OwnScripts: true, Extra: site.Module("perl") + "PerlSwitches -I{root}/lib -I{root}/bin\nAlias /bin/ {root}/bin/\n" +
+			inside("Directory", "{root}/bin", "SetHandler perl-script\nPerlResponseHandler ModPerl::RegistryPrefork\nPerlOptions +ParseHeaders\nOptions +ExecCGI")})
+		w.install(append(o.install, "--configure-server")...)
+		return w
+	}
+	w.serve("", o.serving)
+	return w
+}
