@@ -66,6 +66,7 @@ func headerToken() string {
 
 // NotAClick reports whether a browser made the request at another site's
 // bidding, or for something other than a click: an image, a script, a prefetch.
+// PublicCache::Confirmation has the same rule for what is another site.
 func NotAClick(r *request.Request) bool {
 	if site := os.Getenv("HTTP_SEC_FETCH_SITE"); site != "" {
 		destination := os.Getenv("HTTP_SEC_FETCH_DEST")

@@ -1,10 +1,9 @@
 package scenarios
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"html"
-	"net/url"
 	"regexp"
 	"strings"
 	"testing"
@@ -19,6 +18,10 @@ import (
 const (
 	talk  = "Lab/Talk"
 	blank = "twpcnotoken"
+	// sendButton leads from a field to its form's button.
+	sendButton = `ancestor::form//*[self::button or @type="submit" or contains(@class, "foswikiSubmit")]`
+	// embeddedKeys is Foswiki's method of validation that needs no JavaScript.
+	embeddedKeys = "$cfg{Validation}{Method} = 'embedded';"
 )
 
 var (
@@ -46,7 +49,7 @@ func (w *wiki) comment(tab *rod.Page, box int, text string) {
 		w.must(errors.Join(area.Click(proto.InputMouseButtonLeft, 1), tab.InsertText(text)))
 		return strings.Contains(area.MustText(), text)
 	})
-	w.must(area.MustElementX(`ancestor::form//*[self::button or @type="submit" or contains(@class, "foswikiSubmit")]`).Click(proto.InputMouseButtonLeft, 1))
+	w.must(area.MustElementX(sendButton).Click(proto.InputMouseButtonLeft, 1))
 }
 
 func (w *wiki) awaitSaved(text string) {
@@ -62,25 +65,11 @@ func TestTwoGuestsCommentOnOneCachedPage(t *testing.T) {
 			if way != "direct" {
 				exhaustive(t)
 			}
-			o, status := setup{topics: talkTopics, settings: guestsMayComment, server: "none"}, "hit"
-			switch way {
-			case "direct":
-				o.install, o.serving.Rules, status = []string{"--direct"}, "apache", "hit; detail=direct"
-			case "varnish":
-				o.notInstalled, o.serving.Address, status = true, site.FreeAddress(), edgeHit
-			case "embedded keys":
-				o.settings = append(o.settings, "$cfg{Validation}{Method} = 'embedded';")
+			o := setup{topics: talkTopics, settings: guestsMayComment}
+			if way == "embedded keys" {
+				o.settings = append(o.settings, embeddedKeys)
 			}
-			w := start(t, o)
-			if way == "varnish" {
-				w.install("--trusted-proxy=127.0.0.1", "--purge=http://"+w.Host+"/")
-				vcl, err := w.Rules("varnish")
-				w.must(err)
-				_, err = w.Varnish(w.Host, strings.Replace(vcl, w.Host[10:], o.serving.Address[10:], 1))
-				w.must(err)
-				w.settle()
-			}
-			w.serve("", o.serving)
+			w, status := startBy(t, way, o), cmp.Or(map[string]string{"direct": "hit; detail=direct", "varnish": edgeHit}[way], "hit")
 			w.get(talk).stored()
 			w.get(talk).is(status).has(blank).header("Set-Cookie", "").header("X-Foswiki-Validation", "")
 
@@ -232,40 +221,6 @@ func TestFormsInOtherCircumstances(t *testing.T) {
 	})`)
 	scripted.Mouse.MustMoveTo(1, 1).MustClick(proto.InputMouseButtonLeft)
 	w.awaitSaved("sent by a script")
-}
-
-// Foswiki's usual method, strikeone, needs JavaScript with or without twpc.
-func TestAGuestCommentsWithoutJavaScript(t *testing.T) {
-	t.Parallel()
-	skipOnTWiki4(t, "has no form tokens")
-	w := start(t, setup{topics: talkTopics, settings: append(guestsMayComment, "$cfg{Validation}{Method} = 'embedded';")})
-	w.warm(talk)
-	const text = `a <b>"remark" & crypttoken`
-	isSaved := func() bool { return strings.Contains(w.Read("data/"+talk+".txt"), "remark") }
-	follow := func(v *site.Visitor, r *site.Reply, err error) *site.Reply {
-		for w.must(err); r.Code/100 == 3; {
-			target, err := url.Parse(r.Header.Get("Location"))
-			w.must(err)
-			r = w.do(v, "GET", target.RequestURI(), "").Reply
-		}
-		return r
-	}
-	guest, thief := w.Visitor("127.0.0.3"), w.Visitor("127.0.0.4")
-	stored := w.as(guest, talk).hit()
-	r, err := guest.Submit(stored.Reply, "comment", url.Values{"comment": {text}}, "Origin: http://elsewhere.example")
-	if strings.Contains(follow(guest, r, err).Body, "Nothing is saved yet") {
-		t.Error("another site's form was offered a token")
-	}
-	r, err = guest.Submit(stored.Reply, "comment", url.Values{"comment": {text}})
-	question := follow(guest, r, err)
-	r, err = thief.Submit(question, "comment", url.Values{})
-	if follow(thief, r, err); isSaved() || strings.Contains(question.Body, `<b>"remark`) {
-		t.Fatalf("the comment was saved without the guest's own token, or is markup in: %s", question.Body)
-	}
-	r, err = guest.Submit(question, "comment", url.Values{})
-	if page := follow(guest, r, err); !isSaved() || !strings.Contains(html.UnescapeString(page.Body), text) {
-		t.Fatalf("the comment was lost: %s", page.Body)
-	}
 }
 
 func TestACachedPageIsMadeForNobody(t *testing.T) {

@@ -13,6 +13,9 @@ our $add_field;
 # These scripts check no token. Stock TWiki posts to viewauth from every page.
 my %TOKEN_FREE = map { $_ => 1 } qw(view viewauth viewfile search edit attach rdiff rdiffauth compare changes oops);
 
+# The types of field in which a visitor types something that is no secret.
+my $TYPED = qr/^(?:text|search|email|url|tel|number|date|time|datetime-local|month|week)$/i;
+
 my $BLANK = $PublicCache::Tokens::BLANK;
 
 # Changes the HTML in place. Returns what keeps it from being shared, if anything does.
@@ -27,11 +30,14 @@ sub prepare {
     ( my $outside_fields = ${$html} ) =~ s/<input\b[^>]*\bname=['"]?(?:crypttoken|validation_key)\b[^>]*>//gi;
     return '%CRYPTTOKEN% is used in a link or a script; put it in a form\'s hidden field.' if index( $outside_fields, $BLANK ) >= 0;
     return if !@targets;
+    ${$html} =~ s{(<form\b.*?</form>)}{_list_typed_fields("$1")}gise;
 
     my $cfg    = $PublicCache::Wiki::cfg;
     my $script = "$cfg->{SystemWebName}/PublicCachePlugin/forms.js";
     return "The form that posts to $targets[0] needs pub/$script, which is missing; run ./install -u." if !-r "$cfg->{PubDir}/$script";
-    my $tag = sprintf '<script src="%s/%s" data-tokens="%s" defer="defer"></script>', $cfg->{PubUrlPath}, $script, PublicCache::Tokens::url();
+
+    # The file's time keeps a browser from using an older release's script with this page.
+    my $tag = sprintf '<script src="%s/%s?%x" data-tokens="%s" defer="defer"></script>', $cfg->{PubUrlPath}, $script, ( stat _ )[9], PublicCache::Tokens::url();
     ${$html} .= $tag if ${$html} !~ s{(?=</head>)}{$tag}i;
     return;
 }
@@ -41,6 +47,19 @@ sub _opening {
     my $script = _checking_script( $tag, $content ) or return $tag;
     push @{$targets}, $script;
     return $content =~ /\bname=['"]?crypttoken\b/ ? $tag : $add_field->( $tag, $BLANK );
+}
+
+sub _list_typed_fields {
+    my ($form) = @_;
+    my @names;
+    for my $tag ( $form =~ /<(?:input|textarea)\b((?:"[^"]*"|'[^']*'|[^'">])*)>/gi ) {
+        my %attributes;
+        $attributes{ lc $1 } = $+ while $tag =~ /([\w-]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|(\S+))/g;
+        push @names, $attributes{name} if defined $attributes{name} && ( $attributes{type} || 'text' ) =~ $TYPED;
+    }
+    my $listing = PublicCache::Tokens::blank_listing(@names);
+    $form =~ s/$BLANK/$listing/g;
+    return $form;
 }
 
 # True if the HTML has a form that is of no use without the visitor's session.

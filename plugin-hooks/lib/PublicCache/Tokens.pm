@@ -10,6 +10,20 @@ use PublicCache::Wiki ();
 # What a stored form has in a token's place. forms.js knows it too.
 our $BLANK = 'twpcnotoken';
 
+# A request does not say which fields were hidden or passwords, so a form's blank lists those that may be shown.
+sub blank_listing {
+    my @names = @_;
+    return join q{,}, $BLANK, map { PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) } @names;
+}
+
+# Returns that list, in bytes; nothing if the token is not a blank.
+sub typed_fields {
+    my ($token) = @_;
+    my ( $first, @names ) = split /,/, $token || q{};
+    return if !$first || $first ne $BLANK;
+    return [ map { PublicCache::Link::unescape($_) } @names ];
+}
+
 my $QUERY = 'twpc_token=1';
 
 # Where forms.js asks. It has no host, so that it is on the page's own.
@@ -28,54 +42,25 @@ sub watch_view {
         "${PublicCache::Wiki::engine}::UI",
         checkWebExists => sub {
             return if ( $ENV{QUERY_STRING} || q{} ) ne $QUERY || $ENV{REQUEST_METHOD} ne 'POST';
-            _answer( _opening_tag(q{}) . '</form>' );
+            answer( '200 OK', opening_tag(q{}) . '</form>' );
         }
     );
 }
 
-sub _answer {
-    my ($html) = @_;
-    my $response = $PublicCache::Wiki::session->{response};
-    $response->pushHeader( @{$_} ) for $response ? ( [qw(X-Frame-Options DENY)], [qw(Cache-Control no-store)] ) : ();
-    return PublicCache::Wiki::answer_with($html);
+# Ends the request with a reply that may be neither kept nor framed.
+sub answer {
+    my ( $status, $text, $type ) = @_;
+    if ( my $response = $PublicCache::Wiki::session->{response} ) {
+        $response->status($status);
+        @{ $response->headers }{qw(Status X-Frame-Options Cache-Control)} = ( $status, 'DENY', 'no-store' );
+    }
+    return PublicCache::Wiki::answer_with( $text, undef, $type );
 }
 
 # Rendering it adds the session's id, if the wiki keeps that in URLs.
-sub _opening_tag {
+sub opening_tag {
     my ($attributes) = @_;
     return PublicCache::Wiki::func( renderText => qq(<form method="post" action="?"$attributes>) );
-}
-
-# Without JavaScript a form arrives with the blank. The wiki would refuse it and lose the text, so
-# the visitor is shown it again to confirm. The wiki adds its token, unless a function is given that makes the field.
-sub ask_to_confirm {
-    my ( $token, $make_field ) = @_;
-    return if ( $token || q{} ) ne $BLANK || $ENV{HTTP_X_REQUESTED_WITH} || _is_from_another_site();
-    my $query   = PublicCache::Wiki::func('getCgiQuery');
-    my $uploads = $query->can('uploads') && $query->uploads || {};
-    my ( $fields, $all_values ) = ( $make_field ? $make_field->() : q{}, $query->can('multi_param') || 'param' );
-    for my $name ( grep { !/^(?:crypttoken|validation_key)$/ } $query->param ) {
-        $fields .= _field( $name, $_, $uploads->{$_} ) for $query->$all_values($name);
-    }
-    return _answer( '<!DOCTYPE html><html lang="en"><head><title>Please confirm</title>'
-          . '<meta name="viewport" content="width=device-width"></head><body><h1>Please confirm</h1>'
-          . '<p>Nothing is saved yet. If you filled in this form yourself, send it now.</p>'
-          . _opening_tag( %{$uploads} ? ' enctype="multipart/form-data"' : q{} )
-          . "<button>Send</button>$fields</form></body></html>" );
-}
-
-sub _field {
-    my ( $name, $value, $is_file ) = @_;
-    s/([<>&"'])/'&#' . ord($1) . q{;}/ge for $name, $value;
-    return qq(<p><label>Choose $value again: <input type="file" name="$name"></label></p>) if $is_file;
-    my $shown = length $value && $name !~ /pass|SID$/i ? "<pre>$name: $value</pre>" : q{};
-    return qq(<input type="hidden" name="$name" value="$value">$shown);
-}
-
-sub _is_from_another_site {
-    return $ENV{HTTP_SEC_FETCH_SITE} ne 'same-origin' if $ENV{HTTP_SEC_FETCH_SITE};
-    my ($origin) = ( $ENV{HTTP_ORIGIN} || q{} ) =~ m{://([^:]+)} or return 0;
-    return !grep { /^\Q$origin\E(?::|$)/i } grep { defined } @ENV{qw(HTTP_HOST HTTP_X_FORWARDED_HOST)};
 }
 
 1;

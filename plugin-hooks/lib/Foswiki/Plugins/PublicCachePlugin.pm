@@ -4,8 +4,9 @@ package Foswiki::Plugins::PublicCachePlugin;
 use strict;
 use warnings;
 
-use Foswiki::Func     ();
-use PublicCache::Core ();
+use Foswiki::Func             ();
+use PublicCache::Confirmation ();
+use PublicCache::Core         ();
 
 our $VERSION           = '5.0';
 our $RELEASE           = '5.0';
@@ -79,8 +80,13 @@ sub _watch_writes {
 
 sub _watch_tokens {
     PublicCache::Wiki::load('Foswiki::Validation');
-    return PublicCache::Wiki::before( 'Foswiki::Validation',
-        isValidNonce => sub { PublicCache::Tokens::ask_to_confirm( $_[1] ) if !Foswiki::Func::getContext()->{jsonrpc} } );
+    return PublicCache::Wiki::before(
+        'Foswiki::Validation',
+        isValidNonce => sub {
+            return if Foswiki::Func::getContext()->{jsonrpc};
+            PublicCache::Confirmation::ask_if_blank( $_[1], shown_by_script => $Foswiki::cfg{Validation}{Method} eq 'strikeone' && 's1js_available' );
+        }
+    );
 }
 
 sub _watch_build {

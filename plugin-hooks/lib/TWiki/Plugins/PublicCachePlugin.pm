@@ -4,8 +4,9 @@ package TWiki::Plugins::PublicCachePlugin;
 use strict;
 use warnings;
 
-use TWiki::Func       ();
-use PublicCache::Core ();
+use TWiki::Func               ();
+use PublicCache::Confirmation ();
+use PublicCache::Core         ();
 
 our $VERSION           = '5.0';
 our $RELEASE           = '5.0';
@@ -26,6 +27,12 @@ sub initPlugin { return PublicCache::Core::init() }
 # On a live page the tags mean nothing. Foswiki removes them by itself.
 sub completePageHandler {
     $_[0] =~ s{</?dirtyarea\b[^>]*>}{}g if $_[1] !~ m{text/plain};
+    return;
+}
+
+# TWiki 4 has no engine to watch.
+sub modifyHeaderHandler {
+    PublicCache::Stamps::end_lifetime( $_[0] ) if !$PublicCache::Wiki::session->{response};
     return;
 }
 
@@ -66,7 +73,7 @@ sub _watch_tokens {
             my ( $session, $token ) = @_;
 
             # TWiki adds no token to a form in which the word is, as it may be in the visitor's text.
-            PublicCache::Tokens::ask_to_confirm( $token, sub { _token_field( $session->{users}{loginManager}->createCryptToken ) } );
+            PublicCache::Confirmation::ask_if_blank( $token, make_field => sub { _token_field( $session->{users}{loginManager}->createCryptToken ) } );
         }
     );
 }
