@@ -69,7 +69,8 @@ func TestOnlyRepliesToStampedURLsLoseTheirLifetime(t *testing.T) {
 	w := start(t, setup{serving: expiresInAWeek})
 	paths := []string{"/bin/edit/" + page + "?"}
 	if w.Engine == "Foswiki" {
-		paths = append(paths, "/bin/rest/JQueryPlugin/tmpl?load=view;name=none;")
+		w.must(w.Put("templates/fragment.tmpl", `%TMPL:DEF{"fragment"}%A fragment.%TMPL:END%`))
+		paths = append(paths, "/bin/rest/JQueryPlugin/tmpl?load=fragment;")
 	}
 	for _, path := range paths {
 		for query, isStamped := range map[string]bool{
