@@ -104,17 +104,19 @@ func TestSendIsOfferedOnlyWhereTheWikiWillAcceptIt(t *testing.T) {
 			tab.MustNavigate("http://" + w.Host + w.View(page))
 			w.awaitShown(tab, "Go")
 			press("#go")
-			if way != "bare" {
+			isRefused := w.Engine == "Foswiki" && way != "script blocked"
+			switch {
+			case isRefused && way == "bare":
+				w.awaitShown(tab, "suspicious change request")
+				return
+			case isRefused:
 				w.awaitShown(tab, "my remark")
-			}
-			if w.Engine == "Foswiki" && way != "script blocked" {
-				w.awaitShown(tab, "JavaScript")
-				if tab.MustEval(`() => [...document.querySelectorAll('form[action="?"] button, [name="response"]')].some(b => b.checkVisibility())`).Bool() {
+				w.awaitShown(tab, "only with JavaScript")
+				if tab.MustEval(`() => document.querySelector("button").checkVisibility()`).Bool() {
 					t.Error("a button is offered that cannot work")
 				}
 				return
-			}
-			if way != "bare" {
+			case way != "bare":
 				w.awaitShown(tab, "send it now")
 				press("button")
 			}

@@ -1,6 +1,7 @@
 package scenarios
 
 import (
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -41,6 +42,8 @@ func TestAFrozenLinkOpensAFreshEditor(t *testing.T) {
 			first := openEditor()
 			if way == "member" {
 				w.signInBrowser(tab)
+				// Or the wiki would warn that a guest is editing.
+				w.must(os.RemoveAll(w.Path("data", page+".lease")))
 			}
 			w.save(page, "second text "+editLink)
 			saved := time.Now().Unix()
