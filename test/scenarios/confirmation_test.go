@@ -69,17 +69,14 @@ func TestTheConfirmationShowsOnlyWhatWasTyped(t *testing.T) {
 		return url.Values{"who, really": {"Ann"}, "again": {"hunter2"}, "pin": {"1234"}, "passage": {"Hello"}}
 	}
 	wantShown(page, "pin", typed(), "Ann Hello")
-	registration, prefix := "System/UserRegistration", "Fwk1"
 	if w.Engine == "TWiki" {
+		// Its registration checks no token, but a form may have a token field of its own.
 		wantShown("Lab/Part", "pin", typed(), "Ann Hello")
-		registration, prefix = "TWiki/TWikiRegistration", "Twk1"
+		return
 	}
-	if realWiki != "" {
-		wantShown(registration, prefix+"FirstName", url.Values{
-			prefix + "FirstName": {"Ann"}, prefix + "LastName": {"Lee"}, prefix + "WikiName": {"AnnLee"}, prefix + "Email": {"ann@example.org"},
-			prefix + "Password": {"hunter2"}, prefix + "Confirm": {"hunter2"},
-		}, "Ann Lee AnnLee ann@example.org")
-	}
+	wantShown("System/UserRegistration", "Fwk1FirstName", url.Values{
+		"Fwk1FirstName": {"Ann"}, "Fwk1LastName": {"Lee"}, "Fwk1Email": {"ann@example.org"}, "Fwk1Password": {"hunter2"}, "Fwk1Confirm": {"hunter2"},
+	}, "Ann Lee ann@example.org")
 }
 
 // Foswiki's usual method, strikeone, takes no form without JavaScript.
