@@ -30,6 +30,8 @@ const (
 	IdleForCommand = 10 * time.Second
 	// retryAfter is the pause after a start that failed, or a Perl that the host has killed.
 	retryAfter = time.Minute
+	// spareHeap has the C library keep room for a render at the top of the heap, so that a spare fork pages that in too.
+	spareHeap = "MALLOC_TOP_PAD_=8388608"
 	// maxResidents bounds the memory on a host that gives each request a sandbox of its own.
 	maxResidents = 6
 )
@@ -157,7 +159,7 @@ func (p Pool) startResident() error {
 	words := render.Limited(p.Environ, append(perl, "-I", p.Lib, "-MPublicCache::Warm", "-e", "PublicCache::Warm::run()",
 		p.Script, p.folder(), name, strconv.Itoa(int(p.Idle.Seconds())), strconv.Itoa(madviseCall))...)
 	command := exec.Command(words[0], words[1:]...)
-	command.Dir, command.Env = filepath.Dir(p.Script), append(p.Environ, "GATEWAY_INTERFACE=CGI/1.1")
+	command.Dir, command.Env = filepath.Dir(p.Script), append(p.Environ, "GATEWAY_INTERFACE=CGI/1.1", spareHeap)
 	command.Stderr, command.ExtraFiles, command.SysProcAttr = complaints, []*os.File{held}, &syscall.SysProcAttr{Setpgid: true}
 	if err := command.Start(); err != nil {
 		return err

@@ -16,8 +16,8 @@ use PublicCache::Worker ();
 # The builder passes the pool's lock as this descriptor.
 my $LOCK = 3;
 
-# Linux 5.14 has it. Without it, pages are copied as the render writes to them.
-my $MADV_POPULATE_WRITE = 23;
+# Linux 5.14 has these. Without them, pages are mapped and copied as the render comes to them.
+my ( $MADV_POPULATE_READ, $MADV_POPULATE_WRITE ) = ( 22, 23 );
 
 # Copying this much takes about a millisecond, so a caller never waits for longer.
 my $COPIED_AT_ONCE = 2 << 20;
@@ -107,14 +107,16 @@ sub _ask_for_another {
     return close $to_resident;
 }
 
-# Most of a fork's cost is the copying of each page of memory on its first write. A spare pays that while it waits.
+# Most of a fork's cost is the copying of each page of memory on its first write, and the mapping of Perl's own code. A spare pays that while it waits.
 sub _copy_pages {
     no warnings 'portable';    ## no critic (ProhibitNoWarnings)
-    my @bounds = map { hex } ( PublicCache::Link::slurp('/proc/self/maps') || q{} ) =~ /^(\w+)-(\w+) rw-p \w+ \S+ 0 +(?:\[heap\])?$/mg;
-    while ( my ( $start, $end ) = splice @bounds, 0, 2 ) {
+    my @areas = ( PublicCache::Link::slurp('/proc/self/maps') || q{} ) =~ m{^(\w+)-(\w+) r(.).p \w+ \S+ \d+ +(?:\[heap\]|/.*(?:perl[\d.]*|[.]so[\d.]*))?$}mg;
+    while ( my ( $start, $end, $writable ) = splice @areas, 0, 3 ) {
+        my $advice = $writable eq 'w' ? $MADV_POPULATE_WRITE : $MADV_POPULATE_READ;
+        ( $start, $end ) = ( hex $start, hex $end );
         while ( $start < $end ) {
             my $length = $end - $start < $COPIED_AT_ONCE ? $end - $start : $COPIED_AT_ONCE;
-            return if _has_caller(0) || syscall( 0 + $madvise, $start, $length, $MADV_POPULATE_WRITE ) != 0;
+            return if _has_caller(0) || syscall( 0 + $madvise, $start, $length, $advice ) != 0;
             $start += $length;
         }
     }
