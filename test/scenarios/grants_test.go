@@ -43,6 +43,7 @@ func TestRootGrantsNothingOnTheWordOfPcOptions(t *testing.T) {
 	w := start(t, setup{notInstalled: true})
 	others := w.tellsWho()
 	w.install()
+	w.awaitIdle()
 	elsewhere := filepath.Join(w.Dir, "roots")
 	for _, word := range []string{"--web-user=root", "--web-user=nobody", "--cache-dir=" + elsewhere, "--wiki-folder=/etc", "--configure-server"} {
 		w.must(w.Put("bin/pc-options", word+"\n"))

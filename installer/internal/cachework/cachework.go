@@ -93,10 +93,11 @@ func removePages(old, as *cache.Store) error {
 		if _, err := os.Lstat(old.PagesRoot()); err != nil {
 			return nil
 		}
-		err := errors.Join(old.Pages.Abandon(), old.Pages.Disk.Tidy())
-		if old.CacheDir != "" {
-			_ = os.RemoveAll(old.PagesRoot()) // the folder itself stays if only root can remove it
+		err := old.Pages.Abandon()
+		if old.CacheDir == "" {
+			return errors.Join(err, old.Disk.Tidy())
 		}
+		_ = os.RemoveAll(old.PagesRoot()) // the folder itself stays if only root can remove it
 		return err
 	})
 }
