@@ -3,6 +3,7 @@ package command
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -28,16 +29,55 @@ func ViaAdmin(s *cache.Store, reason error, form url.Values, out io.Writer) erro
 }
 
 // CallAdmin posts a form to pcad at the wiki's own URL, and copies the answer to out, which may be nil.
+// If it cannot be sure who would get the token, it asks without one, which is enough for a request that looks local.
 func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
-	request, err := http.NewRequest(http.MethodPost, s.Site()+s.Script(layout.Admin), strings.NewReader(form.Encode()))
+	target := s.Site() + s.Script(layout.Admin)
+	err := post(target, os.Getenv("TWPC_TOKEN"), form, out)
+	var untrusted *tls.CertificateVerificationError
+	remedy := "give the wiki an https URL"
+	if errors.As(err, &untrusted) {
+		remedy = "set SSL_CERT_FILE to the file of the server's certificate or of its authority"
+	} else if !errors.Is(err, errUnencrypted) {
+		return err
+	}
+	if without := post(target, "", form, out); without != nil {
+		return fmt.Errorf("%w. TWPC_TOKEN was not sent (%w); %s", without, err, remedy)
+	}
+	return nil
+}
+
+var errUnencrypted = errors.New("the connection would leave this machine unencrypted")
+
+// transportFor accepts any certificate if there is no token. A token goes only over verified TLS, or by plain HTTP to this machine.
+func transportFor(scheme, token string) *http.Transport {
+	transport := &http.Transport{ResponseHeaderTimeout: answerWait, TLSClientConfig: &tls.Config{InsecureSkipVerify: token == ""}}
+	if token != "" && scheme != "https" {
+		transport.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+			connection, err := new(net.Dialer).DialContext(ctx, network, address)
+			if err == nil && !staysOnMachine(connection.LocalAddr(), connection.RemoteAddr()) {
+				return nil, errors.Join(errUnencrypted, connection.Close())
+			}
+			return connection, err
+		}
+	}
+	return transport
+}
+
+func staysOnMachine(local, remote net.Addr) bool {
+	here, there := local.(*net.TCPAddr).IP, remote.(*net.TCPAddr).IP
+	return there.IsLoopback() || there.Equal(here)
+}
+
+func post(target, token string, form url.Values, out io.Writer) error {
+	request, err := http.NewRequest(http.MethodPost, target, strings.NewReader(form.Encode()))
 	if err != nil {
 		return err
 	}
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	if token := os.Getenv("TWPC_TOKEN"); token != "" {
+	if token != "" {
 		request.Header.Set("X-Twpc-Token", token)
 	}
-	client := &http.Client{Transport: &http.Transport{ResponseHeaderTimeout: answerWait}, CheckRedirect: followNothing}
+	client := &http.Client{Transport: transportFor(request.URL.Scheme, token), CheckRedirect: followNothing}
 	response, err := client.Do(request)
 	if err != nil {
 		return err
