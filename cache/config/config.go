@@ -29,6 +29,8 @@ type Config struct {
 	Gated []string `key:"gated" omit:"empty"`
 	// WarmProblem is why the installer has turned warm workers off.
 	WarmProblem string `key:"warm-problem" omit:"empty"`
+	// ServerEdits says that the web server edits pages on their way out. It cannot edit a compressed one, so none is stored or sent.
+	ServerEdits bool `key:"server-edits" omit:"empty"`
 }
 
 // Wiki holds facts about the wiki.

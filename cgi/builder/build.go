@@ -26,7 +26,9 @@ func (v *visit) build(outcome) outcome {
 	if !v.takeSlot() {
 		return unanswered(render.Busy)
 	}
-	server.CountOrigin(s, t.origin)
+	if installersHeader() == "" {
+		server.CountOrigin(s, t.origin)
+	}
 	v.askedWiki = true
 	started := time.Now()
 	v.renderer.working = func() {

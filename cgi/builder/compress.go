@@ -80,23 +80,24 @@ func brotliOf(text string) string {
 	return body.String()
 }
 
-// CompressBest replaces a stored page's quick gzip with the best, and adds Brotli and zstd.
+// CompressBest replaces a stored page's quick gzip with the best, and adds Brotli and zstd. It also adds any bare body that is missing.
 func CompressBest(s *cache.Store, key pages.Key) error {
 	plain, _, found := s.Pages.Read(key, layout.Identity)
 	if !found {
 		return nil
 	}
-	encoder, err := zstdEncoder()
-	if err != nil {
-		return err
+	entries := map[string]*entry.Entry{layout.Identity: &plain}
+	if !s.ServerEdits {
+		encoder, err := zstdEncoder()
+		if err != nil {
+			return err
+		}
+		entries[layout.Gzip] = gzipped(&plain, gzip.BestCompression)
+		entries[layout.Zstd] = coded(&plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil)))
+		entries[layout.Brotli] = coded(&plain, "br", brotliOf(plain.Body))
 	}
 	bare := canBeSentBare(s.Config, &plain, s.Pages.CleanerKeepsTime(key))
-	err = s.Pages.AddCodings(&plain, &pages.Build{Key: key, SendsBare: bare, Entries: map[string]*entry.Entry{
-		layout.Identity: &plain,
-		layout.Gzip:     gzipped(&plain, gzip.BestCompression),
-		layout.Zstd:     coded(&plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil))),
-		layout.Brotli:   coded(&plain, "br", brotliOf(plain.Body)),
-	}})
+	err := s.Pages.AddCodings(&plain, &pages.Build{Key: key, SendsBare: bare, Entries: entries})
 	if errors.Is(err, pages.ErrOvertaken) || errors.Is(err, pages.ErrFull) {
 		return nil
 	}

@@ -27,7 +27,7 @@ func (v *visit) decide(outcome) outcome {
 		write("Status: 204 No Content\r\nCache-Control: no-store\r\n\r\n")
 		return outcome{next: done}
 	}
-	isCheck := os.Getenv("HTTP_TWPC_RULES") == reply.LiveCheck
+	isCheck := installersHeader() == reply.LiveCheck
 	if knownHost && r.Reads() && !v.embedded && !isCheck {
 		server.Learn(s, r, origin)
 	}
@@ -84,12 +84,15 @@ func (v *visit) decide(outcome) outcome {
 	return outcome{next: lookUp}
 }
 
+// installersHeader returns the request's reply.CheckHeader.
+func installersHeader() string { return os.Getenv("HTTP_TWPC_RULES") }
+
 func (v *visit) addOwnHeaders() {
 	// Taking a spent token away lets a former changer's requests be plain hits again.
 	if v.who.Token != "" && !v.who.Changer && !v.who.Bypasser {
 		v.headers = "Set-Cookie: " + access.SetToken(v.request, request.LiveCookie, "", false) + "\r\n"
 	}
-	if os.Getenv("HTTP_TWPC_RULES") != "" && v.request.Peer == "" && v.request.ServerSeesAddress(v.store.Proxies()) {
+	if installersHeader() != "" && v.request.Peer == "" && v.request.ServerSeesAddress(v.store.Proxies()) {
 		v.headers += reply.ProxyHeader + ": 1\r\n"
 	}
 }

@@ -58,6 +58,8 @@ func Main(args []string) int {
 	switch {
 	case err != nil:
 		fmt.Fprintf(os.Stderr, "twpc: %v; run twpc's ./install --check\n", err)
+	case echo(s, r):
+		return 0
 	case s.Pages.IsOff():
 		reason = render.SwitchedOff
 	case name != layout.View+s.Suffix && !s.GateAll:

@@ -109,6 +109,9 @@ func (r renderer) render(t *target) (*pages.Build, error) {
 		level = bareLevel
 	}
 	b.Entries, b.SendsBare = quickEntries(plain, level), canBeSentBare(r.store.Config, plain, b.CleanerKeepsTime)
+	if r.store.ServerEdits {
+		delete(b.Entries, layout.Gzip) // rules that were printed earlier would send it
+	}
 	return b, nil
 }
 

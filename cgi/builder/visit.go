@@ -90,7 +90,7 @@ func serve(s *cache.Store, r *request.Request, script, file string, tries int64)
 	if v.who.Known() {
 		v.renderer.nice = 0
 	}
-	if v.embedded {
+	if v.embedded || s.ServerEdits {
 		r.AcceptEncoding = ""
 	}
 	steps := [...]func(outcome) outcome{

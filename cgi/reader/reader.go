@@ -45,7 +45,7 @@ func serve(m *memory, s *settings, r *request.Request, out int) bool {
 	if !r.Reads() || s.verbose == on || r.Token(request.LiveCookie) != "" || s.signedInCached != on && r.ClaimsIdentity() {
 		return false
 	}
-	if r.Embedded(s.viewURL) {
+	if s.serverEdits == on || r.Embedded(s.viewURL) {
 		r.AcceptEncoding = ""
 	}
 	query, _ := pass.CutTries(r.Query)

@@ -6,7 +6,7 @@ import "twpc/cache/layout"
 type settings struct {
 	format, root, cacheDir, uid, bin, data, id, suffix, scheme, hosts, viewURL, homePage, homeWeb, homeTopic string
 	languages, trustedProxies, ignoredParameters, cachedParameters, edges, edgeSeconds                       string
-	isFoswiki2, quiet, verbose, signedInCached, noAddressRules, gateAll                                      string
+	isFoswiki2, quiet, verbose, signedInCached, noAddressRules, gateAll, serverEdits                         string
 }
 
 const on = "true"
@@ -22,6 +22,7 @@ func (s *settings) parse(text string) (whole bool) {
 		{"home-topic", &s.homeTopic}, {"languages", &s.languages}, {"trusted-proxies", &s.trustedProxies}, {"ignore-params", &s.ignoredParameters},
 		{"edges", &s.edges}, {"edge-seconds", &s.edgeSeconds}, {"paths-by-disk", &s.isFoswiki2}, {"quiet", &s.quiet}, {"verbose", &s.verbose},
 		{"signed-in-cached", &s.signedInCached}, {"no-address-rules", &s.noAddressRules}, {"gate-all", &s.gateAll}, {"cache-params", &s.cachedParameters},
+		{"server-edits", &s.serverEdits},
 	}
 	for text != "" {
 		key, value, rest := layout.NextSetting(text)

@@ -1,0 +1,20 @@
+package reply
+
+import "strings"
+
+// The installer leaves a page in the cache's temporary folder, and asks for it back, to see whether the web server edits it on the way.
+const (
+	// EchoQuery is followed by the file's secret. The rules for accelerators send any "refresh" to twpc.
+	EchoQuery = "refresh=twpc-echo"
+	// EchoHeader marks the reply.
+	EchoHeader = "Twpc-Echo"
+)
+
+// EchoFile returns the name of the file that a query asks for, or "".
+func EchoFile(query string) string {
+	secret, asks := strings.CutPrefix(query, EchoQuery)
+	if !asks || secret == "" || strings.Trim(secret, "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567") != "" {
+		return ""
+	}
+	return "echo-" + secret
+}
