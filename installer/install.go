@@ -44,7 +44,7 @@ func configure(s *privilege.Subject) *config.Config {
 	}
 	// In a copy of the wiki, the server's files are the original's.
 	if s.IsUpgrade() {
-		c.ServerFiles = s.Previous.ServerFiles
+		c.ServerFiles, c.ServerEdits = s.Previous.ServerFiles, s.Previous.ServerEdits
 		if reply.FitsRules(s.Previous.CommonHeaders()) {
 			c.DirectHeaders = s.Previous.DirectHeaders
 		}
@@ -116,47 +116,77 @@ func giveToken(c *config.Config) string {
 
 // change does all that can fail, and all of it can be undone. It returns the configuration that is now in force.
 func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*config.Config, error) {
-	run := func(planning func(*plan.Draft)) error {
-		var d plan.Draft
-		if planning(&d); d.Err != nil {
-			return d.Err
-		}
-		*notes = append(*notes, d.Notes...)
-		return t.Run(d.Plan)
-	}
-	if err := run(func(d *plan.Draft) { d.Programs(in) }); err != nil {
+	if err := runPlan(t, notes, func(d *plan.Draft) { d.Programs(in) }); err != nil {
 		return nil, err
 	}
 	found, err := verify.Try(in.Config, in.Programs, in.Script, notes)
 	if err != nil {
 		return nil, err
 	}
-	final := *in.Config
-	final.DirectHeaders, final.WarmProblem, in.Config = found.DirectHeaders, found.WarmProblem, &final
-	server, err := plan.FindServer(in.Subject, &final, notes)
+	final, edit := *in.Config, knownEdit(in, found)
+	final.DirectHeaders, final.WarmProblem, final.ServerEdits, in.Config = found.DirectHeaders, found.WarmProblem, edit != "", &final
+	err = putInForce(t, in, found, notes)
+	// Only the reader can show a filter that no configuration named. Few sites have one, and only they pay for a second round.
+	if err == nil && edit == "" {
+		if edit = verify.SeeEdit(&final, found); edit != "" {
+			edited := final
+			edited.ServerEdits, in.Config = true, &edited
+			err = putInForce(t, in, found, new(console.Notes))
+		}
+	}
+	if edit != "" {
+		notes.Add("The web server edits pages (%s), so twpc hands them over uncompressed, and leaves compression to the server.", edit)
+	}
+	return in.Config, cmp.Or(err, t.Interrupted())
+}
+
+// knownEdit says why the web server is taken to edit pages, or returns "". With -u, a finding stands until the server's configuration can be read.
+func knownEdit(in plan.Installation, found verify.Findings) string {
+	if found.Filter == "" && !found.ServerWasRead && in.Options.Reuse && in.Previous != nil && in.Previous.ServerEdits {
+		return "as an earlier install found; one without -u looks afresh"
+	}
+	return found.Filter
+}
+
+// putInForce writes the settings and the web server's rules, swaps view, and tests the result.
+func putInForce(t *apply.Transaction, in plan.Installation, found verify.Findings, notes *console.Notes) error {
+	c := in.Config
+	server, err := plan.FindServer(in.Subject, c, notes)
+	if err != nil {
+		return err
+	}
+	if server != nil {
+		c.ServerFiles = server.ConfigFiles()
+	}
 	var test func() error
-	if err == nil && server != nil {
-		final.ServerFiles = server.ConfigFiles()
-		test, err = verify.BeforeRules(&final, found, server.Server == nil)
-	} else if err == nil {
-		test = verify.BeforeSwap(&final, found)
+	// Rules in .htaccess send no page that the server edits.
+	if server == nil || server.Server == nil && c.ServerEdits {
+		test = verify.BeforeSwap(c, found)
+	} else if test, err = verify.BeforeRules(c, found, server.Server == nil); err != nil {
+		return err
 	}
-	if err == nil {
-		err = run(func(d *plan.Draft) { d.Settings(in, server) })
+	if err := runPlan(t, notes, func(d *plan.Draft) { d.Settings(in, server) }); err != nil {
+		return err
 	}
-	if err == nil {
-		err = run(func(d *plan.Draft) { d.Reader(in, found.Reader) })
+	if err := runPlan(t, notes, func(d *plan.Draft) { d.Reader(in, found.Reader) }); err != nil {
+		return err
 	}
-	if err == nil {
-		err = test()
+	return test()
+}
+
+func runPlan(t *apply.Transaction, notes *console.Notes, planning func(*plan.Draft)) error {
+	var d plan.Draft
+	if planning(&d); d.Err != nil {
+		return d.Err
 	}
-	return &final, cmp.Or(err, t.Interrupted())
+	*notes = append(*notes, d.Notes...)
+	return t.Run(d.Plan)
 }
 
 // activityOf watches the cache only if pages that visitors cause under the new configuration would be wrong under the old.
 func activityOf(in plan.Installation) string {
 	old, c := in.Previous, in.Config
-	if !in.IsUpgrade() || reflect.DeepEqual(old.Wiki, c.Wiki) && slices.Equal(old.Edges, c.Edges) && old.CacheDir == c.CacheDir {
+	if !in.IsUpgrade() || reflect.DeepEqual(old.Wiki, c.Wiki) && slices.Equal(old.Edges, c.Edges) && old.CacheDir == c.CacheDir && !old.ServerEdits {
 		return ""
 	}
 	return cachework.Activity(cache.New(old)) + cachework.Activity(cache.New(c))

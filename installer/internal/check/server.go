@@ -16,6 +16,7 @@ import (
 	"twpc/installer/internal/plan"
 	"twpc/installer/internal/privilege"
 	"twpc/installer/internal/probe"
+	"twpc/installer/webserver"
 )
 
 // loggingLimit is how long the web server may take to tell of a direct hit.
@@ -24,15 +25,24 @@ const loggingLimit = 2 * time.Second
 func (c *checkup) checkServer(s *cache.Store) {
 	p, paths := probe.Prober{Store: s, Limit: probe.Patient}, probe.CachedPaths(s)
 	_, _ = p.GetThroughTwpc(paths[0]) // this wakes an accelerator
+	if !c.checkEdits(s, p) {
+		return
+	}
 	slow, fast, err := p.BothWays(paths[0], nil)
-	if err != nil {
-		console.Say(c.out, "skipped  the web server: %v", err)
+	if probe.NothingListens(err) {
+		console.Say(c.out, "skipped  the web server, which cannot be reached from here: %v", err)
+		return
+	} else if err != nil {
+		c.expect(false, "", "the web server takes connections, but could not be checked: "+err.Error(),
+			"let this machine read "+s.Site()+paths[0]+" without a client certificate, and see that the wiki's {DefaultUrlHost} has the server's scheme and port")
 		return
 	}
 	for _, old := range p.OldRules(paths) {
 		c.expect(false, "", old.Problem(), "replace them with the output of "+probe.PrintRulesCommand(s, old.Server)+", and reload")
 	}
-	c.checkOpenness(p, paths)
+	for _, host := range s.Hosts {
+		c.checkHost(s, host, paths)
+	}
 	if fast.Code != http.StatusOK && !fast.ThroughTwpc() {
 		console.Say(c.out, "skipped  the rest: the web server answers %d to %s from here", fast.Code, s.Site()+paths[0])
 		return
@@ -56,16 +66,35 @@ func (c *checkup) checkServer(s *cache.Store) {
 	c.checkDirect(s, fast)
 }
 
-func (c *checkup) checkOpenness(p probe.Prober, paths []string) {
+// checkEdits returns false if the web server edits pages and twpc does not know, since compressed pages may then be unreadable.
+func (c *checkup) checkEdits(s *cache.Store, p probe.Prober) bool {
+	if s.ServerEdits {
+		return c.expect(true, "the web server gets pages uncompressed, so that it can edit them", "", "")
+	}
+	edit, _ := webserver.FindFilter(s.Config)
+	if key, stored, found := probe.FirstStored(s); found && edit == "" {
+		edit = p.SeeEdit(key.Page, stored.Body)
+	}
+	return edit == "" || c.expect(false, "", "the web server edits pages ("+edit+"), but cannot edit those that twpc has compressed", c.reinstall)
+}
+
+// checkHost compares the two ways to a page under one of the wiki's names, since each virtual host has rules of its own.
+func (c *checkup) checkHost(s *cache.Store, host string, paths []string) {
+	p := probe.Prober{Store: s, Limit: probe.Patient, Host: host}
 	var problem string
 	for _, path := range paths {
-		for _, header := range probe.Agents {
-			if slow, fast, err := p.BothWays(path, header); err == nil && problem == "" && probe.MoreOpen(slow, fast) != "" {
-				problem = "for " + path + ", " + probe.MoreOpen(slow, fast)
+		for _, header := range append([]http.Header{probe.Uncompressed}, probe.Agents...) {
+			difference, err := p.Compare(path, header)
+			// A server may refuse an agent by closing the connection.
+			if err != nil && header["User-Agent"] == nil {
+				console.Say(c.out, "skipped  the host %s: %v", host, err)
+				return
+			} else if difference != "" && problem == "" {
+				problem = "for " + host + path + ", " + difference
 			}
 		}
 	}
-	c.expect(problem == "", "cached pages get the web server's own access rules, redirects and headers", problem,
+	c.expect(problem == "", "cached pages get the web server's own access rules, redirects and headers, and its edits, at "+host, problem,
 		"print twpc's rules again, and put them where their first lines say; if that does not help, take them out")
 }
 
@@ -107,6 +136,8 @@ func (c *checkup) checkDirect(s *cache.Store, fast probe.Answer) {
 		console.Say(c.out, "skipped  direct serving: %s", probe.WhyNotDirect(s))
 	case strings.Contains(fast.Status(), "fwd=bypass"):
 		console.Say(c.out, "skipped  direct serving: this request got a live page (%s)", fast.Status())
+	case s.ServerEdits && !fast.IsDirect():
+		console.Say(c.out, "note     the reader sends the pages that the web server edits, unless its own files have rules that were made since; as root, run %s --configure-server", c.reinstall)
 	default:
 		c.expect(fast.IsDirect(), "the rules for direct serving are in effect", "the rules for direct serving are not in effect",
 			"run "+c.reinstall+" --configure-server; or give the web server the output of "+probe.PrintRulesCommand(s, "apache|htaccess|nginx|nginx-location")+

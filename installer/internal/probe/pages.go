@@ -58,14 +58,22 @@ func WhyNotDirect(s *cache.Store) string {
 	if len(s.Edges) > 0 {
 		return "with --purge each page carries its own tags for the edges, which only the reader can add"
 	}
+	if key, e, found := FirstStored(s); found {
+		return whyNotBare(s, key, &e)
+	}
+	return "no page that was tried can be cached"
+}
+
+// FirstStored returns the first of Pages that is in the cache.
+func FirstStored(s *cache.Store) (key pages.Key, e entry.Entry, found bool) {
 	for _, page := range Pages(s) {
-		for _, key := range s.Pages.Variants(page) {
-			if e, _, found := s.Pages.Read(key, layout.Identity); found {
-				return whyNotBare(s, key, &e)
+		for _, key = range s.Pages.Variants(page) {
+			if e, _, found = s.Pages.Read(key, layout.Identity); found {
+				return key, e, true
 			}
 		}
 	}
-	return "no page that was tried can be cached"
+	return key, entry.Entry{}, false
 }
 
 func whyNotBare(s *cache.Store, key pages.Key, e *entry.Entry) string {

@@ -2,11 +2,14 @@
 package probe
 
 import (
+	"cmp"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
+	"net"
 	"net/http"
+	"net/url"
 	"os"
 	"regexp"
 	"slices"
@@ -33,39 +36,66 @@ type Prober struct {
 	Limit time.Duration
 	// Live has the builder store nothing for these requests, so that they leave the cache as it was.
 	Live bool
+	// Host is the one of the wiki's hosts to ask for. If it is empty, that is the first.
+	Host string
 }
 
 // Agents are the usual User-Agent, and none, which both wikis' sample configurations refuse.
 var Agents = []http.Header{nil, {"User-Agent": {""}}}
 
-// Answer is a reply without its body.
+// Uncompressed asks for a body as it is. Other requests accept gzip.
+var Uncompressed = http.Header{"Accept-Encoding": {"identity"}}
+
+// Answer is a reply, with its body decoded.
 type Answer struct {
 	Code   int
 	Header http.Header
+	Body   string
+}
+
+func (p Prober) host() string { return cmp.Or(p.Host, p.Store.Hosts[0]) }
+
+// Site is where the wiki's own server is asked. Its other names may lead elsewhere from here, so only their ports are used.
+func (p Prober) Site() string {
+	own := url.URL{Host: p.Store.Hosts[0]}
+	if port := (&url.URL{Host: p.host()}).Port(); port != "" {
+		return p.Store.Scheme + "://" + net.JoinHostPort(own.Hostname(), port)
+	}
+	return p.Store.Site()
 }
 
 // Get asks the site given, which is the wiki's own or an edge, for a path on the wiki's host.
+// It accepts any certificate, and so sends no secret, not even a password that the site's URL has.
 func (p Prober) Get(site, path string, header http.Header) (Answer, error) {
 	ask, err := http.NewRequest(http.MethodGet, strings.TrimSuffix(site, "/")+path, nil)
 	if err != nil {
 		return Answer{}, err
 	}
-	ask.Host, ask.Header = p.Store.Hosts[0], http.Header{rules.VersionHeader: {"?"}}
+	ask.URL.User, ask.Host, ask.Header = nil, p.host(), http.Header{rules.VersionHeader: {"?"}}
 	if p.Live {
 		ask.Header.Set(rules.VersionHeader, reply.LiveCheck)
 	}
 	maps.Copy(ask.Header, header)
+	// Apache refuses a request whose Host belongs to another virtual host than the name in the handshake.
+	security := &tls.Config{InsecureSkipVerify: true, ServerName: (&url.URL{Host: ask.Host}).Hostname()}
 	client := &http.Client{
-		Transport: &http.Transport{DisableKeepAlives: true}, Timeout: p.Limit,
+		Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: security}, Timeout: p.Limit,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	response, err := client.Do(ask)
 	if err != nil {
 		return Answer{}, err
 	}
-	_, err = io.Copy(io.Discard, response.Body)
+	// A server's edits may add to the largest page.
+	body, err := io.ReadAll(io.LimitReader(response.Body, 2*p.Store.MaxPage+1<<20))
 	p.endSessions(response.Cookies())
-	return Answer{response.StatusCode, response.Header}, errors.Join(err, response.Body.Close())
+	return Answer{response.StatusCode, response.Header, string(body)}, errors.Join(err, response.Body.Close())
+}
+
+// NothingListens reports whether an error of Get came before any connection was made.
+func NothingListens(err error) bool {
+	var failed *net.OpError
+	return errors.As(err, &failed) && failed.Op == "dial"
 }
 
 var sessionID = regexp.MustCompile(`^[0-9a-f]{32}$`)
@@ -83,13 +113,13 @@ func (p Prober) endSessions(cookies []*http.Cookie) {
 func (p Prober) GetSlowly(path string, header http.Header) (Answer, error) {
 	withCookie := http.Header{"Cookie": {request.LiveCookie + "=check"}}
 	maps.Copy(withCookie, header)
-	return p.Get(p.Store.Site(), path, withCookie)
+	return p.Get(p.Site(), path, withCookie)
 }
 
 // BothWays asks for a path with that cookie, and then without it.
 func (p Prober) BothWays(path string, header http.Header) (slow, fast Answer, err error) {
 	if slow, err = p.GetSlowly(path, header); err == nil {
-		fast, err = p.Get(p.Store.Site(), path, header)
+		fast, err = p.Get(p.Site(), path, header)
 	}
 	return slow, fast, err
 }
@@ -107,41 +137,17 @@ func (a Answer) isFromNginxRules() bool {
 
 func (a Answer) ThroughTwpc() bool { return strings.Contains(a.Status(), "twpc") || a.IsDirect() }
 
-// ownHeaders belong to one reply, to the wiki or to twpc, and so may differ between the two ways.
-var ownHeaders = []string{
-	"Age", "Cache-Control", "Cache-Status", "Content-Encoding", "Content-Length", "Etag", "Expires", "Last-Modified", "Pragma", "Set-Cookie",
-	"Surrogate-Key", "Vary", rules.VersionHeader, reply.ProxyHeader,
-}
-
-// MoreOpen says how the fast answer ignores something that the server did to the slow one, or returns "".
-func MoreOpen(slow, fast Answer) string {
-	switch {
-	case !fast.ThroughTwpc():
-		return ""
-	case slow.Code != fast.Code && slow.Code < http.StatusInternalServerError:
-		return fmt.Sprintf("the web server answers %d, but twpc's rules answer %d", slow.Code, fast.Code)
-	case slow.Code != fast.Code:
-		return "" // the wiki is failing, and the cache is not
-	}
-	for _, name := range slices.Sorted(maps.Keys(slow.Header)) {
-		if fast.Header[name] == nil && !slices.Contains(ownHeaders, name) && !strings.HasPrefix(name, "X-Foswiki") && !strings.HasPrefix(name, "X-Twiki") {
-			return "the web server adds the header " + name + ", but not under twpc's rules"
-		}
-	}
-	return ""
-}
-
 // OldRules names the rules in effect that the first release printed, with what is wrong with each.
 func (p Prober) OldRules(paths []string) (found []OldRule) {
 	for _, path := range paths {
-		fast, _ := p.Get(p.Store.Site(), path, nil)
+		fast, _ := p.Get(p.Site(), path, nil)
 		if fast.IsDirect() && fast.Header.Get(rules.VersionHeader) == "" && !fast.isFromNginxRules() {
 			found = []OldRule{{"apache|htaccess|nginx|nginx-location", "for direct serving skip the site's logins, address blocks, redirects and headers"}}
 		}
 	}
 	// Those for an accelerator guard a URL of their own.
-	if guarded, _ := p.Get(p.Store.Site(), "/twpc-view", nil); guarded.Code == http.StatusForbidden {
-		if other, _ := p.Get(p.Store.Site(), "/twpc-other", nil); other.Code != http.StatusForbidden {
+	if guarded, _ := p.Get(p.Site(), "/twpc-view", nil); guarded.Code == http.StatusForbidden {
+		if other, _ := p.Get(p.Site(), "/twpc-other", nil); other.Code != http.StatusForbidden {
 			found = append(found, OldRule{"accelerator", "for an accelerator switch off the site's logins, and skip its redirects"})
 		}
 	}
@@ -167,7 +173,7 @@ const acceleratorProcesses = 6
 // GetThroughTwpc asks for a page until twpc answers, or for as long as that could still happen.
 func (p Prober) GetThroughTwpc(path string) (a Answer, err error) {
 	for range acceleratorProcesses {
-		a, err = p.Get(p.Store.Site(), path, nil)
+		a, err = p.Get(p.Site(), path, nil)
 		if err != nil || a.Code != http.StatusOK || a.ThroughTwpc() || p.Store.Engine != "Foswiki" {
 			break
 		}

@@ -32,6 +32,8 @@ func Outcome(s *cache.Store, notes *console.Notes) {
 	switch why := probe.WhyNotDirect(s); {
 	case s.Direct && why != "" || len(s.Edges) > 0:
 		notes.Add("The web server cannot send pages by itself: %s.", why)
+	case s.Direct && s.ServerEdits:
+		notes.Add("Direct serving of pages that the web server edits needs rules in its own files, not in .htaccess: as root, run %s", offer)
 	case s.Direct:
 		notes.Add("For direct serving, run %s, or give your web server the output of: %s", offer, probe.PrintRulesCommand(s, "apache|htaccess|nginx"))
 	default:

@@ -29,18 +29,24 @@ import (
 	"twpc/installer/internal/console"
 	"twpc/installer/internal/parts"
 	"twpc/installer/internal/probe"
+	"twpc/installer/webserver"
 )
 
-// Findings are the settings that only a render can show.
+// Findings are the settings that only a render or the web server can show.
 type Findings struct {
 	// Reader is the one that works here.
 	Reader []byte
 	// Page is the first that could be cached, or else the home page. Variant is that of a plain request for it.
 	Page, Variant string
+	// Body is that page's, if it could be cached.
+	Body string
 	// DirectHeaders and WarmProblem are as in config.Config.
 	DirectHeaders, WarmProblem string
 	// WhyNotDirect is as probe.WhyNotDirect gives it.
 	WhyNotDirect string
+	// Filter and ServerWasRead are as webserver.FindFilter gives them.
+	Filter        string
+	ServerWasRead bool
 }
 
 // trial runs the new programs with a scratch cache, so that the real one stays as it is.
@@ -65,6 +71,8 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	}
 	var others sync.WaitGroup
 	others.Go(func() { f.DirectHeaders, f.WarmProblem = t.askBuilder() })
+	// This takes no time while the wiki renders. It must not overlap cachework, which changes the whole process's user.
+	others.Go(func() { f.Filter, f.ServerWasRead = webserver.FindFilter(c) })
 	f.Reader = programs.FastReader
 	if f.Page, err = t.tryReader(f.Reader); err != nil {
 		fastFailed := err
@@ -82,6 +90,8 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	variants := t.store.Pages.Variants(f.Page)
 	scratch.Edges, scratch.DirectHeaders = c.Edges, f.DirectHeaders
 	f.Variant, f.WhyNotDirect = variants[len(variants)-1].Variant, probe.WhyNotDirect(t.store)
+	_, stored, _ := probe.FirstStored(t.store)
+	f.Body = stored.Body
 	return f, nil
 }
 

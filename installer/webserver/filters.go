@@ -1,0 +1,136 @@
+package webserver
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"twpc/cache/config"
+	"twpc/cache/layout"
+)
+
+// FindFilter names a directive, with its file, by which a web server may edit the wiki's pages. It looks in the
+// wiki's .htaccess files and in this user's running servers, and says whether any of those names the wiki.
+// A needless finding costs only some speed, so whatever may apply to a view is taken to.
+func FindFilter(wiki *config.Config) (filter string, wasRead bool) {
+	var scopes []*directive
+	for _, server := range All() {
+		if top := parse(server, wiki); top.find(serving(wiki.Bin)) != nil {
+			scopes, wasRead = append(scopes, top), true
+		}
+	}
+	for dir := wiki.Bin; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if path := filepath.Join(dir, ".htaccess"); isSmallFile(path) {
+			scopes = append(scopes, parseHtaccess(path, wiki))
+		}
+	}
+	for _, top := range scopes {
+		if d := filterIn(top, wiki); d != nil {
+			return fmt.Sprintf("%s in %s", d.name, d.file), wasRead
+		}
+	}
+	return "", wasRead
+}
+
+func filterIn(top *directive, wiki *config.Config) *directive {
+	mentions := top.find(serving(wiki.Bin))
+	// A virtual host is another site's if the wiki is set up only inside others.
+	inHost := func(d *directive) *directive { return cmp.Or(d.within("virtualhost"), d.within("server")) }
+	isServed := func(host *directive) bool {
+		return host == nil || slices.ContainsFunc(mentions, func(d *directive) bool {
+			return inHost(d) == host || inHost(d) == nil && !strings.HasPrefix(d.name, "directory")
+		})
+	}
+	for _, d := range top.find(func(d *directive) bool { return editsPages(d, wiki) }) {
+		if isServed(inHost(d)) && !isForOtherFolder(d.within("directory"), wiki.Bin) {
+			return d
+		}
+	}
+	return nil
+}
+
+func isForOtherFolder(section *directive, bin string) bool {
+	if section == nil || len(section.args) != 1 || strings.ContainsAny(section.args[0], "*?[$") {
+		return false
+	}
+	return !encloses(section.args[0], bin)
+}
+
+// serving matches the directives that name the wiki, or make a folder above it the site's root.
+func serving(bin string) func(*directive) bool {
+	namesWiki, namesRoot := naming(bin), named("documentroot", "root")
+	return func(d *directive) bool {
+		return namesWiki(d) || namesRoot(d) && len(d.args) == 1 && d.args[0] != "/" && encloses(d.args[0], bin)
+	}
+}
+
+// encloses reports whether the path is in the folder, as they are written or with links followed.
+func encloses(folder, path string) bool {
+	isIn := func(folder, path string) bool {
+		return strings.HasPrefix(path+"/", strings.TrimSuffix(folder, "/")+"/")
+	}
+	realFolder, errFolder := filepath.EvalSymlinks(folder)
+	realPath, errPath := filepath.EvalSymlinks(path)
+	return isIn(folder, path) || errFolder == nil && errPath == nil && isIn(realFolder, realPath)
+}
+
+// passingFilters are those of Apache's that leave a page's text alone. Any other is taken to edit it.
+var passingFilters = []string{"deflate", "brotli_compress", "zstd_compress", "inflate", "buffer", "rate_limit", "cache"}
+
+func editsPages(d *directive, wiki *config.Config) bool {
+	args := strings.Fields(strings.ToLower(strings.Join(d.args, " ")))
+	if len(args) == 0 {
+		return false
+	}
+	edits := func(list string) bool {
+		return slices.ContainsFunc(strings.Split(list, ";"), func(name string) bool { return !slices.Contains(passingFilters, name) })
+	}
+	switch d.name {
+	case "setoutputfilter":
+		return edits(args[0])
+	case "addoutputfilterbytype":
+		return edits(args[0]) && slices.Contains(args[1:], "text/html")
+	case "addoutputfilter":
+		extension := strings.ToLower(filepath.Ext(layout.View + wiki.Suffix))
+		return edits(args[0]) && slices.ContainsFunc(args[1:], func(arg string) bool { return "."+strings.TrimPrefix(arg, ".") == extension })
+	case "filterprovider":
+		return len(args) > 1 && edits(args[1])
+	case "proxyhtmlenable", "modpagespeed", "ssi", "pagespeed":
+		return args[0] == "on"
+	case "perloutputfilterhandler", "perlsetoutputfilter", "charsetsourceenc",
+		"sub_filter", "subs_filter", "add_before_body", "add_after_body", "source_charset", "js_body_filter":
+		return true
+	}
+	return false
+}
+
+// isSmallFile keeps root from waiting on a pipe, or filling its memory, at the bidding of the wiki's user.
+func isSmallFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular() && info.Size() < 1<<20
+}
+
+func parse(r *Running, wiki *config.Config) *directive {
+	s, top := &Setup{Running: r, wiki: wiki, texts: map[string]string{}}, new(directive)
+	if r.Nginx {
+		s.readNginx(r.Config, top, 0)
+		return top
+	}
+	reader := &apacheReader{s, r.Root, map[string]string{}}
+	for _, variable := range r.environ {
+		name, value, _ := strings.Cut(variable, "=")
+		reader.variables[name] = value
+	}
+	reader.readFile(r.Config, top, 0)
+	return top
+}
+
+// parseHtaccess follows no include, as Apache allows none there.
+func parseHtaccess(path string, wiki *config.Config) *directive {
+	top := new(directive)
+	(&apacheReader{&Setup{wiki: wiki, texts: map[string]string{}}, "", map[string]string{}}).readFile(path, top, mostDepth)
+	return top
+}
