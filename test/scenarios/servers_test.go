@@ -26,7 +26,6 @@ func TestEveryServer(t *testing.T) {
 			plainHit := "hit"
 			if o.install = []string{"--host=second.example"}; o.serving.Rules != "" {
 				o.install, plainHit = append(o.install, "--direct"), "hit; detail=direct"
-				o.plainHeaders = true // so that Lab/Framed differs from other pages
 			}
 			o.serving.Tuned = true // so that Apache passes Content-Length on
 			o.settings = []string{"$cfg{HttpCompress} = 1;", "$cfg{Site}{CharSet} = 'utf-8';"}
@@ -90,7 +89,12 @@ func (w *wiki) revalidation() {
 }
 
 func (w *wiki) ownHeaders() {
-	for _, name := range []string{"Lab/Feed", "Lab/Framed", "Lab/Timed"} {
+	names := []string{"Lab/Feed", "Lab/Timed"}
+	// With security headers, every page has the one that this page asks for.
+	if w.get(page).Header.Get("X-Frame-Options") == "" {
+		names = append(names, "Lab/Framed")
+	}
+	for _, name := range names {
 		miss := w.get(name).stored()
 		w.get(name).is("hit").header("Content-Type", miss.Header.Get("Content-Type")).header("X-Frame-Options", miss.Header.Get("X-Frame-Options"))
 	}
@@ -190,9 +194,9 @@ func TestDirectHitsSurviveClears(t *testing.T) {
 // Apache takes a file's length before it opens it, so a replaced body would be sent torn.
 func TestABareBodyIsNeverReplaced(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}, plainHeaders: true})
+	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
 	w.warm(page, page)
-	body := w.cache("cache/_direct/http-0/Lab/Page.twpc-gz")
+	body := w.cache("cache/_direct/http-0" + w.store().DirectSuffix() + "/Lab/Page.twpc-gz")
 	before, err := os.Stat(body)
 	w.must(err)
 	w.awaitFile(w.cache("cache/Lab/Page.br"))

@@ -25,12 +25,28 @@ type siteRules struct {
 	closed, unaccelerated bool
 	// byURL says that headers depend on view's URL, which .htaccess rules cannot keep.
 	byURL bool
+	// edits says that the server edits pages. The installer must see it running, and .htaccess rules then send no page.
+	edits bool
+	// signOn says that a header signs members in, which Varnish cannot know.
+	signOn bool
+	// secondHost says that the wiki has another name.
+	secondHost bool
+	// text replaces the page's.
+	text string
 }
 
 const (
 	apacheLogin = "AuthType Basic\nAuthName wiki\nAuthUserFile \"{root}/data/.htpasswd\"\nRequire valid-user\n"
 	nginxLogin  = "auth_basic wiki; auth_basic_user_file \"{root}/data/.htpasswd\";\n"
 	editLogin   = "<FilesMatch \"(attach|edit|save|.*auth).*\">\n" + apacheLogin + "</FilesMatch>\n"
+)
+
+const (
+	secondHost = "second.example"
+	signedOn   = "X-Sign-On: " + site.User
+	showsLogin = `first text %PROBE{"env"}%`
+	signOnRule = "RewriteEngine On\nRewriteRule ^ - [E=REMOTE_USER:%{HTTP:X-Sign-On}]\n"
+	substitute = "AddOutputFilterByType SUBSTITUTE text/html\nSubstitute \"s/first text/edited text/\"\n"
 )
 
 func apacheWith(text string) site.Serving { return site.Serving{Extra: text} }
@@ -65,8 +81,21 @@ var allSiteRules = map[string]siteRules{
 		"RewriteRule ^bin/view/Lab/Other$ /elsewhere [R]\nRewriteRule ^bin/view/Lab/Part$ /bin/view/Lab/Page [L]"))},
 	"a variable that lets in": {serving: apacheWith("RewriteEngine On\nRewriteCond %{HTTP_USER_AGENT} !^Sucker\nRewriteRule ^ - [E=WELCOME:1]\n" +
 		inside("Directory", `"{root}/bin"`, "Require env WELCOME"))},
+	"virtual hosts": {secondHost: true, serving: apacheWith(inside("VirtualHost", "*", "{rules}\nServerName 127.0.0.1\nHeader set X-Site first") +
+		inside("VirtualHost", "*", "{rules}\nServerName "+secondHost+"\nHeader always set X-Site second\n"+inside("Location", "/bin", "Header set X-Url second")))},
+	"a week's expiry":       {serving: apacheWith(site.Module("expires") + "ExpiresActive On\nExpiresDefault \"access plus 7 days\"\n")},
+	"edits by substitution": {edits: true, serving: apacheWith(site.Module("substitute") + substitute)},
+	"edits for view alone": {edits: true, serving: apacheWith(site.Module("sed") +
+		inside("Location", "/bin/view", "SetOutputFilter Sed\nOutputSed \"s/first text/edited text/\""))},
+	"edits by includes": {edits: true, text: "[ssinonsense ssi]", serving: apacheWith(site.Module("include") + "SSIStartTag [ssi\nSSIEndTag ssi]\nSSIErrorMsg \"edited text\"\n" +
+		inside("Directory", `"{root}/bin"`, "Options +Includes\nSetOutputFilter INCLUDES"))},
+	"sign-on by SetEnvIf":         {signOn: true, text: showsLogin, serving: apacheWith("SetEnvIf X-Sign-On (.+) REMOTE_USER=$1\n")},
+	"sign-on by SetEnvIf for bin": {signOn: true, text: showsLogin, serving: apacheWith(inside("Location", "/bin", "SetEnvIf X-Sign-On (.+) REMOTE_USER=$1"))},
+	"sign-on by rewriting":        {signOn: true, text: showsLogin, serving: apacheWith(signOnRule)},
+	"sign-on by rewriting in bin": {signOn: true, text: showsLogin, serving: apacheWith(inside("Directory", `"{root}/bin"`, signOnRule))},
 
 	"nginx with a login": {server: "nginx", closed: true, serving: site.Serving{InLocation: nginxLogin}},
+	"nginx with edits":   {server: "nginx", edits: true, serving: site.Serving{InLocation: "sub_filter 'first text' 'edited text';"}},
 	"nginx with blocks and headers": {server: "nginx", byAddress: true, serving: site.Serving{
 		InHTTP: "add_header X-Site all always;", InLocation: "deny 127.0.0.9; if ($http_user_agent ~ ^Sucker) { return 403; }",
 		Extra: "error_page 403 =410 /pub/refused.txt; error_page 404 /bin/view/Lab/Attic; location = /bin/view/Lab/Part { return 301 /elsewhere; }\n" +
@@ -85,12 +114,14 @@ func basic(name, password string) string {
 
 var siteHeaders = []string{"Location", "WWW-Authenticate", "X-Site", "X-Folder", "X-Url", "X-File"}
 
+var firstMaxAge = regexp.MustCompile(`\bmax-age=\d+`)
+
 // survey makes the table of requests, and returns a line for each. The guest goes
 // first and twice, so that everyone else meets a page that has been cached.
-func (w *wiki) survey(to string, short bool) (lines []string, fast int) {
+func (w *wiki) survey(to string, rules siteRules) (lines []string, fast int) {
 	w.t.Helper()
 	paths := []string{w.View(page), w.View("Lab/Other"), w.View("Lab/Part")}
-	if short {
+	if rules.short {
 		paths = append(paths[:1], "/"+page, "/Lab/Other", "/Lab/Part")
 	}
 	ask := func(who, from, path string, headers ...string) {
@@ -98,11 +129,19 @@ func (w *wiki) survey(to string, short bool) (lines []string, fast int) {
 		v := w.Visitor(from)
 		v.To, v.Jar = to, nil
 		r := w.do(v, "GET", path, "", append(headers, gzipOK)...)
-		line := fmt.Sprintf("%s, %s: %d %q", who, path, r.Code, regexp.MustCompile(`first text|other text|part text|attic text|refused text`).FindString(r.Body))
+		line := fmt.Sprintf("%s, %s: %d %q", who, path, r.Code, regexp.MustCompile(`first text|edited text|other text|part text|attic text|refused text`).FindString(r.Body))
 		for _, name := range siteHeaders {
 			if value := r.Header.Values(name); value != nil {
 				line += fmt.Sprintf(" %s=%s", name, value)
 			}
+		}
+		if strings.Contains(r.Body, "REMOTE_USER="+site.User) && rules.signOn {
+			line += " for the member"
+		}
+		// Foswiki has browsers ask each time. TWiki leaves that to the server, but no stored page may be kept.
+		if age := firstMaxAge.FindString(strings.Join(r.Header.Values("Cache-Control"), ",")); age != "" && age != "max-age=0" &&
+			(strings.HasPrefix(r.Cache, "hit") || w.Engine == "Foswiki") {
+			line += " " + age
 		}
 		if lines = append(lines, line); strings.HasSuffix(r.Cache, "detail=direct") || strings.HasSuffix(r.Cache, "Varnish; hit") ||
 			r.Header.Get("Cache-Control") == "no-cache" && r.Header.Get("Accept-Ranges")+r.Header.Get("ETag") != "" && r.Cache == "" {
@@ -121,6 +160,13 @@ func (w *wiki) survey(to string, short bool) (lines []string, fast int) {
 		ask("a member", "127.0.0.4", path, basic(site.User, site.Password))
 		ask("a stranger after them", "127.0.0.5", path)
 		ask("a wrong password", "127.0.0.4", path, basic(site.User, "wrong"))
+	}
+	for i := 0; rules.secondHost && i < 2; i++ {
+		ask("a guest of the other host", "127.0.0.2", paths[0], "Host: "+secondHost)
+	}
+	if rules.signOn {
+		ask("a member by sign-on", "127.0.0.4", paths[0], signedOn)
+		ask("a stranger after them", "127.0.0.5", paths[0])
 	}
 	ask("a guest", "127.0.0.2", "/bin/edit/Lab/Empty")
 	ask("a guest", "127.0.0.2", "/pub/no-such-file")
@@ -142,9 +188,12 @@ func TestTheSitesOwnRulesHold(t *testing.T) {
 	for name, rules := range allSiteRules {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			o := setup{notInstalled: true, server: "none", plainHeaders: rules.server == "nginx", topics: topics{"Lab/Attic": "attic text", "Lab/Empty": ""}}
+			o := setup{notInstalled: true, server: "none", topics: topics{"Lab/Attic": "attic text", "Lab/Empty": ""}}
 			if rules.short {
 				o.settings = []string{"$cfg{ScriptUrlPaths}{view} = '';"}
+			}
+			if rules.text != "" {
+				o.topics[page] = rules.text
 			}
 			w := start(t, o)
 			w.must(w.Put("pub/refused.txt", "refused text"))
@@ -154,15 +203,18 @@ func TestTheSitesOwnRulesHold(t *testing.T) {
 }
 
 func (w *wiki) compareWays(rules siteRules) {
-	run := func(printed, view, more, to string) ([]string, int) {
+	serve := func(printed, view, more string) {
 		serving := rules.serving
 		serving.Rules, serving.DropsPort = printed, true
 		if serving.Extra = more + serving.Extra; rules.server == "" {
 			serving.Extra = strings.ReplaceAll(serving.Extra+"\nScriptAlias /bin/view \"{view}\"\n", "{view}", cmp.Or(view, "{root}/bin/view"))
 		}
 		w.serve(rules.server, serving)
+	}
+	run := func(printed, view, more, to string) ([]string, int) {
+		serve(printed, view, more)
 		defer w.server.Stop()
-		return w.survey(cmp.Or(to, w.Host), rules.short)
+		return w.survey(cmp.Or(to, w.Host), rules)
 	}
 	compare := func(way string, want []string, canBeFast bool) func([]string, int) {
 		return func(got []string, fast int) {
@@ -176,18 +228,33 @@ func (w *wiki) compareWays(rules siteRules) {
 			}
 		}
 	}
-	bare, _ := run("", "", "", "")
-	// Every page is cached before anyone asks, and members get cached pages too.
-	w.install("--direct", "--signed-in=cached")
+	serve("", "", "")
+	bare, _ := w.survey(w.Host, rules)
+	// Every page is cached before anyone asks, and members get cached pages too, unless the test is that they get their own.
+	options := []string{"--direct", "--signed-in=cached"}
+	switch {
+	case rules.signOn:
+		options = options[:1]
+		contains(w.t, strings.Join(bare, "\n"), "for the member")
+	case rules.edits:
+		contains(w.t, bare[0], "edited text")
+	case rules.secondHost:
+		options = append(options, "--host="+secondHost)
+	}
+	if w.install(options...); w.store().ServerEdits != rules.edits {
+		w.t.Errorf("the installer is wrong about whether the server edits pages:\n%s", w.installed)
+	}
+	w.server.Stop()
 	w.run("pcge", w.onlyWeb("Lab"))
 	w.countsReaderHits = true
 	compare("the reader", bare, true)(run("", "", "", ""))
 	if w.countsReaderHits = false; rules.server == "nginx" {
-		compare("direct rules", bare, !rules.closed)(run("nginx", "", "", ""))
+		// Printed rules leave a wiki that has headers of its own to the reader.
+		compare("direct rules", bare, !rules.closed && w.store().DirectHeaders == "")(run("nginx", "", "", ""))
 	} else {
 		compare("direct rules", bare, !rules.closed)(run("apache", "", "", ""))
 		if !rules.byURL {
-			compare(".htaccess rules", bare, !rules.closed)(run("htaccess", "", "", ""))
+			compare(".htaccess rules", bare, !rules.closed && !rules.edits)(run("htaccess", "", "", ""))
 		}
 	}
 	if engine, view := w.accelerator(); rules.server == "" && !rules.unaccelerated {
@@ -196,6 +263,9 @@ func (w *wiki) compareWays(rules siteRules) {
 		w.countsReaderHits = true
 		compare("an accelerator", accelerated, !rules.closed)(run("accelerator", view, engine, ""))
 		w.countsReaderHits = false
+	}
+	if rules.signOn {
+		return
 	}
 
 	front, realAddress := site.FreeAddress(), ""

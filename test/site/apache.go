@@ -117,6 +117,9 @@ func (s *Site) Apache(o Serving) (*Server, error) {
 	} else {
 		fmt.Fprintf(&text, apacheFolders, override)
 	}
+	if strings.Contains(o.Extra, "{rules}") {
+		o.Extra, rules = strings.ReplaceAll(o.Extra, "{rules}", rules), ""
+	}
 	fmt.Fprintf(&text, "%s\n%s\n%s\n", rules, o.Extra, scripts)
 	err = errors.Join(err, v.launch(strings.ReplaceAll(text.String(), "{root}", s.Root), "apache2", "-f", "{dir}/conf", "-DFOREGROUND"))
 	if err == nil && cmp.Or(o.CGIModule, "cgid") == "cgid" {

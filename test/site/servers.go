@@ -24,6 +24,7 @@ type Serving struct {
 	// Rules are what to give --print-rules, split by spaces.
 	Rules string
 	// Extra is more configuration, in the server's own language. In it, {root} stands for the wiki's root.
+	// For Apache, the rules go wherever it has {rules}, or else above it.
 	Extra string
 	// InLocation is more for nginx's location that runs the scripts, and InHTTP for its http block.
 	InLocation, InHTTP string
