@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -164,7 +165,7 @@ func activityOf(in plan.Installation) string {
 
 func undoInstall(t *apply.Transaction, in plan.Installation, activity string, cause error) error {
 	wasUsed := activityOf(in) != activity
-	err := undo(t, cause)
+	err := undo(t, &in.Config.Wiki, cause)
 	if wasUsed {
 		dropped := cachework.DropPages(cache.New(in.Previous), "an install was undone")
 		return errors.Join(fmt.Errorf("%w, but for the cached pages: visitors had used the new settings meanwhile, so those were dropped", err), dropped)
@@ -173,9 +174,12 @@ func undoInstall(t *apply.Transaction, in plan.Installation, activity string, ca
 }
 
 // undo returns the error to report, which says truly what state the wiki is in.
-func undo(t *apply.Transaction, cause error) error {
+func undo(t *apply.Transaction, w *config.Wiki, cause error) error {
 	if stuck := t.Undo(); stuck != nil {
 		return fmt.Errorf("%w\nThen %w\nSo the steps before that one still stand, and the wiki works with them. Mend the cause, and run this again", cause, stuck)
+	}
+	if left := files.Strays(append(parts.WorkFolders(w), filepath.Dir(w.Root))...); left != nil {
+		return fmt.Errorf("%w\nThe steps were undone and the wiki works, but the next run will have to delete %s", cause, strings.Join(left, ", "))
 	}
 	return fmt.Errorf("%w\nEverything was put back as it was", cause)
 }

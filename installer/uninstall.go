@@ -38,7 +38,7 @@ func uninstall(out io.Writer, bin string, args []string) error {
 	t := apply.Begin()
 	defer t.Close()
 	if err := t.Run(d.Plan); err != nil {
-		return undo(t, err)
+		return undo(t, &c.Wiki, err)
 	}
 	t.Commit()
 	// A broken cache is just when an admin wants twpc gone, so this undoes nothing.

@@ -3,6 +3,8 @@ package files
 import (
 	"crypto/rand"
 	"path/filepath"
+	"slices"
+	"strings"
 )
 
 // Spare gives a file a second name beside it, and returns that path. It returns "" if it cannot.
@@ -27,4 +29,16 @@ func Restore(spare, path string) error {
 	}
 	defer folder.Close()
 	return folder.Rename(filepath.Base(spare), filepath.Base(path))
+}
+
+// Strays lists the temporary files in some folders. They are left by a run that was killed, or by a disk that failed.
+func Strays(dirs ...string) (paths []string) {
+	for _, dir := range slices.Compact(slices.Sorted(slices.Values(dirs))) {
+		for _, name := range Names(dir) {
+			if strings.HasPrefix(name, TempPrefix) {
+				paths = append(paths, filepath.Join(dir, name))
+			}
+		}
+	}
+	return paths
 }

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"time"
 
@@ -148,14 +147,11 @@ func Remove(s *cache.Store) error {
 
 // RemoveTrials deletes the scratch caches that the installer tries its programs with, which lie beside the real one.
 func RemoveTrials(s *cache.Store) error {
-	working := filepath.Dir(s.Root)
 	return AsOwner(s, func() (err error) {
-		for _, name := range files.Names(working) {
-			// A resident Perl that is leaving may still add a file.
-			for try := 0; strings.HasPrefix(name, files.TempPrefix) && try < 3; try++ {
-				if err = os.RemoveAll(filepath.Join(working, name)); err == nil {
-					break
-				}
+		for _, path := range files.Strays(filepath.Dir(s.Root)) {
+			// A resident Perl that is leaving may get in the way of the first try.
+			if os.RemoveAll(path) != nil {
+				err = errors.Join(err, os.RemoveAll(path))
 			}
 		}
 		return err

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 
 	"twpc/cache/account"
@@ -86,11 +85,7 @@ func (d *Draft) edit(path string, change func(string) string) {
 
 // removeStrays plans to delete the temporary files that a killed run left in some folders.
 func (d *Draft) removeStrays(dirs ...string) {
-	for _, dir := range dirs {
-		for _, name := range files.Names(dir) {
-			if strings.HasPrefix(name, files.TempPrefix) {
-				d.put(filepath.Join(dir, name), nil)
-			}
-		}
+	for _, path := range files.Strays(dirs...) {
+		d.put(path, nil)
 	}
 }
