@@ -51,6 +51,10 @@ func (f *findings) expect(good bool, well, problem, remedy string) {
 // Check looks at one installation. Reinstall is the command that mends most things.
 func Check(s *cache.Store, reinstall string) []Finding {
 	var f findings
+	if err := s.Topics.CheckSingleSite(); err != nil {
+		cause, remedy, _ := strings.Cut(err.Error(), "; ")
+		f = append(f, Finding{Problem, "nothing is stored, because " + cause, remedy})
+	}
 	f.checkFiles(s, reinstall)
 	f.checkCleaner(s)
 	for _, url := range s.Edges {

@@ -24,6 +24,8 @@
   let visitorHasActed = false;
   let lastClicked = null;
   let blockedUntil = 0;
+  // After a failure nothing is asked ahead, or each key would be one more request to a wiki that is in trouble.
+  let lastAskFailed = false;
 
   const isBlank = (token) => String(token).startsWith(NONE);
   const fieldOf = (form) => form && form.querySelector && form.querySelector(FIELD);
@@ -37,6 +39,7 @@
     // A busy wiki's refusal brings a pass, with which the next request goes ahead.
     request.onload = () => request.status === 503 && !isSecondTry ? ask(field, inBackground, true) : accept(field, request.responseText);
     pending = request;
+    lastAskFailed = true;
     try {
       request.send();
     } catch (unreachable) {
@@ -51,6 +54,7 @@
     const token = new DOMParser().parseFromString(html, "text/html").querySelector(FIELD);
     if (!token || isBlank(token.value)) return;
     field.value = token.value;
+    lastAskFailed = false;
     for (const input of token.form.querySelectorAll(SESSION)) {
       if (field.form && !field.form.elements[input.name]) field.after(input);
     }
@@ -78,7 +82,7 @@
     const field = fieldOf(event.target.form || event.target.closest && event.target.closest("form"));
     if (!field) return;
     watch(field);
-    if (!pending && lacksToken(field)) ask(field, true);
+    if (!pending && !lastAskFailed && lacksToken(field)) ask(field, true);
   }
 
   function complete(form) {

@@ -89,14 +89,23 @@ func TestAWikiThatChoosesItsFoldersByHost(t *testing.T) {
 	}
 }
 
-func TestVirtualHostingContribIsRefused(t *testing.T) {
+func TestSitesThatNoBuildCouldTellApartAreRefused(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{})
-	w.must(w.Put("lib/Foswiki/Contrib/VirtualHostingContrib.pm", "1;\n"))
-	w.get(page).live("other-folders").has("first text")
-	said, err := w.Install("-u")
-	if contains(t, said, "VirtualHostingContrib.pm", "without twpc"); err == nil {
-		t.Error("it was installed")
+	for cause, change := range map[string]func(*wiki) error{
+		"VirtualHostingContrib.pm": func(w *wiki) error { return w.Put("lib/Foswiki/Contrib/VirtualHostingContrib.pm", "1;\n") },
+		"LocalSite.cfg reads the": func(w *wiki) error {
+			return w.Configure(`$cfg{DataDir} .= 2 if ( $ENV{SCRIPT_NAME} || '' ) =~ m{^/two/};`)
+		},
+	} {
+		w := start(t, setup{settings: []string{"# $ENV{SCRIPT_NAME} in a comment"}})
+		w.must(change(w))
+		w.get(page).live("other-folders").has("first text")
+		for _, flag := range []string{"--check", "-u"} {
+			said, err := w.Install(flag)
+			if contains(t, said, cause, "without twpc"); err == nil {
+				t.Errorf("%s succeeded", flag)
+			}
+		}
 	}
 }
 

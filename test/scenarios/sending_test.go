@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"twpc/test/site"
+
 	"github.com/go-rod/rod"
 	"github.com/go-rod/rod/lib/proto"
 )
@@ -134,5 +136,31 @@ func (w *wiki) forgetChangers(way string) {
 		w.awaitIdle()
 		w.publish()
 		w.warmAny(talk)
+	}
+}
+
+func TestTypingDoesNotAskAFailingWikiAgainAndAgain(t *testing.T) {
+	t.Parallel()
+	skipOnTWiki4(t, "has no form tokens")
+	w := start(t, setup{topics: talkTopics, settings: guestsMayComment, serving: site.Serving{
+		Extra: inside("If", `"%{QUERY_STRING} == 'twpc_token=1'"`, "Require all denied"),
+	}})
+	w.warm(talk)
+	tab := w.browser().MustPage("http://" + w.Host + w.View(talk)).MustWaitLoad()
+	// Each key comes once the request that the last one may have caused has been answered.
+	asked := tab.MustEval(`async () => {` + findForm + `
+		const send = XMLHttpRequest.prototype.send, answers = [];
+		XMLHttpRequest.prototype.send = function () {
+			answers.push(new Promise(answered => this.addEventListener("loadend", answered)));
+			send.call(this);
+		};
+		for (let key = 0; key < 5; key++) {
+			box.dispatchEvent(new Event("input", {bubbles: true}));
+			await Promise.all(answers);
+		}
+		return answers.length;
+	}`).Int()
+	if asked != 1 {
+		t.Errorf("five keys caused %d requests", asked)
 	}
 }

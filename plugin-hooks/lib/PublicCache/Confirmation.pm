@@ -15,7 +15,7 @@ sub ask_if_blank {
     my ( $token, %adapter ) = @_;
     my $typed = PublicCache::Tokens::typed_fields($token) or return;
     if ( is_from_another_site() || ( $ENV{HTTP_X_REQUESTED_WITH} || q{} ) eq 'XMLHttpRequest' ) {
-        my $refusal = "Nothing was saved, because the form came without its token. Send it again from the wiki's own page, with JavaScript on.\n";
+        my $refusal = "Nothing was saved, because the form came without its token. The wiki may be busy. Send it again from the wiki's own page.\n";
         return PublicCache::Tokens::answer( '403 Forbidden', $refusal, 'text/plain' );
     }
     my $query   = PublicCache::Wiki::func('getCgiQuery');
