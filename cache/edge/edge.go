@@ -2,14 +2,7 @@
 package edge
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"io"
-	"net/http"
-	"net/url"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -20,18 +13,8 @@ import (
 	"twpc/cache/wiki"
 )
 
-// repeats are the delays after a purge at which it is sent again. An edge that
-// was fetching the old page as the purge passed stores it afterwards, and only
-// a second purge removes it.
-var repeats = []time.Duration{500 * time.Millisecond, 5 * time.Second}
-
 const (
-	// batch keeps a header under the 8 KB that Varnish accepts.
-	batch = 200
-	// purgeTimeout bounds one request to an edge.
-	purgeTimeout = 5 * time.Second
-	retryEvery   = 500 * time.Millisecond
-	lookEvery    = 50 * time.Millisecond
+	lookEvery = 50 * time.Millisecond
 	// persistFor is the time between runs of cron, which then starts another delivery.
 	persistFor = 3 * time.Minute
 )
@@ -79,14 +62,19 @@ type progress struct {
 }
 
 func (c Courier) purgeUntilDone(edge string) bool {
-	progresses := map[string]progress{}
+	pace, progresses := paceOf(edge), map[string]progress{}
 	var failingSince time.Time
+	var pause time.Duration
 	for {
 		purges, err := c.Outbox.Purges(edge)
 		if err != nil || len(purges) == 0 {
 			return err == nil
 		}
 		due := slices.DeleteFunc(purges, func(n outbox.Purge) bool { return time.Now().Before(progresses[n.Name].next) })
+		if len(due) == 0 {
+			time.Sleep(lookEvery)
+			continue
+		}
 		if err := purge(edge, tagsOf(due)); err != nil {
 			if failingSince.IsZero() {
 				failingSince = time.Now()
@@ -95,18 +83,19 @@ func (c Courier) purgeUntilDone(edge string) bool {
 			if time.Since(failingSince) > persistFor {
 				return false
 			}
-			time.Sleep(retryEvery)
+			pause = pace.afterFailure(pause, err)
+			time.Sleep(pause)
 			continue
 		}
-		failingSince = time.Time{}
+		failingSince, pause = time.Time{}, 0
 		for _, n := range due {
-			if sent := progresses[n.Name].sent; sent < len(repeats) {
-				progresses[n.Name] = progress{sent + 1, time.Now().Add(repeats[sent])}
+			if sent := progresses[n.Name].sent; sent < len(pace.repeats) {
+				progresses[n.Name] = progress{sent + 1, time.Now().Add(pace.repeats[sent])}
 			} else if c.Outbox.Delivered(edge, n.Name) != nil {
 				return false
 			}
 		}
-		time.Sleep(lookEvery)
+		time.Sleep(pace.gap)
 	}
 }
 
@@ -122,46 +111,4 @@ func tagsOf(purges []outbox.Purge) (tags []string) {
 	}
 	slices.Sort(tags)
 	return slices.Compact(tags)
-}
-
-// client ignores proxy settings, and takes a redirect for a refusal.
-var client = &http.Client{
-	Transport:     &http.Transport{},
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
-
-func purge(edge string, tags []string) error {
-	for some := range slices.Chunk(tags, batch) {
-		if err := purgeBatch(edge, some); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func purgeBatch(edge string, tags []string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), purgeTimeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, "PURGE", edge, nil)
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Surrogate-Key", strings.Join(tags, " "))
-	response, err := client.Do(request)
-	if err != nil {
-		return err
-	}
-	_, err = io.Copy(io.Discard, io.LimitReader(response.Body, 1<<16))
-	if response.StatusCode/100 != 2 {
-		err = fmt.Errorf("%s answered %s", Name(edge), response.Status)
-	}
-	return errors.Join(err, response.Body.Close())
-}
-
-// Name returns an edge's URL without its password, to be shown.
-func Name(edge string) string {
-	if parsed, err := url.Parse(edge); err == nil {
-		return parsed.Redacted()
-	}
-	return edge
 }

@@ -72,7 +72,8 @@ func plainEntry(c *config.Config, t *target, r *render.Reply, now time.Time, exp
 	e.Shared = fmt.Sprintf("ETag: W/\"%016x\"\r\nLast-Modified: %s\r\nVary: %s\r\n",
 		entry.Sum(e.Content)^entry.Sum(e.Body), now.UTC().Format(httpTime), vary)
 	if len(c.Edges) > 0 && !t.Missing {
-		e.Shared += "Surrogate-Key: " + outbox.SiteTag + " " + outbox.Tag(t.Page) + "\r\n"
+		// Varnish and Fastly read the first, and Cloudflare the second.
+		e.Shared += fmt.Sprintf("Surrogate-Key: %s %s\r\nCache-Tag: %[1]s,%[2]s\r\n", outbox.SiteTag, outbox.Tag(t.Page))
 	}
 	return e
 }

@@ -75,7 +75,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.StringVar(&t.warm, "warm", "auto", "keep the wiki loaded between renders, if that is safe: `auto|off`")
 	f.StringVar(&t.maxPage, "max-page", "8M", "do not store pages larger than `SIZE`")
 	f.StringVar(&t.maxSize, "max-size", "1G", "keep the whole cache under `SIZE`")
-	f.StringArrayVar(&o.Edges, "purge", nil, "purge the edge cache at `URL`; repeat for each")
+	f.StringArrayVar(&o.Edges, "purge", nil, "purge the edge cache at `URL`, or the CDN given as fastly:FILE or cloudflare:FILE; repeat for each")
 	f.Int64Var(&o.EdgeSeconds, "edge-lifetime", 3600, "let edges keep a page for `N` seconds")
 	f.BoolVar(&o.NoAddressRules, "no-address-rules", false, "the web server has no rule on visitors' addresses, so edges may keep pages although it sees them")
 	f.StringSliceVar(&t.adminAllow, "admin-allow", nil, "open pcad to this `ADDR_OR_CIDR` too, or with \"none\" to no address")

@@ -35,7 +35,7 @@ func TestNewFlagsReplaceSavedOnes(t *testing.T) {
 
 func TestBadValuesAreNamed(t *testing.T) {
 	for _, arg := range []string{
-		"-e0", "--max-page=65M", "--max-size=lots", "--signed-in=x", "--trusted-proxy=proxy", "--purge=edge", "--host=a'b", `--ignore-params=a"b`,
+		"-e0", "--max-page=65M", "--max-size=lots", "--signed-in=x", "--trusted-proxy=proxy", "--purge=edge", "--purge=fastly:token", "--host=a'b", `--ignore-params=a"b`,
 		"--cache-params=a b", "--access-log=log", "--max-renders=-1", "--admin-allow=10.0.0.0/99",
 	} {
 		name, _, _ := strings.Cut(strings.TrimSuffix(arg, "0"), "=")

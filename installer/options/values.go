@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"net/url"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"twpc/cache/edge"
 	"twpc/cache/wiki"
 	"twpc/installer/inspect"
 )
@@ -93,10 +93,8 @@ func (o *Options) interpret(t *text) (err error) {
 		_, _, ok := inspect.ParseHost(host)
 		complain(!ok, "--host has %q; give a name such as www.example.org", host)
 	}
-	for _, edge := range o.Edges {
-		parsed, bad := url.Parse(edge)
-		complain(bad != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" || !login.MatchString(edge),
-			"--purge is %q; give a URL such as http://10.0.0.5:6081/", edge)
+	for _, value := range o.Edges {
+		err = errors.Join(err, edge.CheckValue(value))
 	}
 	o.Edges = slices.Compact(slices.Sorted(slices.Values(o.Edges)))
 	o.Direct = o.Direct || o.ConfigureServer

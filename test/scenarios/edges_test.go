@@ -76,7 +76,7 @@ func TestEdges(t *testing.T) {
 	w.release()
 	for _, c := range crowds {
 		for _, r := range c.wait() {
-			r.code(200).has("first text").header("Cache-Control", "max-age=0, must-revalidate").header("Surrogate-Key", "")
+			r.code(200).has("first text").header("Cache-Control", "max-age=0, must-revalidate").header("Surrogate-Key", "").header("Cache-Tag", "")
 		}
 	}
 	w.wantRenders(page, 1)
