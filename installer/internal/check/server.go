@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/edge"
 	"twpc/cgi/health"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
@@ -88,10 +89,11 @@ func (c *checkup) checkProxy(s *cache.Store, p probe.Prober, path string) {
 }
 
 func (c *checkup) checkEdges(s *cache.Store, p probe.Prober, path string) {
-	if len(s.Edges) == 0 {
+	caches := edge.Caches(s.Edges)
+	if len(caches) == 0 {
 		return
 	}
-	through, _ := p.Get(s.Edges[0], path, nil)
+	through, _ := p.Get(caches[0], path, nil)
 	if through.Code != http.StatusOK || through.Header.Get("X-Varnish") == "" || s.NoAddressRules {
 		return
 	}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/edge"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 	"twpc/installer/internal/cachework"
@@ -110,7 +111,7 @@ func (a Answer) ThroughTwpc() bool { return strings.Contains(a.Status(), "twpc")
 // ownHeaders belong to one reply, to the wiki or to twpc, and so may differ between the two ways.
 var ownHeaders = []string{
 	"Age", "Cache-Control", "Cache-Status", "Content-Encoding", "Content-Length", "Etag", "Expires", "Last-Modified", "Pragma", "Set-Cookie",
-	"Surrogate-Key", "Vary", rules.VersionHeader, reply.ProxyHeader,
+	"Surrogate-Key", "Cache-Tag", "Vary", rules.VersionHeader, reply.ProxyHeader,
 }
 
 // MoreOpen says how the fast answer ignores something that the server did to the slow one, or returns "".
@@ -145,8 +146,8 @@ func (p Prober) OldRules(paths []string) (found []OldRule) {
 			found = append(found, OldRule{"accelerator", "for an accelerator switch off the site's logins, and skip its redirects"})
 		}
 	}
-	if slices.ContainsFunc(p.Store.Edges, func(edge string) bool {
-		through, _ := p.Get(edge, paths[0], nil)
+	if slices.ContainsFunc(edge.Caches(p.Store.Edges), func(front string) bool {
+		through, _ := p.Get(front, paths[0], nil)
 		return through.Header.Get("X-Varnish") != "" && through.Header.Get(rules.VersionHeader) == ""
 	}) {
 		found = append(found, OldRule{"varnish", "for Varnish give cached pages to agents that the web server refuses"})
