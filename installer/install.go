@@ -12,6 +12,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/config"
+	"twpc/cache/edge"
 	"twpc/cache/layout"
 	"twpc/cache/wiki"
 	"twpc/cgi/reply"
@@ -55,6 +56,9 @@ func configure(s *privilege.Subject) *config.Config {
 func gather(s *privilege.Subject) (in plan.Installation, err error) {
 	in = plan.Installation{Subject: s, Config: configure(s), Legacy: parts.HasLegacy(s.Site.Bin)}
 	if err = (wiki.Tree{Wiki: &in.Config.Wiki}).CheckSingleSite(); err != nil {
+		return in, err
+	}
+	if err = s.CheckCDNs(); err != nil {
 		return in, err
 	}
 	if in.Programs, err = parts.ReadPrograms(config.OwnFolder()); err != nil {
@@ -193,6 +197,9 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	console.Say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, c.Bin, c.Release, c.PagesRoot(), c.Owner().Name())
 	if dropped := o.Dropped(in.Saved); dropped != nil && !o.Reuse {
 		notes.Add("Dropped, since -u was not given: %s. To have these options back, install again with them.", strings.TrimSpace(options.Line(dropped)))
+	}
+	for _, err := range in.TryEdges() {
+		notes.Add("Warning: %v\nRemedy: %s.", err, edge.Remedy(err))
 	}
 	verify.Outcome(s, &notes)
 	if o.Reuse {

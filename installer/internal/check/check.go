@@ -74,6 +74,7 @@ func Run(out io.Writer, subject *privilege.Subject) error {
 			"the wiki's configuration has changed: "+strings.Join(changed, ", "), c.reinstall)
 		c.checkPermissions(s, site.Owner())
 		c.checkCrontabs(s, o)
+		c.checkPurging(s, subject)
 		c.checkServer(s)
 		c.checkCounting(s, findings)
 		c.checkServerFiles(s, subject)
