@@ -48,7 +48,8 @@ func TestACDNIsPurgedThroughItsAPI(t *testing.T) {
 			if strings.Contains(w.installed, "Remedy") {
 				t.Error(w.installed)
 			}
-			w.settle()
+			w.await("the install's trial and its clear have come", func() bool { return len(c.Calls()) >= 2 })
+			w.must(os.RemoveAll(w.cache("outbox"))) // the clear's repeat would empty the CDN while it is being asked
 			for name, want := range map[string]string{page: "HIT", "Lab/Other": "HIT", "Lab/Part": "HIT", "Lab/Never": "", "Lab/Missing": ""} {
 				w.as(c.guest, name)
 				w.as(c.guest, name).header("X-Cache", want)

@@ -8,7 +8,6 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"twpc/cache/account"
 	"twpc/cache/edge"
