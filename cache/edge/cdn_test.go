@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"twpc/cache/account"
 	"twpc/cache/disk"
 	"twpc/cache/edge/outbox"
 	"twpc/cache/journal"
@@ -145,6 +146,19 @@ func TestARefusedPurgeIsKeptAndTriedLessOften(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnAccountWithoutTheTokenLeavesThePurgeToOthers(t *testing.T) {
+	withEachCDN(t, func(t *testing.T, c Courier, _ *mockcdn.CDN) {
+		edge, root, began := c.Outbox.Edges[0], c.Outbox.Disk.Root, time.Now()
+		cdn, _ := AsCDN(edge)
+		must(t, errors.Join(c.Outbox.Post("Web/Topic"), os.Chmod(cdn.File, 0), os.Chmod(filepath.Dir(root), 0o755),
+			os.Chmod(root, 0o777), os.Chmod(c.Outbox.Disk.LockPath(), 0o777)))
+		must(t, account.Account{UID: 65534, GID: 65534}.Do(func() error { c.Deliver(); return nil }))
+		if warnings := fmt.Sprint(c.Log.Warnings.Newest(9)); time.Since(began) > 0 || len(c.Outbox.Backlog(edge)) != 1 || !strings.Contains(warnings, "permission denied") {
+			t.Errorf("it held on for %v, and warned %s", time.Since(began), warnings)
+		}
+	})
 }
 
 func TestTheTokenNeedsAVerifiedConnection(t *testing.T) {

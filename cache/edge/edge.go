@@ -2,6 +2,8 @@
 package edge
 
 import (
+	"errors"
+	"io/fs"
 	"slices"
 	"sync"
 	"time"
@@ -80,7 +82,9 @@ func (c Courier) purgeUntilDone(edge string) bool {
 				failingSince = time.Now()
 				c.Log.Warn("an edge did not accept a purge, which will be tried again: %v", err)
 			}
-			if time.Since(failingSince) > persistFor {
+			// An account that may not read the token must not hold the lock against one that may.
+			_, isAboutFile := errors.AsType[*fs.PathError](err)
+			if isAboutFile && errors.Is(err, fs.ErrPermission) || time.Since(failingSince) > persistFor {
 				return false
 			}
 			pause = pace.afterFailure(pause, err)
