@@ -17,7 +17,7 @@ import (
 // ownHeaders belong to one reply, to the wiki or to twpc, and so may differ between the two ways.
 var ownHeaders = []string{
 	"Accept-Ranges", "Age", "Cache-Control", "Cache-Status", "Content-Encoding", "Content-Length", "Date", "Etag", "Expires", "Last-Modified", "Pragma",
-	"Set-Cookie", "Surrogate-Key", "Vary", rules.VersionHeader, reply.ProxyHeader,
+	"Set-Cookie", "Surrogate-Key", "Cache-Tag", "Vary", rules.VersionHeader, reply.ProxyHeader,
 }
 
 func isOwnHeader(name string) bool {

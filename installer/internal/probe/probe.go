@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/edge"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 	"twpc/installer/internal/cachework"
@@ -151,8 +152,8 @@ func (p Prober) OldRules(paths []string) (found []OldRule) {
 			found = append(found, OldRule{"accelerator", "for an accelerator switch off the site's logins, and skip its redirects"})
 		}
 	}
-	if slices.ContainsFunc(p.Store.Edges, func(edge string) bool {
-		through, _ := p.Get(edge, paths[0], nil)
+	if slices.ContainsFunc(edge.Caches(p.Store.Edges), func(front string) bool {
+		through, _ := p.Get(front, paths[0], nil)
 		return through.Header.Get("X-Varnish") != "" && through.Header.Get(rules.VersionHeader) == ""
 	}) {
 		found = append(found, OldRule{"varnish", "for Varnish give cached pages to agents that the web server refuses"})
