@@ -126,3 +126,14 @@ func TestCheckComparesHeadersAndBodiesForEachHost(t *testing.T) {
 	w.install("--check")
 	contains(t, w.installed, "at "+w.Host, "at "+secondHost)
 }
+
+func TestAFilterInHtaccessWithoutRoot(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	w := start(t, setup{notInstalled: true, serving: apacheWith(site.Module("actions") + site.Module("substitute") + inside("Directory", "{root}/bin", "AllowOverride FileInfo"))})
+	w.must(w.Put("bin/.htaccess", substitute))
+	contains(t, w.installer(w.Owner, "--no-cron", "--configure-server"), "addoutputfilterbytype in "+w.Path("bin/.htaccess"))
+	w.warm(page)
+	w.get(page, gzipOK).is("hit").has("edited text")
+	w.install("--check")
+}
