@@ -7,7 +7,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -15,72 +14,28 @@ import (
 	"twpc/installer/rules"
 )
 
-var (
-	apacheLine     = regexp.MustCompile(`(?:\\\r?\n|[^\n])*\n?`)
-	apacheWord     = regexp.MustCompile(`"((?:\\.|[^"\\])*)"|'([^']*)'|([^\s\\]\S*)`)
-	apacheVariable = regexp.MustCompile(`\$\{(\w+)\}`)
-)
-
-// apacheReader follows includes as Apache does. It takes every condition, such as IfModule, to hold.
-type apacheReader struct {
-	*Setup
-	root      string
-	variables map[string]string
-}
-
-func (r *apacheReader) readFile(path string, into *directive, depth int) {
-	file, text := r.read(path)
-	for _, at := range apacheLine.FindAllStringIndex(text, -1) {
-		line := strings.TrimSpace(strings.TrimPrefix(text[at[0]:at[1]], "\ufeff"))
-		if strings.HasPrefix(line, "</") && into.parent != nil {
-			into = into.parent
-		}
-		if line == "" || line[0] == '#' || strings.HasPrefix(line, "</") {
-			continue
-		}
-		d, opens := &directive{file: file, start: at[0], open: at[1]}, line[0] == '<'
-		if opens {
-			line = strings.TrimSuffix(line[1:], ">")
-		}
-		line = apacheVariable.ReplaceAllStringFunc(line, func(use string) string { return cmp.Or(r.variables[use[2:len(use)-1]], use) })
-		for _, word := range apacheWord.FindAllStringSubmatch(line, -1) {
-			d.args = append(d.args, word[1]+word[2]+word[3])
-		}
-		if len(d.args) == 0 {
-			continue
-		}
-		d.name, d.args = strings.ToLower(d.args[0]), d.args[1:]
-		into.add(d)
-		switch {
-		case opens:
-			into = d
-		case d.name == "serverroot" && len(d.args) == 1:
-			r.root = d.args[0]
-		case d.name == "define" && len(d.args) == 2:
-			r.variables[d.args[0]] = d.args[1]
-		case strings.HasPrefix(d.name, "include") && len(d.args) == 1 && depth < mostDepth:
-			for _, path := range included(from(r.root, d.args[0])) {
-				r.readFile(path, into, depth+1)
-			}
-		}
-	}
-}
+// globalPart names the file of twpc's that loads modules.
+const globalPart = "global"
 
 func (s *Setup) placeInApache() error {
-	r, top := &apacheReader{s, s.Root, map[string]string{}}, new(directive)
-	for _, variable := range s.environ {
-		name, value, _ := strings.Cut(variable, "=")
-		r.variables[name] = value
-	}
-	r.readFile(s.Config, top, 0)
-	mentions := top.find(naming(s.wiki.Bin))
-	if mentions == nil {
+	r := s.readApache(s.read)
+	top := r.top
+	if s.mentions(r) == nil {
 		return nil
 	}
+	s.followReport(r)
+	mentions := s.mentions(r)
+	if mentions == nil {
+		return fmt.Errorf("%s names this wiki only in parts of its configuration that are switched off; enable the wiki's site", s)
+	}
 	hosts, outside := s.wikisHosts(top, mentions)
-	scope := append(slices.Clone(hosts), mentions...)
-	isAccelerated := slices.ContainsFunc(scope, func(d *directive) bool { return acceleratorIn(d) != "" })
-	global := s.own("global", func() (string, error) {
+	for _, d := range slices.Concat(hosts, mentions, r.overridesFor(s.wiki.Bin)) {
+		if s.accelerator != "mod_perl" {
+			s.accelerator = cmp.Or(acceleratorIn(d), s.accelerator)
+		}
+	}
+	isAccelerated := s.accelerator != ""
+	global := s.own(globalPart, func() (string, error) {
 		counting, _, err := rules.For("apache-count", s.wiki)
 		return loadModules(top, r.root, isAccelerated) + counting, err
 	})
@@ -90,7 +45,7 @@ func (s *Setup) placeInApache() error {
 			return text, err
 		}
 		more, _, err := rules.For("accelerator", s.wiki)
-		if slices.ContainsFunc(scope, func(d *directive) bool { return acceleratorIn(d) == "mod_perl" }) {
+		if s.accelerator == "mod_perl" {
 			more += fmt.Sprintf("Alias \"%s\" \"%s\"\n", s.wiki.Script(layout.View), s.wiki.Program(layout.Wiki))
 		}
 		return text + "\n" + more, err
@@ -107,13 +62,42 @@ func (s *Setup) placeInApache() error {
 	return nil
 }
 
+// mentions returns the directives that name the wiki. One that is set up by .htaccess may lie in a folder that is served whole.
+func (s *Setup) mentions(r *apacheReader) []*directive {
+	direct := r.top.find(naming(s.wiki.Bin))
+	if slices.ContainsFunc(direct, mapsWiki) {
+		return direct
+	}
+	bin := realPath(s.wiki.Bin)
+	exactly := func(url, folder string) bool {
+		rest, isBelow := strings.CutPrefix(s.wiki.ScriptURL+"/", strings.TrimSuffix(url, "/")+"/")
+		return isBelow && realPath(filepath.Join(folder, rest)) == bin
+	}
+	// Rewrite rules in an .htaccess may give the scripts another URL.
+	above := func(_, folder string) bool { return isWithin(bin, realPath(folder)) }
+	for _, leadsToWiki := range []func(url, folder string) bool{exactly, above} {
+		if found := r.top.find(func(d *directive) bool {
+			url, folder := r.served(d)
+			return folder != "" && leadsToWiki(url, folder)
+		}); found != nil {
+			return append(direct, found...)
+		}
+	}
+	return direct
+}
+
+// mapsWiki reports whether a directive that names the wiki gives it URLs.
+func mapsWiki(d *directive) bool {
+	return !strings.HasPrefix(d.name, "directory") && d.name != "define"
+}
+
 // wikisHosts returns the virtual hosts that serve the wiki. If the main server does too, it also returns the directive that the rules must precede.
 func (s *Setup) wikisHosts(top *directive, mentions []*directive) (hosts []*directive, outside *directive) {
 	isGlobal := false
 	for _, d := range mentions {
 		if host := d.within("virtualhost"); host != nil && !slices.Contains(hosts, host) {
 			hosts = append(hosts, host)
-		} else if host == nil && !strings.HasPrefix(d.name, "directory") && d.name != "define" {
+		} else if host == nil && mapsWiki(d) {
 			isGlobal = true
 		}
 	}
@@ -178,26 +162,6 @@ func acceleratorIn(block *directive) string {
 		}
 	}
 	return ""
-}
-
-// loadModules enables what the rules need, as a2enmod would, but in a file that uninstall takes away.
-func loadModules(top *directive, root string, forCGI bool) (text string) {
-	folder, loaded := "/usr/lib/apache2/modules", ""
-	for _, d := range top.find(named("loadmodule")) {
-		if len(d.args) == 2 {
-			folder, loaded = filepath.Dir(from(root, d.args[1])), loaded+" "+d.args[0]
-		}
-	}
-	names := []string{"alias", "actions", "headers", "rewrite", "setenvif"}
-	if forCGI && !strings.Contains(loaded, " cgi") {
-		names = append(names, map[bool]string{true: "cgi", false: "cgid"}[strings.Contains(loaded, "mpm_prefork")])
-	}
-	for _, name := range names {
-		if file := filepath.Join(folder, "mod_"+name+".so"); exists(file) {
-			text += fmt.Sprintf("<IfModule !%s_module>\n    LoadModule %[1]s_module \"%s\"\n</IfModule>\n", name, file)
-		}
-	}
-	return text
 }
 
 func exists(path string) bool {

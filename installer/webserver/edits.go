@@ -3,13 +3,12 @@ package webserver
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
+	"sync"
 
 	"twpc/cache/config"
+	"twpc/installer/files"
 )
 
 // Setup is what one server needs for one wiki: files of twpc's own, and lines that include them in the site's.
@@ -19,10 +18,20 @@ type Setup struct {
 	Own map[string]func() (string, error)
 	// Edited has the new text of the site's files.
 	Edited map[string]string
+	// Obsolete are the files of twpc's own that nothing will include any more.
+	Obsolete []string
+	// Notes are for the admin.
+	Notes []string
 
-	wiki       *config.Config
+	wiki   *config.Config
+	traces Traces
+	// ids are all that the wiki has had in this server.
+	ids        []string
 	texts      map[string]string
 	insertions map[string][]insertion
+	// accelerator names the one that runs the wiki under Apache, if any.
+	accelerator string
+	report      func() *apacheReport
 }
 
 type insertion struct {
@@ -32,17 +41,63 @@ type insertion struct {
 
 // For returns nil if the server's configuration does not name the wiki.
 func For(r *Running, wiki *config.Config) (*Setup, error) {
-	s := &Setup{
-		Running: r, Own: map[string]func() (string, error){}, Edited: map[string]string{},
-		wiki: wiki, texts: map[string]string{}, insertions: map[string][]insertion{},
-	}
-	place := s.placeInApache
-	if r.Nginx {
-		place = s.placeInNginx
-	}
-	if err := place(); err != nil || len(s.insertions) == 0 {
+	return Traces{Bins: []string{wiki.Bin}}.Replace(r, wiki)
+}
+
+// Replace is For, and also takes out what earlier installations of the wiki have left in the server.
+func (t Traces) Replace(r *Running, wiki *config.Config) (*Setup, error) {
+	s := t.newSetup(r, wiki)
+	if err := s.place(); err != nil || len(s.insertions) == 0 {
 		return nil, err
 	}
+	if !slices.Contains(s.ids, wiki.ID) {
+		return nil, fmt.Errorf("another wiki's rules in %s have this wiki's id, %s; uninstall that wiki, or delete its files twpc-%[2]s-*", filepath.Dir(r.Config), wiki.ID)
+	}
+	return s, s.finish()
+}
+
+// Remove returns the setup that leaves nothing of the wiki's in the server, or nil if there is no sign that it has anything.
+func (t Traces) Remove(r *Running, wiki *config.Config) (*Setup, error) {
+	s := t.newSetup(r, wiki)
+	if s.ownFiles() == nil && !slices.ContainsFunc(t.Files, func(path string) bool { return OwnID(path) != "" && filepath.Dir(path) == filepath.Dir(r.Config) }) {
+		return nil, nil
+	}
+	_ = s.place() // only to read the configuration, which may no longer have a place for the rules
+	clear(s.insertions)
+	clear(s.Own)
+	return s, s.finish()
+}
+
+func (t Traces) newSetup(r *Running, wiki *config.Config) *Setup {
+	return &Setup{
+		Running: r, Own: map[string]func() (string, error){}, Edited: map[string]string{},
+		wiki: wiki, traces: t, ids: t.idsIn(filepath.Dir(r.Config), wiki.ID),
+		texts: map[string]string{}, insertions: map[string][]insertion{}, report: sync.OnceValue(r.askApache),
+	}
+}
+
+func (s *Setup) place() error {
+	if s.Nginx {
+		return s.placeInNginx()
+	}
+	return s.placeInApache()
+}
+
+func (s *Setup) finish() error {
+	for _, path := range s.markedFiles() {
+		s.Edited[path] = s.texts[path]
+	}
+	s.Obsolete = slices.DeleteFunc(s.ownFiles(), func(path string) bool { return s.Own[path] != nil })
+	s.makeInsertions()
+	if s.Nginx {
+		return nil
+	}
+	err := s.keepSitesModules()
+	s.makeInsertions()
+	return err
+}
+
+func (s *Setup) makeInsertions() {
 	for path, insertions := range s.insertions {
 		text := s.texts[path]
 		slices.SortStableFunc(insertions, func(a, b insertion) int { return cmp.Compare(a.at, b.at) })
@@ -51,15 +106,29 @@ func For(r *Running, wiki *config.Config) (*Setup, error) {
 		}
 		s.Edited[path] = text
 	}
-	return s, nil
 }
 
 // read returns a file's real path, and its text as it was before twpc changed it.
 func (s *Setup) read(path string) (real, text string) {
-	real, _ = filepath.EvalSymlinks(path)
-	data, _ := os.ReadFile(real) // the server's own test has the last word on a file that cannot be read
-	s.texts[real] = Without(string(data), s.wiki.ID)
+	real, text = readText(path)
+	s.texts[real] = s.without(text)
 	return real, s.texts[real]
+}
+
+// readText gives no text for a file that cannot be read. The server's own test has the last word on that.
+func readText(path string) (real, text string) {
+	real = realPath(path)
+	if f, _ := files.Read(real); f != nil {
+		text = string(f.Data)
+	}
+	return real, text
+}
+
+func (s *Setup) without(text string) string {
+	for _, id := range s.ids {
+		text = Without(text, id)
+	}
+	return text
 }
 
 func (s *Setup) insert(d *directive, at int, text string) {
@@ -76,44 +145,4 @@ func (s *Setup) own(part string, text func() (string, error)) string {
 		return ownHead + s.wiki.Bin + ownHeadEnd + body, err
 	}
 	return path
-}
-
-// The first line of each of twpc's files has the script folder between these.
-const (
-	ownHead    = "# Written by twpc's ./install --configure-server for "
-	ownHeadEnd = ". Changes here are lost.\n"
-)
-
-// WrittenFor returns the script folder that the text of such a file names, or "".
-func WrittenFor(text string) string {
-	rest, isOwn := strings.CutPrefix(text, ownHead)
-	if bin, _, found := strings.Cut(rest, ownHeadEnd); isOwn && found {
-		return bin
-	}
-	return ""
-}
-
-// IsOwn reports whether the path is that of such a file.
-func IsOwn(path, id string) bool {
-	return regexp.MustCompile(`^twpc-` + regexp.QuoteMeta(id) + `-[a-z0-9]+\.conf$`).MatchString(filepath.Base(path))
-}
-
-// Without takes out of a file of the site's whatever twpc has put in it.
-func Without(text, id string) string {
-	id = regexp.QuoteMeta(id)
-	path := `"[^"\n]*/twpc-` + id + `-[a-z0-9]+\.conf"`
-	return regexp.MustCompile(`(?m)^[ \t]*(?:IncludeOptional `+path+`|include `+path+`;)\n| include `+path+`;`+
-		`|^# twpc-`+id+` begins(?s:.*?)# twpc-`+id+` ends\n`).ReplaceAllString(text, "")
-}
-
-// NewFileMark is in an .htaccess that was not there before.
-const NewFileMark = " begins, in a new file\n"
-
-// WithBlock puts rules at the top of an .htaccess.
-func WithBlock(text, id, rules string, isNew bool) string {
-	mark := " begins\n"
-	if isNew || strings.Contains(text, "# twpc-"+id+NewFileMark) {
-		mark = NewFileMark
-	}
-	return "# twpc-" + id + mark + rules + "# twpc-" + id + " ends\n" + Without(text, id)
 }

@@ -15,7 +15,7 @@ import (
 	"twpc/cache/account"
 )
 
-// Running is a web server's main process.
+// Running is a web server's main process. One that comes from an Invocation has none, and can only be tested.
 type Running struct {
 	Nginx bool
 	// Config is its main file, and Root the folder that relative paths start from.

@@ -16,6 +16,7 @@ import (
 	"twpc/installer/files"
 	"twpc/installer/internal/cachework"
 	"twpc/installer/internal/plan"
+	"twpc/installer/webserver"
 )
 
 // Transaction is the steps that have been begun, over any number of plans. It ends with Commit or Undo.
@@ -75,11 +76,22 @@ func (t *Transaction) Close() { t.stop() }
 func (t *Transaction) Undo() error {
 	defer t.Commit()
 	for _, b := range slices.Backward(t.begun) {
+		// A server that was never reloaded still has its old configuration, even if that would fail its test.
+		if r, isReload := b.Step.(plan.Reload); isReload && !t.hasReloaded(r.Server) {
+			continue
+		}
 		if err := b.undo(); err != nil {
 			return fmt.Errorf("the step to %s could not be undone: %w", b.Step, err)
 		}
 	}
 	return nil
+}
+
+func (t *Transaction) hasReloaded(server *webserver.Running) bool {
+	return slices.ContainsFunc(t.begun, func(b begun) bool {
+		r, isReload := b.Step.(plan.Reload)
+		return isReload && r.Server == server && !r.OnUndo
+	})
 }
 
 var errChanged = errors.New("someone has changed it meanwhile; run this again")
@@ -121,6 +133,8 @@ func do(step plan.Step) error {
 		if err := s.Table.Write(s.New); err != nil {
 			return fmt.Errorf("%w; use --no-cron, and edit the crontab yourself", err)
 		}
+	case plan.Test:
+		return s.Server.TestEdits(s.Earlier)
 	case plan.Reload:
 		if !s.OnUndo {
 			return s.Server.Reload()
@@ -153,7 +167,10 @@ func (b begun) undo() error {
 		}
 	case plan.Reload:
 		if s.OnUndo {
-			return s.Server.Reload()
+			// One that has stopped will find its old files when it is started.
+			if err := s.Server.Reload(); !errors.Is(err, webserver.ErrStopped) {
+				return err
+			}
 		}
 	case plan.NewCache:
 		if s.PagesOnly {

@@ -81,7 +81,7 @@ func (d *Draft) Settings(in Installation, server *ServerChange) {
 	d.put(in.Config.Program(layout.Options), in.setting(options.Line(in.Options.Remembered)))
 	d.putDirectLinks(in.Config, in.Config.Direct)
 	// The record comes first, so that whatever a killed install has changed can be found again.
-	d.putRecord(in.Config.Bin, in.NewRecord(server.files()))
+	d.putRecord(in.Config.Bin, in.NewRecord(server.files(), server.invocation()))
 	d.configureServer(in, server)
 	if in.MovedFrom != "" {
 		d.putRecord(in.MovedFrom, privilege.Record{})

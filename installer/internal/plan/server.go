@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -19,33 +20,24 @@ import (
 	"twpc/installer/webserver"
 )
 
-// serverSetups returns one for each of this user's running servers that names the wiki.
-func serverSetups(c *config.Config, mainFile string) (setups []*webserver.Setup, err error) {
-	for _, server := range webserver.All() {
-		if mainFile != "" && server.Config != mainFile {
-			continue
-		}
-		setup, failed := webserver.For(server, c)
-		err = errors.Join(err, failed)
-		if setup != nil {
-			setups = append(setups, setup)
-		}
-	}
-	return setups, err
-}
-
-// ServerChange is the text that --configure-server wants in each file. A nil one changes nothing.
+// ServerChange is what must happen to web servers' files. A nil one changes nothing.
 type ServerChange struct {
-	// Server is nil if the change is to .htaccess.
+	// Server is the one that gets the rules. It is nil if they go in .htaccess, or nowhere.
 	Server *webserver.Running
-	Texts  map[string]string
+	// Texts are by path.
+	Texts map[string]string
+	// marked are the paths among those that will hold something of twpc's, and obsolete the files to delete.
+	marked, obsolete []string
+	// affected are the servers whose files change.
+	affected []*webserver.Running
+	notes    console.Notes
 }
 
 func (change *ServerChange) files() []string {
 	if change == nil {
 		return nil
 	}
-	return slices.Sorted(maps.Keys(change.Texts))
+	return slices.Sorted(slices.Values(change.marked))
 }
 
 // ConfigFiles lists the files as pc-config does.
@@ -56,81 +48,187 @@ func (change *ServerChange) ConfigFiles() (encoded []string) {
 	return encoded
 }
 
-// FindServer returns nil if no server is to be touched.
+// FindServer returns nil if no server is to get rules.
 func FindServer(s *privilege.Subject, c *config.Config, notes *console.Notes) (*ServerChange, error) {
 	if !s.Options.ConfigureServer {
 		return nil, nil
 	}
-	if os.Geteuid() != 0 && slices.ContainsFunc(s.ServerFiles(), func(path string) bool { return !privilege.Can(account.Self(), "-w", filepath.Dir(path)) }) {
+	if !mayChangeServer(s) {
 		notes.Add("The web server's rules were left as they are, since only root can change them.")
 		return nil, nil
 	}
-	setups, err := serverSetups(c, s.Options.ServerConfig)
+	running := webserver.All()
+	setup, err := chooseServer(s, c, running)
+	if err != nil {
+		return nil, err
+	}
+	change, err := removal(s, c, running, setup)
+	if err != nil {
+		return nil, err
+	}
+	if setup == nil {
+		path := htaccessOf(c)
+		old, errOld := os.ReadFile(path)
+		text, _, err := rules.For("htaccess", c)
+		change.Texts[path], change.marked = webserver.WithBlock(string(old), c.ID, text, errOld != nil), []string{path}
+		change.obsolete = slices.DeleteFunc(change.obsolete, func(other string) bool { return other == path })
+		return change, err
+	}
+	change.Server = setup.Running
+	if err := change.include(setup); err != nil {
+		return nil, err
+	}
+	for path, text := range change.Texts {
+		if setup.Own[path] != nil || webserver.Without(text, c.ID) != text {
+			change.marked = append(change.marked, path)
+		}
+	}
+	return change, nil
+}
+
+func mayChangeServer(s *privilege.Subject) bool {
+	return os.Geteuid() == 0 || !slices.ContainsFunc(s.ServerFiles(), func(path string) bool { return !privilege.Can(account.Self(), "-w", filepath.Dir(path)) })
+}
+
+func htaccessOf(c *config.Config) string { return filepath.Join(c.Bin, ".htaccess") }
+
+// chooseServer returns nil if the rules must go in .htaccess.
+func chooseServer(s *privilege.Subject, c *config.Config, running []*webserver.Running) (*webserver.Setup, error) {
+	var setups []*webserver.Setup
+	var failures error
+	for _, server := range running {
+		if s.Options.ServerConfig == "" || server.Config == s.Options.ServerConfig {
+			setup, err := s.Traces().Replace(server, c)
+			if failures = errors.Join(failures, err); setup != nil && err == nil {
+				setups = append(setups, setup)
+			}
+		}
+	}
 	switch {
 	case len(setups) > 1:
 		return nil, fmt.Errorf("several servers run this wiki: %v; name one's main file with --server-config", setups)
 	case len(setups) == 1:
-		change := &ServerChange{setups[0].Running, setups[0].Edited}
-		for path, text := range setups[0].Own {
-			if change.Texts[path], err = text(); err != nil {
-				return nil, err
-			}
-		}
-		return change, nil
-	case err != nil:
-		return nil, err
-	case os.Geteuid() == 0:
-		return nil, fmt.Errorf("no running Apache or nginx has %s in its configuration; start the server, or install without --configure-server", filepath.Dir(c.Bin))
+		return setups[0], nil
+	case failures != nil || os.Geteuid() != 0:
+		return nil, failures
 	}
-	path := filepath.Join(c.Bin, ".htaccess")
-	old, errOld := os.ReadFile(path)
-	text, _, err := rules.For("htaccess", c)
-	return &ServerChange{Texts: map[string]string{path: webserver.WithBlock(string(old), c.ID, text, errOld != nil)}}, err
+	remedy := "Start the server"
+	if s.Options.ServerConfig != "" {
+		remedy = "Start the one whose main file is " + s.Options.ServerConfig + ", or correct --server-config"
+	} else if running != nil {
+		remedy = fmt.Sprintf("No DocumentRoot, Alias or root leads there in %v. Correct that, or start the wiki's own server", running)
+	}
+	return nil, fmt.Errorf("no running Apache or nginx has %s in its configuration.\n%s; or install without the rules, by --configure-server=", filepath.Dir(c.Bin), remedy)
+}
+
+// removal takes the wiki's rules out of its .htaccess and out of every server, running or not, but for the one that is chosen to get new ones.
+func removal(s *privilege.Subject, c *config.Config, running []*webserver.Running, chosen *webserver.Setup) (*ServerChange, error) {
+	change := &ServerChange{Texts: map[string]string{}}
+	if f, _ := files.Read(htaccessOf(c)); f != nil {
+		switch old, rest := string(f.Data), webserver.WithoutAny(string(f.Data)); {
+		case rest == "" && strings.Contains(old, webserver.NewFileMark):
+			change.obsolete = []string{htaccessOf(c)}
+		case rest != old:
+			change.Texts[htaccessOf(c)] = rest
+		}
+	}
+	stopped, err := s.StoppedServers(running)
+	if err != nil {
+		return nil, err
+	}
+	for _, server := range slices.Concat(running, stopped) {
+		if chosen != nil && filepath.Dir(server.Config) == filepath.Dir(chosen.Config) {
+			continue
+		}
+		setup, err := s.Traces().Remove(server, c)
+		if err == nil && setup != nil {
+			err = change.include(setup)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return change, nil
+}
+
+func (change *ServerChange) include(setup *webserver.Setup) (err error) {
+	maps.Copy(change.Texts, setup.Edited)
+	for path, text := range setup.Own {
+		if change.Texts[path], err = text(); err != nil {
+			return err
+		}
+	}
+	change.obsolete, change.notes = append(change.obsolete, setup.Obsolete...), append(change.notes, setup.Notes...)
+	if setup.IsInstalled() && len(setup.Edited)+len(setup.Obsolete) > 0 {
+		change.affected = append(change.affected, setup.Running)
+	}
+	return nil
 }
 
 func (d *Draft) configureServer(in Installation, change *ServerChange) {
-	if change == nil {
-		return
-	}
-	first := len(d.Steps)
-	for _, path := range change.files() {
-		text := change.Texts[path]
-		d.putServerFile(path, in.Config.ID, &text)
-	}
-	for _, path := range in.ServerFiles() {
-		if _, wanted := change.Texts[path]; !wanted {
-			d.putServerFile(path, in.Config.ID, nil)
-		}
-	}
-	if change.Server == nil {
-		d.Notes.Add("The rules are in %s/.htaccess. As root, --configure-server would make direct hits about twice as fast, and count them.", in.Config.Bin)
-	} else if d.reloadAround(first, change.Server) {
+	switch {
+	case change == nil && in.MovedFrom != "" && in.ServerFiles() != nil && mayChangeServer(in.Subject):
+		d.unconfigureServer(in.Subject, in.Config)
+	case change == nil:
+	case change.Server == nil:
+		d.changeServers(change)
+		d.Notes.Add("The rules are in %s. As root, --configure-server would make direct hits about twice as fast, and count them.", htaccessOf(in.Config))
+	case d.changeServers(change):
 		d.Notes.Add("%s has twpc's rules, and was reloaded.", change.Server)
 	}
 }
 
-// reloadAround has the server follow the steps from the one given, if there are any, and their undoing too.
-func (d *Draft) reloadAround(first int, server *webserver.Running) bool {
-	if first == len(d.Steps) {
+// unconfigureServer takes out only what bears twpc's marks.
+func (d *Draft) unconfigureServer(s *privilege.Subject, c *config.Config) {
+	change, err := removal(s, c, webserver.All(), nil)
+	if d.fail(err); err == nil {
+		d.changeServers(change)
+	}
+}
+
+// changeServers reports whether there is anything to do. After each step the servers could start: a file is written before
+// it is included, modules are loaded before they are used, and no file is deleted until the servers have passed their test without it.
+func (d *Draft) changeServers(change *ServerChange) bool {
+	first, earlier := len(d.Steps), map[string]string{}
+	for path := range change.Texts {
+		if old := d.read(path); old != nil {
+			earlier[path] = string(old.Data)
+		}
+	}
+	turn := func(path string) int {
+		return slices.Index([]bool{webserver.OwnID(path) != "", webserver.LoadsModules(change.Texts[path]), !webserver.LoadsModules(earlier[path]), true}, true)
+	}
+	for _, path := range slices.SortedFunc(maps.Keys(change.Texts), func(a, b string) int { return cmp.Or(turn(a)-turn(b), cmp.Compare(a, b)) }) {
+		d.putServerFile(path, &files.File{Data: []byte(change.Texts[path]), Mode: 0o644})
+	}
+	if len(d.Steps) == first && change.obsolete == nil {
 		return false
 	}
-	d.Steps = append(slices.Insert(d.Steps, first, Step(Reload{Server: server, OnUndo: true})), Reload{Server: server})
+	for _, server := range change.affected {
+		d.add(Test{server, earlier})
+	}
+	for _, path := range change.obsolete {
+		d.putServerFile(path, nil)
+	}
+	for _, server := range change.affected {
+		if server.IsRunning() {
+			d.Steps = append(slices.Insert(d.Steps, first, Step(Reload{Server: server, OnUndo: true})), Reload{Server: server})
+		}
+	}
+	d.Notes = append(d.Notes, change.notes...)
 	return true
 }
 
-// putServerFile gives the path a text. With nil, that is what it held before twpc.
-func (d *Draft) putServerFile(path, id string, text *string) {
-	old, f, first := d.read(path), &files.File{Mode: 0o644}, len(d.Steps)
-	if old != nil {
-		f.Mode, f.Owner, f.Data = old.Mode, old.Owner, []byte(webserver.Without(string(old.Data), id))
-	}
-	switch {
-	case old != nil && !old.Mode.IsRegular():
+// putServerFile keeps the mode and the owner of a file of the site's.
+func (d *Draft) putServerFile(path string, f *files.File) {
+	old, first := d.read(path), len(d.Steps)
+	if old != nil && !old.Mode.IsRegular() {
 		d.fail(fmt.Errorf("%s is not an ordinary file; add the output of --print-rules by hand", path))
-	case text != nil:
-		f.Data = []byte(*text)
-	case old == nil, webserver.IsOwn(path, id), len(f.Data) == 0 && strings.Contains(string(old.Data), webserver.NewFileMark):
-		f = nil
+	}
+	if self := account.Self(); f != nil && webserver.OwnID(path) != "" {
+		f.Owner = &self // it is the proof of who configured the server
+	} else if f != nil && old != nil {
+		f.Mode, f.Owner = old.Mode, old.Owner
 	}
 	d.put(path, f)
 	for i, step := range d.Steps[first:] {
@@ -140,24 +238,10 @@ func (d *Draft) putServerFile(path, id string, text *string) {
 	}
 }
 
-// unconfigureServer takes out only what bears twpc's marks.
-func (d *Draft) unconfigureServer(s *privilege.Subject, c *config.Config) {
-	paths, first := s.ServerFiles(), len(d.Steps)
-	// The lines that include twpc's files go before those files do.
-	for _, isOwn := range []bool{false, true} {
-		for _, path := range paths {
-			if webserver.IsOwn(path, c.ID) == isOwn {
-				d.putServerFile(path, c.ID, nil)
-			}
-		}
+// invocation is nil unless a server gets rules.
+func (change *ServerChange) invocation() *webserver.Invocation {
+	if change == nil || change.Server == nil {
+		return nil
 	}
-	if paths == nil {
-		return
-	}
-	setups, _ := serverSetups(c, "")
-	for _, setup := range setups {
-		if slices.ContainsFunc(paths, func(path string) bool { return setup.Own[path] != nil }) {
-			d.reloadAround(first, setup.Running)
-		}
-	}
+	return change.Server.Invocation()
 }

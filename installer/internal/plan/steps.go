@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aymanbagabas/go-udiff"
+
 	"twpc/cache/config"
 	"twpc/installer/crontab"
 	"twpc/installer/files"
@@ -28,9 +30,16 @@ func (p Plan) Print(out io.Writer) {
 	for _, step := range p.Steps {
 		console.Say(out, "would %s", step)
 		if f, isFile := step.(File); isFile && f.OfServer {
-			console.Say(out, "%s", strings.TrimSpace(difference(f.Path, f.Old, f.New)))
+			console.Say(out, "%s", strings.TrimSpace(udiff.Unified(f.Path, f.Path, textOf(f.Old), textOf(f.New))))
 		}
 	}
+}
+
+func textOf(f *files.File) string {
+	if f == nil {
+		return ""
+	}
+	return string(f.Data)
 }
 
 // Step is one of the types in this file. Its text completes "would ..." and "could not ...".
@@ -65,6 +74,15 @@ func (c Crontab) String() string {
 	return c.Verb + " " + c.Table.User + "'s crontab"
 }
 
+// Test has a web server read its configuration, whether it is running or not.
+type Test struct {
+	Server *webserver.Running
+	// Earlier has the texts that its files get back if that fails.
+	Earlier map[string]string
+}
+
+func (t Test) String() string { return fmt.Sprintf("have %s test its configuration", t.Server) }
+
 // Reload has a web server test and load its configuration.
 type Reload struct {
 	Server *webserver.Running
@@ -76,7 +94,7 @@ func (r Reload) String() string {
 	if r.OnUndo {
 		return fmt.Sprintf("reload %s if the next steps have to be undone", r.Server)
 	}
-	return fmt.Sprintf("have %s test and load its configuration", r.Server)
+	return fmt.Sprintf("have %s load its configuration", r.Server)
 }
 
 // Pause gives processes that have just started time to open their files.

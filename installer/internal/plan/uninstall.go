@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -63,7 +64,11 @@ func (d *Draft) removePlugin(c *config.Config) {
 }
 
 func (d *Draft) removeIfEmpty(dir string) bool {
-	if slices.ContainsFunc(files.Names(dir), func(name string) bool { return d.read(filepath.Join(dir, name)) != nil }) {
+	paths := slices.Collect(maps.Keys(d.planned))
+	for _, name := range files.Names(dir) {
+		paths = append(paths, filepath.Join(dir, name))
+	}
+	if slices.ContainsFunc(paths, func(path string) bool { return filepath.Dir(path) == dir && d.read(path) != nil }) {
 		return false
 	}
 	d.put(dir, nil)

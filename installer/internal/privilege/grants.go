@@ -87,15 +87,14 @@ func (s *Subject) isRootsRules(path string) bool {
 	if f == nil || f.Owner.UID != 0 || !f.Mode.IsRegular() || f.Mode.Perm()&0o022 != 0 {
 		return false
 	}
-	bin := webserver.WrittenFor(string(f.Data))
-	return bin != "" && (bin == s.Site.Bin || bin == s.MovedFrom)
+	return slices.Contains(s.Traces().Bins, webserver.WrittenFor(string(f.Data)))
 }
 
 // NewRecord returns what root should remember after this install. If it changes no server, the earlier files stay listed.
-func (s *Subject) NewRecord(serverFiles []string) Record {
+func (s *Subject) NewRecord(serverFiles []string, server *webserver.Invocation) Record {
 	r := s.Record
 	if r.Options = grants(s.Options); serverFiles != nil {
-		r.ServerFiles = serverFiles
+		r.ServerFiles, r.Server = serverFiles, server
 	}
 	return r
 }

@@ -47,9 +47,10 @@ func (s *Subject) adoptPrevious() {
 	// A copy leaves the original in place, with a cleaner that still needs its line.
 	if _, err := os.Lstat(filepath.Join(c.Bin, layout.Cleaner)); c.Bin != site.Bin && errors.Is(err, fs.ErrNotExist) {
 		s.MovedFrom, c.Root = c.Bin, site.Root
-		// Only the list of files comes along: pc-config could name any wiki that is gone, and take over what that was granted.
+		// Only the server and its files come along: pc-config could name any wiki that is gone, and take over what that was granted.
 		earlier, _ := readRecord(c.Bin)
 		s.Record.ServerFiles = append(s.Record.ServerFiles, earlier.ServerFiles...)
+		s.Record.Server = cmp.Or(s.Record.Server, earlier.Server)
 	}
 	found := *c
 	c.UID, c.GID, c.GroupWrites = site.UID, site.GID, site.GroupWrites

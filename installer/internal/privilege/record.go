@@ -10,6 +10,7 @@ import (
 	"twpc/cache/account"
 	"twpc/cache/disk"
 	"twpc/installer/files"
+	"twpc/installer/webserver"
 )
 
 // RecordsVariable names another folder for root's records.
@@ -22,6 +23,8 @@ type Record struct {
 	Options []string `json:"options,omitempty"`
 	// ServerFiles are the web server's files that the installer has written or changed.
 	ServerFiles []string `json:"server_files,omitempty"`
+	// Server says how to test those files while their server is stopped.
+	Server *webserver.Invocation `json:"server,omitempty"`
 }
 
 // RecordPath is where root keeps its record of the wiki with this script folder.
@@ -31,7 +34,7 @@ func RecordPath(bin string) string {
 
 // File returns nil for a record that has nothing to keep.
 func (r Record) File() *files.File {
-	text, _ := json.MarshalIndent(r, "", "  ") // it has only strings and numbers
+	text, _ := json.MarshalIndent(r, "", "  ") // it has only strings and flags
 	if string(text) == "{}" {
 		return nil
 	}

@@ -50,8 +50,15 @@ func BeforeSwap(c *config.Config, f Findings) (after func() error) {
 			return nil
 		}
 		return errors.New("the web server answers 500 with twpc's view, as mod_perl does, which can run only Perl; install with --configure-server, " +
-			"or first give Apache the output of " + probe.PrintRulesCommand(p.Store, "accelerator") + ". Its error log has the cause")
+			"or first give Apache the output of " + probe.PrintRulesCommand(p.Store, "accelerator") + loggedBy(func() { _, _ = ask() }))
 	}
+}
+
+// loggedBy repeats a request that has failed, and quotes what the web server then logs.
+func loggedBy(request func()) string {
+	logs := webserver.WatchLogs(webserver.All()...)
+	request()
+	return logs.Gained()
 }
 
 // BeforeRules returns a test, for afterwards, that the web server sends pages by itself, with its own access rules intact.
@@ -95,13 +102,33 @@ func (v *Server) getMadeUp(spelling int, header http.Header) (a probe.Answer, er
 	return a, err
 }
 
+// whyNotDirect reads the cause from the answer to a request that the rules should have taken.
+func whyNotDirect(a probe.Answer, failure error) string {
+	const byHand = "Put the output of --print-rules where those requests arrive, and install with --direct instead"
+	switch {
+	case failure != nil:
+		return fmt.Sprintf("it gave no answer: %v", failure)
+	case a.ThroughTwpc():
+		return fmt.Sprintf("it runs view (%s), so the rules are not reached, or its user cannot read the cache. "+
+			"Another virtual host or a rule above twpc's may take the request. %s", a.Status(), byHand)
+	case a.Code == http.StatusUnauthorized || a.Code == http.StatusForbidden:
+		return fmt.Sprintf("it refuses a guest from this machine with %d, so the rules cannot be tried. Let this machine in, or install without --configure-server", a.Code)
+	case a.Header.Get("Location") != "":
+		return fmt.Sprintf("it redirects to %s. Set {DefaultUrlHost} and the script's URL to those that visitors end at", a.Header.Get("Location"))
+	case a.Code >= http.StatusInternalServerError:
+		return fmt.Sprintf("it fails with %d under the rules. Mend what it complains of, or install without --configure-server", a.Code)
+	}
+	return fmt.Sprintf("it answers %d without twpc, so another virtual host, a proxy or an accelerator takes the request. %s", a.Code, byHand)
+}
+
 func (v *Server) proveDirect(byHtaccess bool) error {
 	s := v.prober.Store
 	paths := probe.Paths(s, v.findings.Page)
 	var last probe.Answer
+	var failure error
 	// Short URLs may be redirected to, so either spelling will do.
 	isDirect := func(path string) bool {
-		last, _ = v.getMadeUp(slices.Index(paths, path), nil)
+		last, failure = v.getMadeUp(slices.Index(paths, path), nil)
 		return last.IsDirect()
 	}
 	for tries, deadline := 0, time.Now().Add(webserver.ReloadLimit); !slices.ContainsFunc(paths, isDirect); tries++ {
@@ -109,7 +136,8 @@ func (v *Server) proveDirect(byHtaccess bool) error {
 		case byHtaccess && tries > 2:
 			return fmt.Errorf("with rules in .htaccess it answers %d (%s); they need AllowOverride FileInfo and mod_actions, so run this as root", last.Code, last.Status())
 		case time.Now().After(deadline):
-			return fmt.Errorf("it answers %s%s with %d (%s); read its error log, or add the output of --print-rules by hand", s.Site(), paths[0], last.Code, last.Status())
+			logged := loggedBy(func() { isDirect(paths[0]) })
+			return fmt.Errorf("at %s%s %s%s", s.Site(), paths[0], whyNotDirect(last, failure), logged)
 		}
 		time.Sleep(200 * time.Millisecond)
 	}

@@ -1,0 +1,156 @@
+package webserver
+
+import (
+	"slices"
+	"strings"
+)
+
+// apacheStart follows Apache through a configuration, to learn which lines depend on which module.
+// Apache cannot be asked that, and least of all about a configuration that has not been written yet.
+type apacheStart struct {
+	*apacheReader
+	setup *Setup
+	// loaded has the directive that loaded each module, or an empty one if it is built in.
+	loaded  map[string]*directive
+	defined map[string]bool
+	uses    []use
+	byKey   map[useKey]use
+	counts  map[string]int
+}
+
+// useKey finds the same use in another version of the configuration, in which twpc's lines have shifted it.
+type useKey struct {
+	inFile string
+	number int
+}
+
+// use is a directive of the site's that needs a module, or a condition that asks for one.
+type use struct {
+	useKey
+	*directive
+	module string
+	// isLive says that the conditions around it hold, and wasLoaded that the module came before it.
+	isLive, wasLoaded, isForCGI bool
+}
+
+// startApache reads the configuration as it is on disk, but for the texts given.
+func (s *Setup) startApache(texts map[string]string) *apacheStart {
+	r := s.readApache(func(path string) (real, text string) {
+		if text, isChanged := texts[realPath(path)]; isChanged {
+			return realPath(path), text
+		}
+		return readText(path)
+	})
+	s.readRest(r)
+	a := &apacheStart{apacheReader: r, setup: s, loaded: map[string]*directive{}, defined: map[string]bool{}, byKey: map[useKey]use{}, counts: map[string]int{}}
+	if report := s.report(); report != nil {
+		for module, isBuiltIn := range report.isBuiltIn {
+			if isBuiltIn {
+				a.loaded[module] = new(directive)
+			}
+		}
+	}
+	for i, arg := range s.args[:max(len(s.args)-1, 0)] {
+		a.defined[s.args[i+1]] = a.defined[s.args[i+1]] || arg == "-D"
+	}
+	a.run(r.top, true)
+	return a
+}
+
+func (a *apacheStart) run(block *directive, isLive bool) {
+	for _, d := range block.children {
+		a.noteUses(d, isLive)
+		switch {
+		case !isLive || len(d.args) == 0:
+		case d.name == "loadmodule" && len(d.args) == 2:
+			a.load(d)
+		case d.name == "define" || d.name == "undefine":
+			a.defined[d.args[0]] = d.name == "define"
+		}
+		a.run(d, isLive && a.holds(d))
+	}
+}
+
+// load believes Apache's report about a line of the site's, which may stand under a condition that holds cannot judge.
+func (a *apacheStart) load(d *directive) {
+	module := moduleName(d.args[0])
+	if report := a.setup.report(); report != nil && !a.setup.isOwn(d.file) {
+		if _, isLoaded := report.isBuiltIn[module]; !isLoaded {
+			return
+		}
+	}
+	if a.loaded[module] == nil {
+		a.loaded[module] = d
+	}
+}
+
+// holds is true for a block that is no condition, or one that it cannot judge.
+func (a *apacheStart) holds(d *directive) bool {
+	subject, isNegated := strings.CutPrefix(strings.Join(d.args, ""), "!")
+	switch d.name {
+	case "ifmodule":
+		return (a.loaded[moduleName(subject)] != nil) != isNegated
+	case "ifdefine":
+		return a.defined[subject] != isNegated
+	case "iffile":
+		return exists(from(a.root, subject)) != isNegated
+	}
+	return true
+}
+
+// moduleName turns both mod_rewrite.c and rewrite_module into rewrite.
+func moduleName(spelling string) string {
+	name := strings.TrimSuffix(strings.TrimSuffix(strings.TrimPrefix(spelling, "mod_"), ".c"), "_module")
+	if slices.Contains([]string{"event", "prefork", "worker"}, name) {
+		return "mpm_" + name
+	}
+	return name
+}
+
+// directivesOf has the directives of each module that twpc may load.
+var directivesOf = map[string][]string{
+	"actions":  {"action", "script"},
+	"alias":    {"alias", "aliasmatch", "aliaspreservepath", "redirect", "redirectmatch", "redirectpermanent", "redirectrelative", "redirecttemp", "scriptalias", "scriptaliasmatch"},
+	"cgi":      {"cgiscripttimeout", "scriptlog", "scriptlogbuffer", "scriptloglength"},
+	"cgid":     {"cgidscripttimeout", "scriptlog", "scriptlogbuffer", "scriptloglength", "scriptsock"},
+	"headers":  {"header", "requestheader"},
+	"rewrite":  {"rewritebase", "rewritecond", "rewriteengine", "rewritemap", "rewriteoptions", "rewriterule"},
+	"setenvif": {"browsermatch", "browsermatchnocase", "setenvif", "setenvifexpr", "setenvifnocase"},
+}
+
+func (a *apacheStart) noteUses(d *directive, isLive bool) {
+	if a.setup.isOwn(d.file) {
+		return
+	}
+	note := func(module string, isForCGI bool) {
+		a.counts[d.file+" "+module]++
+		u := use{useKey{d.file + " " + module, a.counts[d.file+" "+module]}, d, module, isLive, a.loaded[module] != nil, isForCGI}
+		a.uses, a.byKey[u.useKey] = append(a.uses, u), u
+	}
+	subject := strings.TrimPrefix(strings.Join(d.args, ""), "!")
+	runsScripts := strings.HasPrefix(d.name, "scriptalias") || named("sethandler", "addhandler")(d) && slices.Contains(d.args, "cgi-script")
+	for module, names := range directivesOf {
+		switch {
+		case d.name == "ifmodule" && moduleName(subject) == module && doesMoreThanLoad(d, module),
+			d.name == "ifdirective" && slices.Contains(names, strings.ToLower(subject)), slices.Contains(names, d.name):
+			note(module, false)
+		case runsScripts && strings.HasPrefix(module, "cgi"):
+			note(module, true)
+		}
+	}
+}
+
+// doesMoreThanLoad is false for an empty condition, and for one that only loads the module if it is missing.
+func doesMoreThanLoad(condition *directive, module string) bool {
+	return condition.find(func(d *directive) bool {
+		return d.name != "iffile" && (d.name != "loadmodule" || len(d.args) == 0 || moduleName(d.args[0]) != module)
+	}) != nil
+}
+
+// meets reports whether a use has its module. Apache judges a condition as it reads it, and other lines once it has read all.
+func (a *apacheStart) meets(u use) bool {
+	if strings.HasPrefix(u.name, "if") {
+		return u.wasLoaded
+	}
+	return a.loaded[u.module] != nil
+}

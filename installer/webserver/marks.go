@@ -1,0 +1,75 @@
+package webserver
+
+import (
+	"path/filepath"
+	"regexp"
+	"strings"
+)
+
+// The first line of each of twpc's files has the script folder between these.
+const (
+	ownHead    = "# Written by twpc's ./install --configure-server for "
+	ownHeadEnd = ". Changes here are lost.\n"
+)
+
+// WrittenFor returns the script folder that the text of such a file names, or "".
+func WrittenFor(text string) string {
+	rest, isOwn := strings.CutPrefix(text, ownHead)
+	if bin, _, found := strings.Cut(rest, ownHeadEnd); isOwn && found {
+		return bin
+	}
+	return ""
+}
+
+const anyID = `[0-9a-f]+`
+
+var ownName = regexp.MustCompile(`^twpc-(` + anyID + `)-[a-z0-9]+\.conf$`)
+
+// OwnID returns the id of the installation that such a file is named for, or "" for any other path.
+func OwnID(path string) string {
+	if match := ownName.FindStringSubmatch(filepath.Base(path)); match != nil {
+		return match[1]
+	}
+	return ""
+}
+
+// IsOwn reports whether the path is that of one of this installation's files.
+func IsOwn(path, id string) bool { return id != "" && OwnID(path) == id }
+
+// marksOf matches what twpc has put in a site's file, for the ids that the pattern matches.
+// Admins and their tools indent lines, change quotes and line ends, and comment whole sites out.
+func marksOf(ids string) *regexp.Regexp {
+	name := `twpc-(?:` + ids + `)-[a-z0-9]+\.conf`
+	path := `(?:"(?:[^"\n]*/)?` + name + `"|'(?:[^'\n]*/)?` + name + `'|(?:[^\s"';]*/)?` + name + `)`
+	return regexp.MustCompile(`(?m)^[ \t#]*(?i:include(?:optional)?)(?:[ \t]|\\\r?\n)+` + path + `[ \t]*;?[ \t\r]*(?:\n|\z)` +
+		`| ?\binclude\s+` + path + `\s*;` +
+		`|^[ \t]*# twpc-(?:` + ids + `) begins(?s:.*?)# twpc-(?:` + ids + `) ends[ \t\r]*(?:\n|\z)`)
+}
+
+// Without takes out of a file of the site's whatever twpc has put in it.
+func Without(text, id string) string {
+	if !strings.Contains(text, "twpc-"+id) {
+		return text
+	}
+	return marksOf(regexp.QuoteMeta(id)).ReplaceAllString(text, "")
+}
+
+// WithoutAny is for a wiki's own .htaccess, in which a block of any id is that wiki's.
+func WithoutAny(text string) string { return marksOf(anyID).ReplaceAllString(text, "") }
+
+// NewFileMark is in an .htaccess that was not there before.
+const NewFileMark = " begins, in a new file\n"
+
+// WithBlock puts rules at the top of an .htaccess.
+func WithBlock(text, id, rules string, isNew bool) string {
+	mark := " begins\n"
+	if isNew || strings.Contains(text, NewFileMark) {
+		mark = NewFileMark
+	}
+	return "# twpc-" + id + mark + rules + "# twpc-" + id + " ends\n" + WithoutAny(text)
+}
+
+// LoadsModules reports whether a site's file has Apache load the modules that twpc's rules need.
+func LoadsModules(text string) bool {
+	return strings.Contains(text, "-"+globalPart+".conf") || strings.Contains(text, keptMark)
+}
