@@ -132,6 +132,9 @@ func TestAServerThatCannotBeConfiguredIsLeftAsItWas(t *testing.T) {
 			t.Fatalf("it went ahead:\n%s", output)
 		}
 		contains(t, output, text)
+		if strings.Contains(output, "still stand") {
+			t.Fatalf("it was not undone:\n%s", output)
+		}
 	}
 	if os.Geteuid() == 0 {
 		refused("no running Apache or nginx has")
@@ -145,7 +148,14 @@ func TestAServerThatCannotBeConfiguredIsLeftAsItWas(t *testing.T) {
 	// This is wrong only once the rules have brought mod_rewrite.
 	w.must(os.WriteFile(filepath.Join(dir, "sites-enabled/zzz.conf"), []byte("<IfModule rewrite_module>\nNoSuchDirective\n</IfModule>\n"), 0o644))
 	before = configurationIn(dir)
-	refused("NoSuchDirective")
+	refused("zzz.conf:1: <IfModule rewrite_module>")
+	w.wantConfiguration(dir, before)
+
+	// The line is counted as it stands in the file, without the lines that twpc had added.
+	w.must(os.Remove(filepath.Join(dir, "sites-enabled/zzz.conf")))
+	w.editFile(filepath.Join(dir, "sites-available/wiki.conf"), "# the wiki", "NoSuchDirective")
+	before = configurationIn(dir)
+	refused("line 2 of " + dir + "/sites-enabled/wiki.conf")
 	w.wantConfiguration(dir, before)
 	w.await("the wiki answers", func() bool { return w.get(page).Code == 200 })
 }
@@ -168,4 +178,58 @@ func TestWithoutRootTheRulesGoInHtaccess(t *testing.T) {
 	if got := w.Read("bin/.htaccess"); got != own {
 		t.Errorf(".htaccess is now %q", got)
 	}
+}
+
+// What the samples that both wikis ship for bin/.htaccess have in common, and the two ways in which Foswiki's turns FastCGI on.
+const (
+	sampleHtaccess = "BrowserMatchNoCase ^$ anonymous_spider\nOrder Allow,Deny\nAllow from all\nDeny from env=anonymous_spider\nOptions ExecCGI FollowSymLinks\n"
+	fastByRewrite  = "RewriteEngine On\nRewriteCond %{REQUEST_URI} !/foswiki.fcgi\nRewriteRule ^(.*) /wiki/bin/foswiki.fcgi/$1\n"
+	fastByAction   = "Action foswiki-fcgid /wiki/bin/foswiki.fcgi\nSetHandler foswiki-fcgid\n<Files foswiki.fcgi>\nSetHandler fcgid-script\n</Files>\n"
+)
+
+func TestAWikiThatIsSetUpByHtaccess(t *testing.T) {
+	t.Parallel()
+	for name, handler := range map[string]string{"CGI": "SetHandler cgi-script\n", "FastCGI by rewriting": fastByRewrite, "FastCGI by an action": fastByAction} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := start(t, setup{notInstalled: true, server: "none", settings: []string{"$cfg{ScriptUrlPath} = '/wiki/bin'; delete $cfg{ScriptUrlPaths};"}})
+			dir := w.layOutApache("Debian", "")
+			engine := strings.NewReplacer("{root}", w.Root, "{dir}", dir).Replace(site.FastCGI)
+			if name == "CGI" {
+				engine = ""
+			} else if !site.Exists(w.Path("bin/foswiki.fcgi")) {
+				// The wiki's script under another name stands in for the engine.
+				engine, handler = inside("Files", "foswiki.fcgi", "SetHandler cgi-script"), strings.Replace(handler, "fcgid-script", "cgi-script", 1)
+				w.must(errors.Join(w.Put("bin/engine.pl", w.Read("bin/view")), os.Chmod(w.Path("bin/engine.pl"), 0o755),
+					w.Put("bin/foswiki.fcgi", "#!/bin/sh\nPATH_INFO=${PATH_INFO#*/view} exec ./engine.pl\n"), os.Chmod(w.Path("bin/foswiki.fcgi"), 0o755)))
+			}
+			w.must(w.Put("bin/.htaccess", sampleHtaccess+handler))
+			w.writeFile(dir+"/mods-enabled/more.load", site.Module("access_compat")+site.Module("rewrite")+site.Module("actions"))
+			w.writeFile(dir+"/sites-available/wiki.conf", engine+inside("Directory", w.Dir, "AllowOverride All\nRequire all granted")+
+				inside("VirtualHost", "*:"+w.Host[10:], "DocumentRoot "+w.Dir))
+			w.restart()
+			get := func(headers ...string) reply { return w.do(w.guest, "GET", "/wiki/bin/view/"+page, "", headers...) }
+			w.await("the wiki answers", func() bool { return get().Code != 503 })
+			get().code(200).has("first text")
+			before := configurationIn(dir)
+
+			w.install("--configure-server")
+			get().stored().has("first text")
+			get(gzipOK).is("hit; detail=direct").has("first text")
+			get("User-Agent: ").code(403)
+			get("Cookie: twpc_live=x").code(200).has("first text")
+			w.install("--check")
+			w.install("uninstall")
+			w.wantConfiguration(dir, before)
+			w.await("the wiki answers", func() bool { return get().Code == 200 })
+		})
+	}
+}
+
+func TestAFailureQuotesTheServersLog(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	exhaustive(t)
+	w := start(t, setup{notInstalled: true, serving: site.Serving{Extra: inside("Location", "/", inside("If", `"-n reqenv('TWPC_PAGE')"`, "Satisfy All\nRequire all denied"))}})
+	contains(t, w.refusedInstall("--configure-server"), "error.log says:", "client denied by server configuration")
 }
