@@ -3,7 +3,6 @@ package webserver
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -22,11 +21,9 @@ func FindFilter(wiki *config.Config) (filter string, wasRead bool) {
 			scopes, wasRead = append(scopes, top), true
 		}
 	}
-	for dir := wiki.Bin; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		if path := filepath.Join(dir, ".htaccess"); isSmallFile(path) {
-			scopes = append(scopes, parseHtaccess(path, wiki))
-		}
-	}
+	// The server that reads them may be another user's, so all are taken to be read.
+	anyServer := &apacheReader{texts: map[string]string{}}
+	scopes = append(scopes, overrides{anyServer, []string{".htaccess"}, map[string]bool{"/": true}}.downTo(wiki.Bin)...)
 	for _, top := range scopes {
 		if d := filterIn(top, wiki); d != nil {
 			return fmt.Sprintf("%s in %s", d.name, d.file), wasRead
@@ -107,30 +104,11 @@ func editsPages(d *directive, wiki *config.Config) bool {
 	return false
 }
 
-// isSmallFile keeps root from waiting on a pipe, or filling its memory, at the bidding of the wiki's user.
-func isSmallFile(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Mode().IsRegular() && info.Size() < 1<<20
-}
-
 func parse(r *Running, wiki *config.Config) *directive {
-	s, top := &Setup{Running: r, wiki: wiki, texts: map[string]string{}}, new(directive)
-	if r.Nginx {
-		s.readNginx(r.Config, top, 0)
-		return top
+	if !r.Nginx {
+		return r.readApache(readText).top
 	}
-	reader := &apacheReader{s, r.Root, map[string]string{}}
-	for _, variable := range r.environ {
-		name, value, _ := strings.Cut(variable, "=")
-		reader.variables[name] = value
-	}
-	reader.readFile(r.Config, top, 0)
-	return top
-}
-
-// parseHtaccess follows no include, as Apache allows none there.
-func parseHtaccess(path string, wiki *config.Config) *directive {
 	top := new(directive)
-	(&apacheReader{&Setup{wiki: wiki, texts: map[string]string{}}, "", map[string]string{}}).readFile(path, top, mostDepth)
+	Traces{}.newSetup(r, wiki).readNginx(r.Config, top, 0)
 	return top
 }
