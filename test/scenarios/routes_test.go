@@ -135,5 +135,5 @@ func TestAFilterInHtaccessWithoutRoot(t *testing.T) {
 	contains(t, w.installer(w.Owner, "--no-cron", "--configure-server"), "addoutputfilterbytype in "+w.Path("bin/.htaccess"))
 	w.warm(page)
 	w.get(page, gzipOK).is("hit").has("edited text")
-	w.install("--check")
+	w.installer(w.Owner, "--no-cron", "--check")
 }
