@@ -107,8 +107,10 @@ func TestAFilterInNoConfigurationThatCanBeRead(t *testing.T) {
 func TestCheckComparesHeadersAndBodiesForEachHost(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{install: []string{"--direct", "--host=" + secondHost}, server: "none"})
+	counting, err := w.Rules("apache-count") // without it, each --check waits for a count
+	w.must(err)
 	serve := func(second string) {
-		w.serve("", site.Serving{Rules: "apache", Extra: site.Module("substitute") + site.Module("unique_id") + "Header set X-Request %{UNIQUE_ID}e\n" +
+		w.serve("", site.Serving{Rules: "apache", Extra: counting + site.Module("substitute") + site.Module("unique_id") + "Header set X-Request %{UNIQUE_ID}e\n" +
 			inside("VirtualHost", "*", "{rules}\nServerName 127.0.0.1") + inside("VirtualHost", "*", "{rules}\nServerName "+secondHost+"\n"+second)})
 	}
 	// A site's rewrite rules do not run for the file of a direct hit, so that lacks their variables.
