@@ -34,6 +34,7 @@ const uninstallUsage = `Remove twpc from a wiki, and give back its files and the
   -p            delete bin/pc-options too
   --dry-run     say what would be done, and change nothing
   --no-cron     leave the crontab alone
+  --server-config=FILE   the main file of a stopped web server, if twpc asks for it
   -h, --help    show this
   --version     show twpc's version
 `

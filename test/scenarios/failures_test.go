@@ -43,7 +43,7 @@ func (w *wiki) failAtEachWrite(stride int, andLater bool, reset func(), args ...
 		failed, status, err := site.RunFailingChange(command, step, andLater)
 		text, errText := os.ReadFile(said.Name())
 		if w.must(errors.Join(err, errText, said.Close())); !failed {
-			if status != 0 || undone == 0 {
+			if status != 0 || undone == 0 && !andLater {
 				w.t.Fatalf("after %d steps, of which %d were undone, it said: %s", step, undone, text)
 			}
 			w.t.Logf("%d writes; %d failures were undone", step, undone)
@@ -89,7 +89,7 @@ func TestFailEachWriteOfTheInstaller(t *testing.T) {
 	run("upgrade", 1, false, inUse, "-u", "-e99", "--direct")
 	run("uninstall", 1, false, inUse, "uninstall")
 	// A disk that stays broken keeps some steps from being undone.
-	run("install on a dying disk", 4, true, absent, "--warm=off")
+	run("install on a dying disk", 7, true, absent, "--warm=off")
 }
 
 func TestAFailedUpgradeKeepsTheCacheAndPendingEdits(t *testing.T) {

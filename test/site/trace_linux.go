@@ -3,9 +3,11 @@ package site
 import (
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
 	"runtime"
 	"slices"
+	"strings"
 	"syscall"
 	"unsafe"
 
@@ -88,7 +90,13 @@ func entersChange(thread int) bool {
 		op                      uint8
 		_                       [7]byte
 		instruction, stack, num uint64
+		folder                  uint64 // the first argument
 	}
 	_, _, errno := unix.Syscall6(unix.SYS_PTRACE, unix.PTRACE_GET_SYSCALL_INFO, uintptr(thread), unsafe.Sizeof(info), uintptr(unsafe.Pointer(&info)), 0, 0)
-	return errno == 0 && info.op == unix.PTRACE_SYSCALL_INFO_ENTRY && slices.Contains(changes, info.num)
+	if errno != 0 || info.op != unix.PTRACE_SYSCALL_INFO_ENTRY || !slices.Contains(changes, info.num) {
+		return false
+	}
+	// Nobody else sees inside the installer's scratch cache, whose deletion takes as many steps as the whole install.
+	folder, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", thread, int32(info.folder)))
+	return !strings.Contains(folder, "/working/.twpc-")
 }
