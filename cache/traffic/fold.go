@@ -121,6 +121,7 @@ func (s Sources) Fold() (*Stats, error) {
 
 // takeSpool renames the spool files, so that readers start new ones. It also finds any that a crash left.
 func takeSpool(folder *disk.Folder) (paths []string) {
+	emptyDropBoxes(folder)
 	for _, name := range folder.Names(layout.Spool) {
 		path := folder.Path(layout.Spool, name)
 		if !strings.HasPrefix(name, foldingPrefix) {
@@ -139,7 +140,7 @@ func takeSpool(folder *disk.Folder) (paths []string) {
 }
 
 func (f *folding) readSpool(path string) {
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW, 0)
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return
 	}
