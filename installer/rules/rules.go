@@ -7,6 +7,7 @@
 package rules
 
 import (
+	"cmp"
 	"embed"
 	"fmt"
 	"net"
@@ -26,7 +27,7 @@ import (
 //go:embed *.tmpl
 var templates embed.FS
 
-var servers = []string{"apache", "htaccess", "nginx", "apache-count", "nginx-location", "varnish", "accelerator"}
+var servers = []string{"apache", "htaccess", "nginx", "apache-count", "nginx-location", "nginx-named", "varnish", "accelerator"}
 
 // A request with VersionHeader gets Version back in the same header, from rules that can add one.
 const (
@@ -39,15 +40,29 @@ const segment = `[A-Za-z0-9\x80-\xff][A-Za-z0-9_\x80-\xff-]*`
 
 // For returns the configuration for a server, and any caution that belongs on standard error.
 func For(server string, c *config.Config) (text, caution string, err error) {
-	return Around(server, c, nil)
+	return site{Config: c}.write(server)
 }
 
-// Surroundings is what the location that runs view has in nginx, where one directive of a kind hides all those above it.
-// Knowing them, the rules can repeat them, and add their own.
-type Surroundings struct{ AddHeaders, AccessLogs []string }
+// Hinted is For with what has been seen of a running nginx.
+func Hinted(server string, c *config.Config, hints Hints) (text, caution string, err error) {
+	return site{Config: c, hints: hints}.write(server)
+}
 
-// Around is For with that knowledge, which may be nil.
+// Around is For with knowledge of the place in nginx's configuration, which may be nil.
 func Around(server string, c *config.Config, around *Surroundings) (text, caution string, err error) {
+	if around != nil {
+		known := *around
+		known.Counting.Log = cmp.Or(known.Counting.Log, filepath.Join(c.Root, layout.DirectLog))
+		if around = &known; unquotable.MatchString(known.Counting.Log) {
+			return "", "", fmt.Errorf("%q has a character that server rules cannot hold; rename it, or do without these rules", known.Counting.Log)
+		}
+	}
+	return site{Config: c, Around: around}.write(server)
+}
+
+func (s site) write(server string) (text, caution string, err error) {
+	c := s.Config
+	s.PerDirectory = server == "htaccess"
 	if !slices.Contains(servers, server) {
 		return "", "", fmt.Errorf("there are no rules for %q; choose from %s", server, strings.Join(servers, ", "))
 	}
@@ -59,10 +74,8 @@ func Around(server string, c *config.Config, around *Surroundings) (text, cautio
 		caution = "Varnish will keep nothing until you install with --purge=URL and --trusted-proxy=ADDR"
 	case server != "varnish" && server != "accelerator" && !c.Direct:
 		caution = "these rules have no effect until you install with --direct"
-	case server == "nginx" && (c.DirectHeaders != "" || len(c.Languages) > 0):
-		caution = "this wiki's pages need headers that printed rules cannot add in nginx, so these will find no page; use --configure-server"
 	case server == "nginx":
-		caution = "nginx also needs the output of --print-rules=nginx-location, at the end of the location that runs view"
+		caution = nginxCaution(s)
 	}
 	all, err := template.New("").Funcs(template.FuncMap{
 		"regexp": regexp.QuoteMeta,
@@ -73,7 +86,7 @@ func Around(server string, c *config.Config, around *Surroundings) (text, cautio
 		return "", "", err
 	}
 	var out strings.Builder
-	err = all.ExecuteTemplate(&out, server+".tmpl", site{c, server == "htaccess", around})
+	err = all.ExecuteTemplate(&out, server+".tmpl", s)
 	return out.String(), caution, err
 }
 
@@ -82,6 +95,7 @@ type site struct {
 	*config.Config
 	PerDirectory bool
 	Around       *Surroundings
+	hints        Hints
 }
 
 type origin struct {
@@ -171,7 +185,6 @@ func (site) Version() string       { return Version }
 func (site) CacheControl() string  { return reply.Revalidate }
 func (s site) DirectDir() string   { return filepath.Join(s.PagesRoot(), layout.Direct) }
 func (s site) PagesDir() string    { return filepath.Join(s.PagesRoot(), layout.Pages) }
-func (s site) DirectLog() string   { return filepath.Join(s.Root, layout.DirectLog) }
 func (s site) LiveDir() string     { return filepath.Join(s.Root, layout.Live) }
 func (s site) WorkingName() string { return filepath.Base(filepath.Dir(s.Root)) }
 

@@ -1,77 +1,150 @@
 package webserver
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"path/filepath"
-	"regexp"
+	"reflect"
 	"slices"
 	"strings"
 
+	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/installer/rules"
 )
 
-var nginxToken = regexp.MustCompile(`#[^\n]*|"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|[;{}]|((?:\$\{\w+\}|\\.|[^\s;{}])+)`)
-
-func (s *Setup) readNginx(path string, into *directive, depth int) {
-	file, text := s.read(path)
-	d := new(directive)
-	for _, at := range nginxToken.FindAllStringSubmatchIndex(text, -1) {
-		switch token := text[at[0]:at[1]]; {
-		case token[0] == '#':
-		case token == "}" && into.parent != nil:
-			into.close, into = at[0], into.parent
-		case token == ";" || token == "{":
-			d.text, d.open = text[d.start:at[1]], at[1]
-			into.add(d)
-			if token == "{" {
-				into = d
-			} else if d.name == "include" && len(d.args) == 1 && depth < mostDepth {
-				for _, path := range included(from(filepath.Dir(s.Config), d.args[0])) {
-					s.readNginx(path, into, depth+1)
-				}
-			}
-			d = new(directive)
-		case d.name == "":
-			d.name, d.file, d.start = token, file, at[0]
-		default:
-			d.args = append(d.args, strings.Trim(token, `"'`))
-		}
-	}
-}
+// nginxPlace is a location that runs view, as it is written. If several servers include its file, it has a block in each.
+type nginxPlace []*directive
 
 func (s *Setup) placeInNginx() error {
 	top := new(directive)
 	s.readNginx(s.Config, top, 0)
-	hasBrotli := slices.ContainsFunc(top.find(named("load_module")), func(d *directive) bool { return strings.Contains(d.text, "brotli_static") })
-	view, count, mentioned := s.wiki.Script(layout.View)+"/"+s.wiki.HomeWeb+"/"+s.wiki.HomeTopic, 0, false
-	for _, server := range top.find(named("server")) {
-		if server.find(naming(s.wiki.Bin)) == nil {
-			continue
-		}
-		mentioned = true
-		location := locationFor(server, view)
-		if location == nil || !slices.ContainsFunc(location.children, named("fastcgi_pass")) {
-			continue
-		}
-		around := &rules.Surroundings{AddHeaders: inEffect(location, "add_header"), AccessLogs: inEffect(location, "access_log")}
-		count++
-		s.include(server, server.open, s.own("server", func() (string, error) {
-			text, _, err := rules.Around("nginx", s.wiki, around)
-			return text, err
-		}))
-		s.include(location, location.close, s.own(fmt.Sprint("location", count), func() (string, error) {
-			text, _, err := rules.Around("nginx-location", s.wiki, around)
-			if hasBrotli {
-				text = strings.Replace(text, "#brotli_static", "brotli_static", 1)
-			}
-			return text, err
-		}))
+	servers := s.wikisServers(top)
+	if servers == nil {
+		return nil
 	}
-	if mentioned && count == 0 {
-		return fmt.Errorf("%s names this wiki, but has no location that passes %s to FastCGI; add the output of --print-rules by hand", s, view)
+	if err := s.compareWithNginx(); err != nil {
+		return err
+	}
+	places, why := s.placesIn(servers)
+	if places == nil {
+		return fmt.Errorf("%s has no location where it could send this wiki's pages by itself:\n%w\n"+
+			"Have a location pass %s to FastCGI, or install without --configure-server", s, why, s.viewURLs()[0])
+	}
+	counting, err := s.counting()
+	if err != nil {
+		return err
+	}
+	hasBrotli := slices.ContainsFunc(top.find(named("load_module")), func(d *directive) bool { return strings.Contains(d.text, "brotli_static") })
+	inServer := map[*directive][]*rules.Surroundings{}
+	for i, place := range places {
+		arounds, err := s.surround(place, i+1)
+		if err != nil {
+			return err
+		}
+		for j, around := range arounds {
+			around.Counting, around.Brotli = counting, hasBrotli
+			server := place[j].within("server")
+			inServer[server] = append(inServer[server], around)
+		}
+		if part := fmt.Sprint("location", i+1); arounds[0].Aside == nil {
+			s.include(place[0], place[0].close, s.ownRules(part, "nginx-location", arounds[0]))
+		} else {
+			s.include(place[0], place[0].open, s.ownRules(part, "nginx-named", arounds[0]))
+		}
+	}
+	for i, server := range servers {
+		if arounds := inServer[server]; arounds != nil {
+			asides := slices.DeleteFunc(arounds, func(around *rules.Surroundings) bool { return around.Aside == nil })
+			s.include(server, server.open, s.ownRules(fmt.Sprint("server", i+1), "nginx", &rules.Surroundings{Counting: counting, Asides: asides}))
+		}
 	}
 	return nil
+}
+
+func (s *Setup) ownRules(part, kind string, around *rules.Surroundings) string {
+	return s.own(part, func() (string, error) {
+		text, _, err := rules.Around(kind, s.wiki, around)
+		return text, err
+	})
+}
+
+// wikisServers returns the server blocks that name the wiki's folder, or whose root leads to it. Failing those, the ones with its host name.
+func (s *Setup) wikisServers(top *directive) []*directive {
+	isServer := func(d *directive) bool { return d.name == "server" && d.parent.name == "http" }
+	leadsToBin := func(root *directive) bool {
+		return root.name == "root" && filepath.Join(lastWord(root), s.wiki.ScriptURL) == s.wiki.Bin
+	}
+	isWikisName := func(name string) bool {
+		return slices.ContainsFunc(s.wiki.Hosts, func(host string) bool { return strings.EqualFold(host, name) })
+	}
+	servers := top.find(func(d *directive) bool {
+		return isServer(d) && (d.find(naming(s.wiki.Bin)) != nil || d.find(leadsToBin) != nil || slices.ContainsFunc(inEffect(d, "root"), leadsToBin))
+	})
+	if servers != nil {
+		return servers
+	}
+	// One that passes nothing to FastCGI is a proxy in front of the wiki's own server.
+	return top.find(func(d *directive) bool {
+		return isServer(d) && d.find(named("fastcgi_pass")) != nil &&
+			slices.ContainsFunc(ownOf(d, "server_name"), func(names *directive) bool { return slices.ContainsFunc(names.args, isWikisName) })
+	})
+}
+
+// viewURLs are the long and short ones of the home page, and of a topic with digits, which a pattern may treat otherwise.
+func (s *Setup) viewURLs() (urls []string) {
+	for _, topic := range []string{s.wiki.HomeTopic, "Topic2"} {
+		page := "/" + s.wiki.HomeWeb + "/" + topic
+		urls = append(urls, s.wiki.Script(layout.View)+page, s.wiki.ViewURL+page)
+	}
+	return slices.Compact(urls)
+}
+
+// placesIn also says why servers have none.
+func (s *Setup) placesIn(servers []*directive) (places []nginxPlace, why error) {
+	for _, server := range servers {
+		locations, err := s.viewLocations(server, s.viewURLs())
+		why = errors.Join(why, err)
+		for _, location := range locations {
+			if slices.ContainsFunc(places, func(p nginxPlace) bool { return slices.Contains(p, location) }) {
+				continue
+			}
+			var place nginxPlace
+			for _, server := range servers {
+				place = append(place, server.find(func(d *directive) bool { return d.file == location.file && d.start == location.start })...)
+			}
+			places = append(places, place)
+		}
+	}
+	return places, why
+}
+
+// surround returns the surroundings of each block of a place. Rules inside the location are best, since they inherit
+// what the admin adds later. Where they cannot go, or would have to differ by server, each server gets a location aside.
+func (s *Setup) surround(place nginxPlace, number int) (arounds []*rules.Surroundings, err error) {
+	nests := true
+	for _, location := range place {
+		around := surroundingsOf(location)
+		if around.AccessLogs == nil {
+			around.AccessLogs = []string{s.defaultLog()}
+		} else if slices.ContainsFunc(inEffect(location, "access_log"), func(d *directive) bool { return slices.Equal(d.args, []string{"off"}) }) {
+			around.AccessLogs = nil
+		}
+		arounds = append(arounds, around)
+		nests = nests && canNest(location, s.viewURLs()) && reflect.DeepEqual(around, arounds[0])
+	}
+	if nests {
+		return arounds, nil
+	}
+	for _, d := range ownOf(place[0], "try_files") {
+		return nil, fmt.Errorf("%s: twpc's rules need a try_files of their own in this location, and nginx allows only one; "+
+			"take this one out, or install without --configure-server", s.whereInNginx(d))
+	}
+	for i, location := range place {
+		arounds[i].Aside = asideOf(location, number)
+	}
+	return arounds, nil
 }
 
 // include adds a line of its own where the layout allows.
@@ -90,49 +163,20 @@ func (s *Setup) include(block *directive, at int, path string) {
 	}
 }
 
-// locationFor chooses as nginx does: the longest prefix, unless a pattern matches and may override it.
-func locationFor(block *directive, url string) *directive {
-	var longest, pattern *directive
-	for _, d := range block.children {
-		if d.name != "location" || len(d.args) == 0 {
-			continue
-		}
-		switch modifier, last := d.args[0], d.args[len(d.args)-1]; modifier {
-		case "=":
-		case "~", "~*":
-			matches, _ := regexp.MatchString(map[string]string{"~*": "(?i)"}[modifier]+last, url)
-			if matches && pattern == nil {
-				pattern = d
+// NginxHints returns what printed rules should know of the wiki's locations in this user's running servers.
+func NginxHints(wiki *config.Config) (hints rules.Hints) {
+	for _, r := range slices.DeleteFunc(All(), func(r *Running) bool { return !r.Nginx }) {
+		s, top := &Setup{Running: r, wiki: wiki, texts: map[string]string{}}, new(directive)
+		s.readNginx(r.Config, top, 0)
+		places, _ := s.placesIn(s.wikisServers(top))
+		for _, place := range places {
+			for _, location := range place {
+				hints.Logins = append(hints.Logins, loginsOf(location)...)
 			}
-		default:
-			if strings.HasPrefix(url, last) && (longest == nil || len(last) > len(longest.args[len(longest.args)-1])) {
-				longest = d
+			if !canNest(place[0], s.viewURLs()) {
+				hints.CannotNest = cmp.Or(hints.CannotNest, s.whereInNginx(place[0]))
 			}
 		}
 	}
-	if longest != nil {
-		if inner := locationFor(longest, url); inner != nil {
-			return inner
-		}
-	}
-	if pattern == nil || longest != nil && longest.args[0] == "^~" {
-		return longest
-	}
-	return pattern
-}
-
-// inEffect returns the directives of one kind that apply in a block: those of the nearest level that has any.
-func inEffect(block *directive, name string) (texts []string) {
-	for ; block != nil; block = block.parent {
-		own := slices.DeleteFunc(slices.Clone(block.children), func(d *directive) bool { return d.name != name })
-		for _, d := range own {
-			if !slices.Equal(d.args, []string{"off"}) {
-				texts = append(texts, d.text)
-			}
-		}
-		if len(own) > 0 {
-			break
-		}
-	}
-	return texts
+	return hints
 }
