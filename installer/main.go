@@ -17,6 +17,7 @@ import (
 	"twpc/installer/internal/privilege"
 	"twpc/installer/options"
 	"twpc/installer/rules"
+	"twpc/installer/webserver"
 )
 
 const installUsage = `  ./install /var/www/twiki                        install twpc, the public page cache, in a TWiki or Foswiki
@@ -116,7 +117,7 @@ func printRules(out io.Writer, bin string, args []string) error {
 		// The rules do no harm before the install, or after an uninstall.
 		c = configure(subject)
 	}
-	text, caution, err := rules.For(subject.Options.PrintRules, c)
+	text, caution, err := rules.Hinted(subject.Options.PrintRules, c, webserver.NginxHints(c))
 	if caution != "" {
 		fmt.Fprintln(os.Stderr, "install:", caution)
 	}

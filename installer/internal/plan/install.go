@@ -79,6 +79,7 @@ func (d *Draft) Programs(in Installation) {
 func (d *Draft) Settings(in Installation, server *ServerChange) {
 	d.putConfig(in)
 	d.put(in.Config.Program(layout.Options), in.setting(options.Line(in.Options.Remembered)))
+	d.admitWorkers(in.Config, server)
 	d.putDirectLinks(in.Config, in.Config.Direct)
 	// The record comes first, so that whatever a killed install has changed can be found again.
 	d.putRecord(in.Config.Bin, in.NewRecord(server.files()))
