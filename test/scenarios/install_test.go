@@ -178,7 +178,7 @@ func TestUnusualPaths(t *testing.T) {
 		folder = "wiki-é" // TWiki 5 and Foswiki 2 themselves fail below a folder with a space
 	}
 	for rules, server := range map[string]string{"apache": "", "nginx": "nginx"} {
-		w := start(t, setup{notInstalled: true, folder: folder, server: "none", plainHeaders: rules == "nginx"})
+		w := start(t, setup{notInstalled: true, folder: folder, server: "none"})
 		tables := w.fakeCrontab()
 		link := filepath.Join(w.Dir, "cgi-bin")
 		w.must(os.Symlink(w.Bin, link))
@@ -189,7 +189,7 @@ func TestUnusualPaths(t *testing.T) {
 			w.must(err)
 		}
 		w.installer(account.Self(), "--direct", "-t0")
-		w.serve(server, site.Serving{Rules: rules})
+		w.serveDirectly(server, site.Serving{Rules: rules})
 		w.get(page).stored()
 		w.get(page).is("hit; detail=direct")
 		w.save(page, "second text")

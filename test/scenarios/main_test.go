@@ -53,7 +53,7 @@ type setup struct {
 	suffix       string
 	notInstalled bool
 	// plainHeaders turns off a real wiki's security headers. They change the name of the bare bodies' folder,
-	// and neither printed nginx rules nor the first release's give direct hits with them.
+	// and the first release's rules give no direct hits with them.
 	plainHeaders bool
 }
 
@@ -81,7 +81,7 @@ func start(t *testing.T, o setup) *wiki {
 	for name, text := range o.topics {
 		all[name] = text
 	}
-	if (o.plainHeaders || o.serving.Rules == "nginx") && hasPlugin("SecurityHeaders") {
+	if o.plainHeaders && hasPlugin("SecurityHeaders") {
 		o.settings = append([]string{"$cfg{Plugins}{SecurityHeadersPlugin}{Enabled} = 0;"}, o.settings...)
 	}
 	s, err := site.New(programs, site.Options{Wiki: realWiki, Folder: o.folder, Settings: o.settings, Topics: all, Suffix: o.suffix})
@@ -95,9 +95,21 @@ func start(t *testing.T, o setup) *wiki {
 		w.install(o.install...)
 	}
 	if o.server != "none" {
-		w.serve(o.server, o.serving)
+		w.serveDirectly(o.server, o.serving)
 	}
 	return w
+}
+
+// serveDirectly is serve, but does as the manual says where printed nginx rules would find no page.
+func (w *wiki) serveDirectly(server string, o site.Serving) {
+	w.t.Helper()
+	configures := o.Rules == "nginx" && w.store().DirectHeaders != ""
+	if configures {
+		o.Rules = ""
+	}
+	if w.serve(server, o); configures {
+		w.install("-u", "--configure-server")
+	}
 }
 
 func (w *wiki) serve(server string, o site.Serving) {

@@ -142,7 +142,7 @@ func TestTheSitesOwnRulesHold(t *testing.T) {
 	for name, rules := range allSiteRules {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			o := setup{notInstalled: true, server: "none", plainHeaders: rules.server == "nginx", topics: topics{"Lab/Attic": "attic text", "Lab/Empty": ""}}
+			o := setup{notInstalled: true, server: "none", topics: topics{"Lab/Attic": "attic text", "Lab/Empty": ""}}
 			if rules.short {
 				o.settings = []string{"$cfg{ScriptUrlPaths}{view} = '';"}
 			}
@@ -183,7 +183,8 @@ func (w *wiki) compareWays(rules siteRules) {
 	w.countsReaderHits = true
 	compare("the reader", bare, true)(run("", "", "", ""))
 	if w.countsReaderHits = false; rules.server == "nginx" {
-		compare("direct rules", bare, !rules.closed)(run("nginx", "", "", ""))
+		// Printed rules leave a wiki that has headers of its own to the reader.
+		compare("direct rules", bare, !rules.closed && w.store().DirectHeaders == "")(run("nginx", "", "", ""))
 	} else {
 		compare("direct rules", bare, !rules.closed)(run("apache", "", "", ""))
 		if !rules.byURL {

@@ -22,23 +22,32 @@ http {
     {rules}
     {extra}
     location /working/ { deny all; }
-    location /bin/ {
+    {scripts}
+  }
+}
+`
+
+const nginxScripts = `location /bin/ {
       {cgi}
       {location}
     }
-  }
-}
 `
 
 const nginxCGI = `fastcgi_split_path_info ^(/bin/[^/]+)(.*)$;
 fastcgi_param SCRIPT_FILENAME $document_root$fastcgi_script_name;
 fastcgi_param PATH_INFO $fastcgi_path_info;
-%s
-fastcgi_pass unix:%s;
+{pass}
 `
 
-// Nginx starts one with Debian's stock settings, and fcgiwrap behind it. In Extra, {cgi} stands for the lines that run a script.
-func (s *Site) Nginx(o Serving) (*Server, error) {
+// Nginx starts one with Debian's stock settings, and fcgiwrap behind it.
+//
+// In its configuration, {cgi} stands for the lines that run a script, and {pass} for those of them that name none. The files
+// cgi.conf and scripts.conf can be included, and hold {cgi} and the stock location, which OwnScripts leaves out.
+// {nginx-location} and {nginx-named} stand for the printed rules, if Rules asks for any.
+func (s *Site) Nginx(o Serving) (*Server, error) { return s.NginxAs(s.asOwner("%s %s"), o) }
+
+// NginxAs is Nginx with workers of the user and group given.
+func (s *Site) NginxAs(workers string, o Serving) (*Server, error) {
 	wrap, err := s.fcgiwrap()
 	if err != nil {
 		return nil, err
@@ -49,17 +58,19 @@ func (s *Site) Nginx(o Serving) (*Server, error) {
 	if errParams != nil {
 		errParams = fmt.Errorf("%w: %w", ErrMissing, errParams)
 	}
-	if err = errors.Join(errServer, errRules, errParams, s.Chown(v.Dir, s.Owner)); err != nil {
+	if err = errors.Join(errServer, errRules, errParams, s.Chown(v.Dir, s.Owner), os.Chmod(wrap.Address, 0o666)); err != nil {
 		return nil, err
 	}
-	modules := ""
+	main, sending, named := "", "", ""
 	if o.Rules == "nginx" {
-		sending, err := s.Rules("nginx-location")
+		if sending, err = s.Rules("nginx-location"); err == nil && strings.Contains(o.Extra, "{nginx-named}") {
+			named, err = s.Rules("nginx-named")
+		}
 		if err != nil {
 			return nil, err
 		}
 		if o.BrotliModule != "" {
-			modules, sending = "load_module "+o.BrotliModule+";", strings.Replace(sending, "#brotli_static", "brotli_static", 1)
+			sending = strings.Replace(sending, "#brotli_static", "brotli_static", 1)
 		}
 		o.InLocation += "\n" + sending
 		if !strings.Contains(o.InLocation+o.Extra+o.InHTTP, "add_header X-") {
@@ -80,10 +91,25 @@ func (s *Site) Nginx(o Serving) (*Server, error) {
 	if o.Tuned {
 		connections, backlog, o.InHTTP = "16000", "backlog=16384", o.InHTTP+"keepalive_requests 100000;"
 	}
-	text := strings.NewReplacer("{user}", modules+s.asOwner("user %s %s;"), "{connections}", connections, "{log}", log, "{http}", o.InHTTP,
-		"{backlog}", backlog, "{rules}", rules, "{extra}", o.Extra, "{location}", o.InLocation).Replace(nginxStock)
-	text = strings.NewReplacer("{root}", s.Root, "{cgi}", fmt.Sprintf(nginxCGI, params, wrap.Address)).Replace(text)
-	return v, v.launch(text, "nginx", "-e", "{dir}/error.log", "-c", "{dir}/conf")
+	if o.BrotliModule != "" {
+		main = "load_module " + o.BrotliModule + ";"
+	}
+	if workers != "" {
+		main += "user " + workers + ";"
+	}
+	pass, scripts := fmt.Sprintf("%s\nfastcgi_pass unix:%s;", params, wrap.Address), strings.Replace(nginxScripts, "{location}", o.InLocation, 1)
+	fill := strings.NewReplacer("{root}", s.Root, "{pass}", pass, "{cgi}", strings.Replace(nginxCGI, "{pass}", pass, 1), "{nginx-location}", sending, "{nginx-named}", named).Replace
+	for name, text := range map[string]string{"cgi.conf": "{cgi}", "scripts.conf": scripts} {
+		if err := os.WriteFile(filepath.Join(v.Dir, name), []byte(fill(text)), 0o644); err != nil {
+			return nil, err
+		}
+	}
+	if o.OwnScripts {
+		scripts = ""
+	}
+	text := strings.NewReplacer("{user}", main, "{connections}", connections, "{log}", log, "{http}", o.InHTTP,
+		"{backlog}", backlog, "{rules}", rules, "{extra}", o.Extra, "{scripts}", scripts).Replace(nginxStock)
+	return v, v.launch(fill(text), "nginx", "-e", "{dir}/error.log", "-c", "{dir}/conf")
 }
 
 func (s *Site) fcgiwrap() (*Server, error) {
