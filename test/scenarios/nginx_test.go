@@ -134,6 +134,9 @@ func TestNginxAsSitesSetItUp(t *testing.T) {
 			if n.short {
 				o.settings = []string{"$cfg{ScriptUrlPaths}{view} = '';"}
 			}
+			if n.signsOn {
+				o.settings = []string{"$cfg{LoginManager} =~ s/TemplateLogin/ApacheLogin/ if $cfg{LoginManager};"}
+			}
 			w := start(t, o)
 			w.must(w.Put("pub/refused.txt", "refused text"))
 			bare, _ := w.surveyNginx(n)
@@ -206,7 +209,7 @@ func TestEachNginxServerKeepsItsOwnHeaders(t *testing.T) {
 	secure := site.FreeAddress()
 	w.serve("nginx", site.Serving{OwnScripts: true, Extra: "add_header X-Site plain; include scripts.conf;",
 		InHTTP: `server { listen ` + secure + ` ssl; root "{root}"; ssl_certificate "{root}/data/tls.pem"; ssl_certificate_key "{root}/data/tls.pem";
-			add_header Strict-Transport-Security max-age=60; expires 5m; access_log {dir}/secure.log; include scripts.conf; }`})
+			add_header X-Secure yes; expires 5m; access_log {dir}/secure.log; include scripts.conf; }`})
 	before := configurationIn(w.server.Dir)
 	w.install("--configure-server")
 	securely := func() reply {
@@ -218,8 +221,8 @@ func TestEachNginxServerKeepsItsOwnHeaders(t *testing.T) {
 		return reply{Reply: &site.Reply{Code: r.StatusCode, Header: r.Header, Cache: strings.TrimPrefix(r.Header.Get("Cache-Status"), "twpc; ")}, t: t, what: "https"}
 	}
 	for _, status := range []string{"fwd=miss; stored", "hit; detail=direct"} {
-		w.get(page).is(status).header("X-Site", "plain").header("Strict-Transport-Security", "")
-		securely().is(status).header("X-Site", "").header("Strict-Transport-Security", "max-age=60").header("Cache-Control", "max-age=300")
+		w.get(page).is(status).header("X-Site", "plain").header("X-Secure", "")
+		securely().is(status).header("X-Site", "").header("X-Secure", "yes").header("Cache-Control", "max-age=300")
 	}
 	w.get(page).header("Cache-Control", "no-cache")
 	w.install("uninstall")
