@@ -74,9 +74,9 @@ var nginxSites = map[string]nginxSite{
 	"headers that depend on the request": {unprinted: true, expires: true, serving: site.Serving{
 		InHTTP: "map $uri $section { ~^/bin/view/Lab/Other$ other; default lab; } expires 5m;", Extra: "add_header X-Site $section; add_header X-Url $uri;",
 		InLocation: `if ($http_user_agent ~ ^Sucker) { add_header X-File sucker; } sub_filter </html> edited</html>;`}},
-	"a login in a header": {signsOn: true, unprinted: true, quick: true, serving: site.Serving{
-		InLocation: "fastcgi_param REMOTE_USER $http_x_badge if_not_empty; fastcgi_param AUTH_TYPE $http_x_badge if_not_empty;"}},
-	"a login by auth_request": {signsOn: true, unprinted: true, serving: site.Serving{Extra: nginxSignOn, InLocation: nginxAsks}},
+	"a login in a header": {signsOn: true, unprinted: true, quick: true, serving: ownLocations(
+		"location /bin/ { fastcgi_param REMOTE_USER $http_x_badge if_not_empty; fastcgi_param AUTH_TYPE $http_x_badge if_not_empty; {cgi} }")},
+	"a login by auth_request": {signsOn: true, unprinted: true, serving: ownLocations(nginxSignOn + "location /bin/ { " + nginxAsks + "{cgi} }")},
 	"a login by auth_request, and error_page": {signsOn: true, unprinted: true, serving: ownLocations(nginxSignOn +
 		"location /pub/ { } location / { error_page 418 = @wiki; return 418; } location @wiki { " + nginxAsks + "{cgi} }")},
 }
