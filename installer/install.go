@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
 
 	"twpc/cache"
 	"twpc/cache/config"
+	"twpc/cache/edge"
 	"twpc/cache/layout"
 	"twpc/cache/wiki"
 	"twpc/cgi/reply"
@@ -55,6 +57,9 @@ func configure(s *privilege.Subject) *config.Config {
 func gather(s *privilege.Subject) (in plan.Installation, err error) {
 	in = plan.Installation{Subject: s, Config: configure(s), Legacy: parts.HasLegacy(s.Site.Bin)}
 	if err = (wiki.Tree{Wiki: &in.Config.Wiki}).CheckSingleSite(); err != nil {
+		return in, err
+	}
+	if err = s.CheckCDNs(); err != nil {
 		return in, err
 	}
 	if in.Programs, err = parts.ReadPrograms(config.OwnFolder()); err != nil {
@@ -164,7 +169,7 @@ func activityOf(in plan.Installation) string {
 
 func undoInstall(t *apply.Transaction, in plan.Installation, activity string, cause error) error {
 	wasUsed := activityOf(in) != activity
-	err := undo(t, cause)
+	err := undo(t, &in.Config.Wiki, cause)
 	if wasUsed {
 		dropped := cachework.DropPages(cache.New(in.Previous), "an install was undone")
 		return errors.Join(fmt.Errorf("%w, but for the cached pages: visitors had used the new settings meanwhile, so those were dropped", err), dropped)
@@ -173,9 +178,12 @@ func undoInstall(t *apply.Transaction, in plan.Installation, activity string, ca
 }
 
 // undo returns the error to report, which says truly what state the wiki is in.
-func undo(t *apply.Transaction, cause error) error {
+func undo(t *apply.Transaction, w *config.Wiki, cause error) error {
 	if stuck := t.Undo(); stuck != nil {
 		return fmt.Errorf("%w\nThen %w\nSo the steps before that one still stand, and the wiki works with them. Mend the cause, and run this again", cause, stuck)
+	}
+	if left := files.Strays(append(parts.WorkFolders(w), filepath.Dir(w.Root))...); left != nil {
+		return fmt.Errorf("%w\nThe steps were undone and the wiki works, but the next run will have to delete %s", cause, strings.Join(left, ", "))
 	}
 	return fmt.Errorf("%w\nEverything was put back as it was", cause)
 }
@@ -193,6 +201,9 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	console.Say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, c.Bin, c.Release, c.PagesRoot(), c.Owner().Name())
 	if dropped := o.Dropped(in.Saved); dropped != nil && !o.Reuse {
 		notes.Add("Dropped, since -u was not given: %s. To have these options back, install again with them.", strings.TrimSpace(options.Line(dropped)))
+	}
+	for _, err := range in.TryEdges() {
+		notes.Add("Warning: %v\nRemedy: %s.", err, edge.Remedy(err))
 	}
 	verify.Outcome(s, &notes)
 	if o.Reuse {
