@@ -84,7 +84,7 @@ var nginxSites = map[string]nginxSite{
 // surveyNginx adds to survey what only these sites differ in.
 func (w *wiki) surveyNginx(n nginxSite) (lines []string, isDirect bool) {
 	w.t.Helper()
-	lines, _ = w.survey(w.Host, n.short)
+	lines, _ = w.survey(w.Host, siteRules{short: n.short})
 	if n.signsOn {
 		r := w.get("Lab/Who", "X-Badge: "+site.User).code(200)
 		lines = append(lines, "a member is "+regexp.MustCompile(`visitor=\w*`).FindString(r.Body))
