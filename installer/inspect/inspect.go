@@ -39,7 +39,7 @@ func FindBin(dir string) (string, error) {
 
 // Inspect reads the wiki's configuration. webUserName and extraHosts may be empty.
 func Inspect(bin, webUserName string, extraHosts []string) (*Site, error) {
-	if err := errors.Join(checkLinks(bin, "setlib.cfg", "LocalLib.cfg"), checkLinks(filepath.Dir(bin), "lib/LocalSite.cfg", "data", "working/tmp")); err != nil {
+	if err := errors.Join(checkLinks(bin, "setlib.cfg", "LocalLib.cfg"), checkLinks(realRoot(bin), "lib/LocalSite.cfg", "data", "working/tmp")); err != nil {
 		return nil, err
 	}
 	reader, err := namedUser(webUserName)

@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"io/fs"
 	"os"
 	"os/user"
@@ -10,6 +11,7 @@ import (
 	"strings"
 
 	"twpc/cache/account"
+	"twpc/installer/files"
 )
 
 // nobody reads what no ordinary user owns.
@@ -26,10 +28,16 @@ func withOwnGroup(a account.Account) account.Account {
 	return a
 }
 
+// realRoot is the folder above the script folder, which may have been named by a link such as cgi-bin.
+func realRoot(bin string) string {
+	resolved, _ := files.Resolve(bin)
+	return filepath.Dir(cmp.Or(resolved, bin))
+}
+
 // prober chooses who evaluates the wiki's configuration, which is Perl code that the web server's user can often write.
 // So it is that user, as the folders in their usual places show; or else someone whom nobody else could be acting for.
 func prober(bin string) account.Account {
-	root := filepath.Dir(bin)
+	root := realRoot(bin)
 	if user := webUser(root+"/working", root+"/data"); user.UID != 0 {
 		return user
 	}

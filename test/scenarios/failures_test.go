@@ -51,7 +51,8 @@ func (w *wiki) failAtEachWrite(stride int, andLater bool, reset func(), args ...
 		}
 		putBack := strings.Contains(string(text), "Everything was put back") || strings.Contains(string(text), "Nothing was changed")
 		difference := before.differences(w.wholeState())
-		if putBack && (difference != "" || status == 0) || !putBack && status != 0 && !(andLater && strings.Contains(string(text), "the wiki works")) {
+		stuck := andLater && strings.Contains(string(text), "the wiki works")
+		if putBack && (difference != "" || status == 0) || !putBack && status != 0 && !stuck {
 			w.t.Fatalf("with write %d failing, it ended with status %d and said: %s%s", step, status, text, difference)
 		}
 		// A request with parameters is live, and so leaves the cache alone.

@@ -29,7 +29,7 @@ func readConfig(bin string) (*config.Config, error) {
 	return config.Parse(string(file.Data))
 }
 
-// adoptPrevious reads pc-config. Its word on whom to act as, and where, is replaced by the Site's.
+// adoptPrevious reads pc-config. Its word on whom to act as is replaced by the Site's.
 func (s *Subject) adoptPrevious() {
 	site := s.Site
 	c, err := readConfig(site.Bin)

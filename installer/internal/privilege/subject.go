@@ -21,7 +21,8 @@ import (
 type Subject struct {
 	Options *options.Options
 	Site    *inspect.Site
-	// Previous is the pc-config that was found, or nil. Its account and its folders are the Site's, whatever the file says.
+	// Previous is the pc-config that was found, or nil. Its account is the Site's, whatever the file says,
+	// and its folders are entered only with that account's rights.
 	Previous *config.Config
 	// PreviousError says why a pc-config cannot be believed, and Corrected lists the keys that were set to the Site's values.
 	PreviousError error
