@@ -3,6 +3,7 @@ package crontab
 
 import (
 	"fmt"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -95,8 +96,18 @@ func Naming(table string, programs ...string) string {
 	return lines
 }
 
+// names also knows a program that is named from a folder on the same line, as in "cd bin && ./pcge".
 func names(line string, programs []string) bool {
-	return slices.ContainsFunc(wordsOf(line), func(word string) bool {
+	words := wordsOf(strings.NewReplacer(";", " ; ", "&&", " && ", "(", " ", ")", " ").Replace(line))
+	candidates := wordsOf(line)
+	for i, word := range words {
+		if word == "cd" && i+1 < len(words) {
+			for _, later := range words[i+2:] {
+				candidates = append(candidates, filepath.Join(words[i+1], later))
+			}
+		}
+	}
+	return slices.ContainsFunc(candidates, func(word string) bool {
 		return slices.ContainsFunc(programs, func(program string) bool { return isProgram(word, program) })
 	})
 }

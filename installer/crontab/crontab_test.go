@@ -51,3 +51,14 @@ func TestTheFirstReleasesLineAndTheAddOnsCommentAreKnown(t *testing.T) {
 		}
 	}
 }
+
+func TestAProgramIsFoundAfterCd(t *testing.T) {
+	for line, want := range map[string]bool{
+		"0 4 * * * cd /w/bin && ./pcge\n": true, "0 4 * * * cd /w/bin/;./pcge>/dev/null\n": true, "0 4 * * * (cd /w && nice bin/pcge -a)\n": true,
+		"0 4 * * * cd /other/bin && ./pcge\n": false, "0 4 * * * cd /w/bin && ./statistics\n": false, "# cd /w/bin && ./pcge\n": false,
+	} {
+		if got := Naming(line, "/w/bin/pcge") != ""; got != want {
+			t.Errorf("%q: %v", line, got)
+		}
+	}
+}

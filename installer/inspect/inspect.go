@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"twpc/cache/account"
 	"twpc/cache/config"
@@ -112,6 +113,9 @@ func (site *Site) findOwner(webUserName string, reader account.Account) error {
 	if info, err := os.Stat(working); err == nil && info.Mode()&0o020 != 0 {
 		if shared := account.Owner(info).GID; shared != 0 && (!isRoot || site.RootsWord || owner.In(shared)) {
 			site.GroupWrites, owner.GID = true, shared
+		} else if shared != 0 && webUserName == "" && owner.UID == account.Owner(info).UID && !slices.Contains(serverAccounts, owner.Name()) {
+			return fmt.Errorf("%s belongs to user %s and may be written by a group that this user is not in, so either could be the web server's.\n"+
+				"Name the user that the web server runs scripts as, with --web-user", working, owner.Name())
 		}
 	}
 	site.UID, site.GID = int64(owner.UID), int64(owner.GID)

@@ -83,23 +83,52 @@ func onlyWrittenBy(uid int, bin string) bool {
 	return safe
 }
 
+// serverAccounts are the names that distributions give a web server's user and its group.
+var serverAccounts = []string{"www-data", "apache", "nginx", "httpd", "http", "www", "wwwrun"}
+
 // webUser guesses who runs the wiki's scripts: the owner of a session file, or
 // of a folder that only the web server has reason to own.
 func webUser(working, data string) account.Account {
 	sessions, _ := filepath.Glob(filepath.Join(globEscaper.Replace(working), "tmp", "cgisess_*"))
-	for _, path := range append(sessions[:min(len(sessions), 20)], working+"/tmp", working, data) {
-		if info, err := os.Lstat(path); err == nil && account.Owner(info).UID != 0 {
-			return withOwnGroup(account.Owner(info))
+	if user, found := firstOwner(sessions[:min(len(sessions), 20)]...); found {
+		return user
+	}
+	user, found := firstOwner(working+"/tmp", working, data)
+	// Only root can have given the folder to a group that its owner is not in, and so has said who is to write there.
+	if group := sharingGroup(working); group != nil && (!found || slices.Contains(serverAccounts, group.Name) && !isIn(user, group)) {
+		if namesake, err := account.Lookup(group.Name); err == nil {
+			return namesake
 		}
 	}
-	if info, err := os.Stat(working); err == nil && account.Owner(info).GID != 0 && info.Mode()&0o020 != 0 {
-		if group, err := user.LookupGroupId(strconv.Itoa(account.Owner(info).GID)); err == nil {
-			if namesake, err := account.Lookup(group.Name); err == nil {
-				return namesake
-			}
-		}
+	if found {
+		return user
 	}
 	return account.Self()
+}
+
+// firstOwner returns the first that is not root.
+func firstOwner(paths ...string) (owner account.Account, found bool) {
+	for _, path := range paths {
+		if info, err := os.Lstat(path); err == nil && account.Owner(info).UID != 0 {
+			return withOwnGroup(account.Owner(info)), true
+		}
+	}
+	return owner, false
+}
+
+// sharingGroup returns the group that may write a folder, unless that is root's.
+func sharingGroup(dir string) *user.Group {
+	info, err := os.Stat(dir)
+	if err != nil || account.Owner(info).GID == 0 || info.Mode()&0o020 == 0 {
+		return nil
+	}
+	group, _ := user.LookupGroupId(strconv.Itoa(account.Owner(info).GID))
+	return group
+}
+
+func isIn(a account.Account, group *user.Group) bool {
+	gid, _ := strconv.Atoi(group.Gid)
+	return a.In(gid)
 }
 
 var globEscaper = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`)

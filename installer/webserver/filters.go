@@ -95,10 +95,12 @@ func editsPages(d *directive, wiki *config.Config) bool {
 		return edits(args[0]) && slices.ContainsFunc(args[1:], func(arg string) bool { return "."+strings.TrimPrefix(arg, ".") == extension })
 	case "filterprovider":
 		return len(args) > 1 && edits(args[1])
+	case "source_charset":
+		return !strings.EqualFold(args[0], settingIn(d.parent, "charset"))
 	case "proxyhtmlenable", "modpagespeed", "ssi", "pagespeed":
 		return args[0] == "on"
 	case "perloutputfilterhandler", "perlsetoutputfilter", "charsetsourceenc",
-		"sub_filter", "subs_filter", "add_before_body", "add_after_body", "source_charset", "js_body_filter":
+		"sub_filter", "subs_filter", "add_before_body", "add_after_body", "js_body_filter":
 		return true
 	}
 	return false

@@ -44,7 +44,7 @@ func surroundingsOf(location *directive) *rules.Surroundings {
 			around.MapsOfURI = append(around.MapsOfURI, d.args[1])
 		}
 	}
-	around.EditsPages = slices.ContainsFunc(editing, func(name string) bool { return inEffect(location, name) != nil && settingIn(location, name) != "off" })
+	around.EditsPages = slices.ContainsFunc(editing, func(name string) bool { return len(inEffect(location, name)) > 0 && settingIn(location, name) != "off" })
 	return around
 }
 

@@ -101,6 +101,10 @@ func TestOneCommandConfiguresTheServer(t *testing.T) {
 			for range 20 {
 				w.get(page).is("hit; detail=direct").has("first text")
 			}
+			w.get(page, gzipOK).is("hit; detail=direct").header("Content-Encoding", "gzip")
+			if all := fmt.Sprint(configurationIn(dir)); w.store().ServerEdits || strings.Contains(all, "gzip_static off") {
+				t.Errorf("a server with no filter is taken to edit pages: %s", all)
+			}
 			w.as(w.Visitor("127.0.0.9"), page).code(403)
 			w.await("they are counted", func() bool { return w.directHits() >= counted+20 })
 			if log, _ := os.ReadFile(filepath.Join(dir, "access.log")); strings.Count(string(log), page) < 22 {

@@ -195,3 +195,33 @@ func TestAMovedWikiTakesItsCronLineAlong(t *testing.T) {
 	relocate("mv", "moved")
 	wantLines(first, w.Bin)
 }
+
+func TestATreeThatAnAccountOwnsAndTheServersGroupWrites(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	w := start(t, setup{notInstalled: true})
+	daemon, err := account.Lookup("daemon")
+	w.must(errors.Join(err, w.Chown(w.Root, account.Account{UID: daemon.UID, GID: w.Owner.GID}),
+		exec.Command("chmod", "-R", "g+w", w.Path("working"), w.Path("data"), w.Path("pub")).Run()))
+	tables := w.fakeCrontab()
+	w.installer(account.Self())
+	w.get(page).stored()
+
+	// An earlier release took the account for the web server's user, and gave it the cron line.
+	for _, args := range [][]string{{"-u"}, {"uninstall"}} {
+		w.must(errors.Join(os.Rename(filepath.Join(tables, w.Owner.Name()), filepath.Join(tables, "daemon")),
+			w.Put("bin/pc-config", strings.Replace(w.Read("bin/pc-config"), fmt.Sprint("\nuid=", w.Owner.UID), fmt.Sprint("\nuid=", daemon.UID), 1))))
+		if w.installer(account.Self(), args...); site.Exists(filepath.Join(tables, "daemon")) {
+			t.Errorf("after %q the crontabs are %q", args, files(tables))
+		}
+	}
+}
+
+func TestCheckNoticesAServerThatCannotRunScripts(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
+	sockets, _ := filepath.Glob(filepath.Join(w.server.Dir, "cgi.*"))
+	w.must(os.Chmod(sockets[0], 0))
+	contains(t, w.refusedInstall("--check"), "answers 503", "CGI scripts")
+}

@@ -84,7 +84,7 @@ var nginxSites = map[string]nginxSite{
 // surveyNginx adds to survey what only these sites differ in.
 func (w *wiki) surveyNginx(n nginxSite) (lines []string, isDirect bool) {
 	w.t.Helper()
-	lines, _ = w.survey(w.Host, siteRules{short: n.short})
+	lines, _ = w.survey(w.Host, siteRules{short: n.short, replacesLifetime: n.expires})
 	if n.signsOn {
 		r := w.get("Lab/Who", "X-Badge: "+site.User).code(200)
 		lines = append(lines, "a member is "+regexp.MustCompile(`visitor=\w*`).FindString(r.Body))
@@ -171,8 +171,8 @@ func TestNginxAsSitesSetItUp(t *testing.T) {
 			w.install("uninstall", "-p")
 			w.wantConfiguration(w.server.Dir, before)
 			if !n.unprinted {
-				w.server.Stop()
 				w.install("--direct")
+				w.server.Stop()
 				n.serving.Rules = "nginx"
 				w.serve("nginx", n.serving)
 				compare("printed rules", w.store().DirectHeaders == "")

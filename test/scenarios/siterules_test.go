@@ -23,6 +23,8 @@ type siteRules struct {
 	byAddress bool
 	// closed says that no guest gets a page, and unaccelerated that the rules name the file view.
 	closed, unaccelerated bool
+	// replacesLifetime says that the server puts its own in place of any that the wiki gives, as nginx's expires does.
+	replacesLifetime bool
 	// byURL says that headers depend on view's URL, which .htaccess rules cannot keep.
 	byURL bool
 	// edits says that the server edits pages. The installer must see it running, and .htaccess rules then send no page.
@@ -140,7 +142,7 @@ func (w *wiki) survey(to string, rules siteRules) (lines []string, fast int) {
 		}
 		// Foswiki has browsers ask each time. TWiki leaves that to the server, but no stored page may be kept.
 		if age := firstMaxAge.FindString(strings.Join(r.Header.Values("Cache-Control"), ",")); age != "" && age != "max-age=0" &&
-			(strings.HasPrefix(r.Cache, "hit") || w.Engine == "Foswiki") {
+			(strings.HasPrefix(r.Cache, "hit") || w.Engine == "Foswiki" || rules.replacesLifetime) {
 			line += " " + age
 		}
 		if lines = append(lines, line); strings.HasSuffix(r.Cache, "detail=direct") || strings.HasSuffix(r.Cache, "Varnish; hit") ||

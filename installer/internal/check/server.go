@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"maps"
 	"net/http"
 	"os"
@@ -36,6 +37,11 @@ func (c *checkup) checkServer(s *cache.Store) {
 	} else if err != nil {
 		c.expect(false, "", "the web server takes connections, but could not be checked: "+err.Error(),
 			"let this machine read "+s.Site()+paths[0]+" without a client certificate, and see that the wiki's {DefaultUrlHost} has the server's scheme and port")
+		return
+	}
+	if slow.Code >= http.StatusInternalServerError {
+		c.expect(false, "", fmt.Sprintf("the web server answers %d to %s when it has to run view", slow.Code, s.Site()+paths[0]),
+			"see that it can run CGI scripts in "+s.Bin+" (mod_cgid and its ScriptSock, or fcgiwrap), and that the wiki works")
 		return
 	}
 	for _, old := range p.OldRules(paths) {

@@ -11,6 +11,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/installer/crontab"
 	"twpc/installer/internal/parts"
+	"twpc/installer/internal/privilege"
 )
 
 // schedule gives cron the cleaner's line, and takes away that of the folder which the wiki was moved from.
@@ -65,6 +66,14 @@ func (d *Draft) unschedule(w *config.Wiki, bin string) {
 			d.Notes.Add("A crontab was left alone: %v. A line there that runs pccl does no harm.", err)
 		}
 		d.editCrontab(table, "remove the cleaner from", func(text string) string { return crontab.Remove(text, filepath.Join(bin, layout.Cleaner)) })
+	}
+}
+
+func (d *Draft) unscheduleFormerUser(s *privilege.Subject) {
+	if s.FormerUser != "" {
+		d.editCrontab(crontab.Table{User: s.FormerUser}, "remove the cleaner from", func(text string) string {
+			return crontab.Remove(text, s.Previous.Program(layout.Cleaner))
+		})
 	}
 }
 

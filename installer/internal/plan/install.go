@@ -116,6 +116,7 @@ func (d *Draft) Reader(in Installation, program []byte) {
 	if in.Options.NoCron {
 		d.Notes.Add("No crontab was changed. Have cron run this as user %s: %s", c.Owner().Name(), crontab.Line(c.Program(layout.Cleaner)))
 	} else {
+		d.unscheduleFormerUser(in.Subject)
 		d.schedule(&c.Wiki, in.MovedFrom)
 	}
 }

@@ -28,6 +28,7 @@ func (d *Draft) Uninstall(s *privilege.Subject, c *config.Config) {
 	for _, bin := range slices.DeleteFunc([]string{w.Bin, s.MovedFrom}, func(bin string) bool { return bin == "" }) {
 		if !s.Options.NoCron {
 			d.unschedule(w, bin)
+			d.unscheduleFormerUser(s)
 		}
 		d.putRecord(bin, privilege.Record{})
 	}

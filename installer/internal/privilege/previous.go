@@ -9,7 +9,9 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 
+	"twpc/cache/account"
 	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/installer/files"
@@ -51,6 +53,9 @@ func (s *Subject) adoptPrevious() {
 		earlier, _ := readRecord(c.Bin)
 		s.Record.ServerFiles = append(s.Record.ServerFiles, earlier.ServerFiles...)
 		s.Record.Server = cmp.Or(s.Record.Server, earlier.Server)
+	}
+	if former, err := account.Lookup(strconv.FormatInt(c.UID, 10)); err == nil && isRoot() && c.UID != site.UID && c.UID != 0 && (c.Bin == site.Bin || s.MovedFrom != "") {
+		s.FormerUser = former.Name()
 	}
 	found := *c
 	c.UID, c.GID, c.GroupWrites = site.UID, site.GID, site.GroupWrites

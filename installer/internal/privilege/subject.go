@@ -27,6 +27,8 @@ type Subject struct {
 	// PreviousError says why a pc-config cannot be believed, and Corrected lists the keys that were set to the Site's values.
 	PreviousError error
 	Corrected     []string
+	// FormerUser is the cache's owner by pc-config, if that is someone else now. It says only whose crontab may still have the cleaner's line.
+	FormerUser string
 	// MovedFrom is the script folder that Previous was written for, if the wiki has left it.
 	MovedFrom string
 	// Record is root's of this wiki, or of the folder that it was moved from.

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"twpc/cache"
@@ -147,7 +148,11 @@ func (t trial) tryReader(program []byte) (page string, err error) {
 	s := t.store
 	text, _ := s.Format() // prepare has reported any error
 	path := filepath.Join(s.Bin, files.TempPrefix+rand.Text())
-	if err := files.Put(path, parts.Like(t.script, reader.Stamp(program, s.Disk.Path(layout.Config), text))); err != nil {
+	// A child that was forked while the file is open for writing would keep it from being run.
+	syscall.ForkLock.RLock()
+	err = files.Put(path, parts.Like(t.script, reader.Stamp(program, s.Disk.Path(layout.Config), text)))
+	syscall.ForkLock.RUnlock()
+	if err != nil {
 		return "", err
 	}
 	defer func() {
