@@ -3,6 +3,8 @@
 package cache
 
 import (
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -86,7 +88,8 @@ func Open() (*Store, error) {
 	s := New(c)
 	s.Pages.Moved = func() bool {
 		latest, err := config.Read(folder)
-		return err == nil && latest.PagesRoot() != c.PagesRoot()
+		// After an uninstall, a process that is still at work must not make the cache again.
+		return errors.Is(err, fs.ErrNotExist) || err == nil && latest.PagesRoot() != c.PagesRoot()
 	}
 	return s, nil
 }

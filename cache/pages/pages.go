@@ -43,7 +43,7 @@ type Cache struct {
 	Topics wiki.Tree
 	// BeforeStoring is called, under the state lock, with each page that is about to be stored.
 	BeforeStoring func(page string) error
-	// Moved, if set, reports that the installer has given the pages another place since this process began.
+	// Moved, if set, reports that the installer has given the pages another place, or none, since this process began.
 	Moved   func() bool
 	MaxSize int64
 	// Direct keeps bare bodies for the web server, and DropAll applies --invalidate=all.
