@@ -33,8 +33,10 @@ func (w *wiki) wholeState() tree {
 // What it says must be true. reset is called whenever it has left things changed.
 func (w *wiki) failAtEachWrite(stride int, andLater bool, reset func(), args ...string) {
 	const mostSteps = 600
+	// After the commit the installer only clears or deletes the cache, file by file. A run of failures that it gets over shows that it has come so far.
+	const pastCommit, strideThere = 10, 9
 	reset()
-	before, undone := w.wholeState(), 0
+	before, undone, survived := w.wholeState(), 0, 0
 	for step := 1; step < mostSteps; step += stride {
 		said, err := os.Create(filepath.Join(w.Dir, "said"))
 		w.must(err)
@@ -58,8 +60,11 @@ func (w *wiki) failAtEachWrite(stride int, andLater bool, reset func(), args ...
 		// A request with parameters is live, and so leaves the cache alone.
 		w.get("Lab/Other?x=1", "Twpc-Rules: live").code(200).has("other text")
 		if putBack {
-			undone++
+			undone, survived = undone+1, 0
 		} else {
+			if survived++; status == 0 && survived > pastCommit {
+				step += strideThere - stride
+			}
 			reset()
 			before = w.wholeState()
 		}
