@@ -71,7 +71,6 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 		return f, fmt.Errorf("could not make a cache for the trial: %w", err)
 	}
 	var others sync.WaitGroup
-	others.Go(func() { f.DirectHeaders, f.WarmProblem = t.askBuilder() })
 	// This takes no time while the wiki renders. It must not overlap cachework, which changes the whole process's user.
 	others.Go(func() { f.Filter, f.ServerWasRead = webserver.FindFilter(c) })
 	f.Reader = programs.FastReader
@@ -85,7 +84,8 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	if others.Wait(); err != nil {
 		return f, fmt.Errorf("the trial of a miss and a hit failed: %w", err)
 	}
-	if f.WarmProblem != "" {
+	// This waits its turn, since a wiki's very first renders set things up, and two at once can trip over each other.
+	if f.DirectHeaders, f.WarmProblem = t.askBuilder(); f.WarmProblem != "" {
 		notes.Add("Warm workers are off, so misses are slower: %s.", f.WarmProblem)
 	}
 	variants := t.store.Pages.Variants(f.Page)
