@@ -9,6 +9,7 @@ import (
 
 	"twpc/cache/config"
 	"twpc/cache/visitors"
+	"twpc/cgi/internal/policy"
 	"twpc/cgi/request"
 )
 
@@ -27,14 +28,18 @@ type Standing struct {
 
 // Recognise looks the request's visitor up.
 func Recognise(c *config.Config, register visitors.Register, r *request.Request) Standing {
-	r.Installation = c.ID
-	who := Standing{Visitor: visitors.Visitor{Address: r.Client(c.Proxies()), Token: r.Token(request.LiveCookie)}}
-	roles, asUser := register.Roles(who.Visitor), register.Roles(visitors.Visitor{Address: who.Address, Token: r.Token(request.UserCookie)})
+	claims := claimsOf(c, r)
+	who := Standing{Visitor: visitors.Visitor{Address: claims.Address, Token: claims.LiveToken}}
+	roles, asUser := register.Roles(who.Visitor), register.Roles(visitors.Visitor{Address: who.Address, Token: claims.UserToken})
 	who.Changer, who.Author, who.Bypasser = roles.Has(visitors.Changer), roles.Has(visitors.Author), roles.Has(visitors.Bypasser)
 	who.BypassOverdue = who.Bypasser && !roles[visitors.Bypasser].Time.After(register.Disk.Now())
 	who.SignedIn, who.WikiAdmin = asUser.Has(visitors.User) || r.Login() != "", asUser.IsWikiAdmin()
 	who.Admin = r.Login() != "" && slices.Contains(c.AdminUsers, r.Login()) || c.IsToken(r.Token(request.AdminCookie)) || c.IsToken(headerToken())
 	return who
+}
+
+func claimsOf(c *config.Config, r *request.Request) policy.Visitor {
+	return (&policy.Site{ID: c.ID, TrustedProxies: c.Proxies()}).Visitor(r)
 }
 
 // Known reports whether the visitor is more than a guest, and so never waits behind guests.
@@ -44,13 +49,13 @@ func (w Standing) Known() bool { return w.Changer || w.Author || w.Bypasser || w
 // twpc does not know is replaced, and an address that may be a proxy's is left
 // out, or everyone behind that proxy would get live pages.
 func ToRemember(c *config.Config, register visitors.Register, r *request.Request) visitors.Visitor {
-	r.Installation = c.ID
-	v, proxies := visitors.Visitor{Token: r.Token(request.LiveCookie)}, c.Proxies()
+	claims, proxies := claimsOf(c, r), c.Proxies()
+	v := visitors.Visitor{Token: claims.LiveToken}
 	if roles := register.Roles(v); !roles.Has(visitors.Bypasser) && !roles.Has(visitors.Changer) {
 		v.Token = rand.Text()
 	}
-	if address := r.Client(proxies); !r.Proxied || r.AddressRestored(proxies) || request.Within(r.RemoteAddr, proxies) && !request.Within(address, proxies) {
-		v.Address = address
+	if !r.Proxied || r.AddressRestored(proxies) || request.Within(r.RemoteAddr, proxies) && !request.Within(claims.Address, proxies) {
+		v.Address = claims.Address
 	}
 	return v
 }

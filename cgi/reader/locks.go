@@ -11,11 +11,11 @@ import (
 // doors bounds the files. Two cold pages seldom share one, and then one waits a little.
 const doors = 256
 
-// awaitFirstComer keeps a crowd at a cold page from starting a builder each,
+// waitAtDoor keeps a crowd at a cold page from starting a builder each,
 // which would take the processor from the one that renders. The first comer
 // locks a door, which its builder inherits as layout.Door and soon opens; the
 // others wait here. It reports whether this request waited.
-func awaitFirstComer(m *memory, s *settings, page string) bool {
+func waitAtDoor(m *memory, s *settings, page string) bool {
 	fd, err := openLock(m, s, "door-", entry.Sum(page)%doors)
 	if err != 0 {
 		return false
@@ -29,7 +29,7 @@ func awaitFirstComer(m *memory, s *settings, page string) bool {
 func lockForBuilder(fd, number int) syscall.Errno {
 	err := flock(fd, syscall.LOCK_EX|syscall.LOCK_NB)
 	if err == 0 && !inTests {
-		bequeath(fd, number)
+		passToBuilder(fd, number)
 	}
 	return err
 }
@@ -43,12 +43,12 @@ func openLock(m *memory, s *settings, prefix string, number uint64) (int, syscal
 
 // A limit on processes counts threads, and Go's runtime dies if it is refused
 // one. A builder with its render and its compressor takes up to half of
-// processesPerSeat, so under a limit only a few run, and the other half is left
+// processesPerBuilder, so under a limit only a few run, and the other half is left
 // for requests that go straight to the wiki.
 const (
-	processesPerSeat = 32
-	// mostSeats is more builders than the gate lets wait.
-	mostSeats = 128
+	processesPerBuilder = 32
+	// maxPermits is more builders than the gate lets wait.
+	maxPermits = 128
 )
 
 // obstacle names the limit that keeps a builder from starting now, or returns "".
@@ -56,17 +56,17 @@ func obstacle(m *memory, s *settings) string {
 	if addressSpaceLimit() < layout.RuntimeSpace {
 		return reply.MemoryLimit
 	}
-	// Rounding to the nearest gives one seat to the smallest limit that a builder fits in.
-	seats := (min(processLimit(), mostSeats*processesPerSeat) + processesPerSeat/2) / processesPerSeat
-	if seats == mostSeats || takeSeat(m, s, seats) {
+	// Rounding to the nearest gives one permit to the smallest limit that a builder fits in.
+	permits := (min(processLimit(), maxPermits*processesPerBuilder) + processesPerBuilder/2) / processesPerBuilder
+	if permits == maxPermits || takePermit(m, s, permits) {
 		return ""
 	}
 	return reply.ProcessLimit
 }
 
-func takeSeat(m *memory, s *settings, seats uint64) bool {
-	for seat := range seats {
-		fd, err := openLock(m, s, "seat-", seat)
+func takePermit(m *memory, s *settings, permits uint64) bool {
+	for permit := range permits {
+		fd, err := openLock(m, s, "seat-", permit)
 		// If the lock cannot be had at all, the cache is damaged, and only the builder can mend it.
 		if err != 0 || lockForBuilder(fd, layout.Seat) != syscall.EWOULDBLOCK {
 			return true

@@ -31,24 +31,27 @@ func Main(argv, envp **byte) {
 		loaded = s.load(m, ownFolder(folder))
 	}
 	if name == layout.Gate && r.Gateway != "" {
-		standAtGate(m, ownFolder(folder), &s, &r, loaded, argv, envp)
+		gateScript(m, ownFolder(folder), &s, &r, loaded, argv, envp)
 	}
 	// Under another name, such as a viewauth that links here, the wiki must answer.
-	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View &&
-		(serve(m, &s, &r, 1) || !r.Offered && needsOwnRender(&s, r.Query) && refuse(m, &s, &r, layout.View, 1)) {
-		exit(0)
+	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View {
+		if class := s.classify(&r, layout.View); serve(m, &s, &r, &class, 1) || !r.Offered && refuse(m, &s, &r, &class, 1) {
+			exit(0)
+		}
 	}
 	handOver(m, ownFolder(folder), &s, &r, argv, envp)
 }
 
-// standAtGate is for the wiki's other scripts, and never returns.
-func standAtGate(m *memory, folder string, s *settings, r *request.Request, loaded bool, argv, envp **byte) {
+// gateScript takes a request that one of the wiki's other scripts has handed over. It refuses the request,
+// or becomes the builder, or failing that becomes the script again. It never returns.
+func gateScript(m *memory, folder string, s *settings, r *request.Request, loaded bool, argv, envp **byte) {
 	_, script := split(r.Script)
+	class := s.classify(r, strings.TrimSuffix(script, s.suffix))
 	switch {
 	case script == "":
 		writeAll(1, &[5]string{reply.NotAScript})
 		exit(0)
-	case loaded && refuse(m, s, r, strings.TrimSuffix(r.Script, s.suffix), 1):
+	case loaded && refuse(m, s, r, &class, 1):
 		exit(0)
 	case loaded && obstacle(m, s) == "":
 		execute(m.join(folder, layout.Builder), argv, envp)

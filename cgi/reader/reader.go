@@ -12,7 +12,7 @@ import (
 
 	"twpc/cache/entry"
 	"twpc/cache/layout"
-	"twpc/cgi/internal/pass"
+	"twpc/cgi/internal/policy"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
@@ -40,56 +40,35 @@ type opened struct {
 
 // serve answers the request on descriptor out if it is a plain hit. If not, it
 // writes nothing and returns false.
-func serve(m *memory, s *settings, r *request.Request, out int) bool {
-	r.Installation = s.id
-	if !r.Reads() || s.verbose == on || r.Token(request.LiveCookie) != "" || s.signedInCached != on && r.ClaimsIdentity() {
+func serve(m *memory, s *settings, r *request.Request, class *policy.Class, out int) bool {
+	if !class.IsPlainView() || s.verbose == on {
 		return false
 	}
 	if s.serverEdits == on || r.Embedded(s.viewURL) {
 		r.AcceptEncoding = ""
 	}
-	query, _ := pass.CutTries(r.Query)
-	plain, stamped := readQuery(s, query)
-	if !plain {
-		return false
-	}
 	origin, known := r.Origin(s.hosts, s.trustedProxies)
 	page := pageName(m, s, r.Path)
-	if !known || !layout.Plain(page) {
-		return false
-	}
-	client := r.Client(s.trustedProxies)
-	if client != "" && exists(m.join(s.root, "/", layout.Live, "/", client)) {
+	if !known || !layout.Plain(page) || hasRecord(m, s, class.Visitor.Address) {
 		return false
 	}
 	e, found := find(m, s, r, page, origin)
 	status := "hit"
-	if !found && awaitFirstComer(m, s, page) {
+	if !found && waitAtDoor(m, s, page) {
 		e, found = find(m, s, r, page, origin)
 		status = reply.Collapsed
 	}
 	if !found {
 		return false
 	}
-	sent := (!stamped || !reply.ReadsTimeStamp(&e.Entry)) && send(m, s, r, &e, status, page, client, out)
+	sent := (!class.Query.Stamped || !reply.ReadsTimeStamp(&e.Entry)) && send(m, s, r, &e, status, page, class.Visitor.Address, out)
 	release(e.fd)
 	return sent
 }
 
-// readQuery reports whether the query holds only what can be ignored, and whether a time stamp is among that.
-func readQuery(s *settings, query string) (plain, stamped bool) {
-	for query != "" {
-		name, value, rest := request.NextParameter(query)
-		switch {
-		case request.Listed(name, s.ignoredParameters):
-		case request.IsTimeStamp(name, value):
-			stamped = true
-		default:
-			return false, false
-		}
-		query = rest
-	}
-	return true, stamped
+// hasRecord reports whether someone at the address may need live pages, which only the builder can tell.
+func hasRecord(m *memory, s *settings, address string) bool {
+	return address != "" && exists(m.join(s.root, "/", layout.Live, "/", address))
 }
 
 func send(m *memory, s *settings, r *request.Request, e *opened, status, page, client string, out int) bool {

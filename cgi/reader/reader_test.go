@@ -47,7 +47,9 @@ func serveTo(out *os.File, folder string, environ []string) bool {
 	for _, variable := range environ {
 		r.Set(variable)
 	}
-	return s.load(&static, folder) && serve(&static, &s, &r, int(out.Fd()))
+	loaded := s.load(&static, folder)
+	class := s.classify(&r, "view")
+	return loaded && serve(&static, &s, &r, &class, int(out.Fd()))
 }
 
 func TestAHitAllocatesNothing(t *testing.T) {

@@ -1,22 +1,21 @@
 package reader
 
 import (
-	"strings"
 	"syscall"
 
 	"twpc/cache/layout"
 	"twpc/cgi/internal/pass"
+	"twpc/cgi/internal/policy"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
 
 // refuse answers a request that needs a render of its own, if it is a guest's GET, has no pass,
 // and its queue is full. If not, it writes nothing and returns false.
-func refuse(m *memory, s *settings, r *request.Request, script string, out int) bool {
-	r.Installation = s.id
-	client := r.Client(s.trustedProxies)
-	if _, tries := pass.CutTries(r.Query); tries > 0 || s.gateAll != on || !r.Reads() || r.ClaimsIdentity() || r.HasOwnCookie() ||
-		r.Embedded(s.viewURL) || !isFull(m, s, script) || client != "" && exists(m.join(s.root, "/", layout.Live, "/", client)) {
+func refuse(m *memory, s *settings, r *request.Request, class *policy.Class, out int) bool {
+	script, client := class.Script.Name, class.Visitor.Address
+	if _, tries := pass.CutTries(r.Query); tries > 0 || s.gateAll != on || !class.Reads || !class.NeedsOwnRender() ||
+		class.Visitor.ClaimsIdentity || r.HasOwnCookie() || r.Embedded(s.viewURL) || !isFull(m, s, class.Script) || hasRecord(m, s, client) {
 		return false
 	}
 	key, fd := readFile(m.join(s.root, "/", layout.PassKey), m.variant[:])
@@ -36,34 +35,9 @@ func refuse(m *memory, s *settings, r *request.Request, script string, out int) 
 	return true
 }
 
-// needsOwnRender reports whether a view's query has a parameter for which no stored page can stand.
-func needsOwnRender(s *settings, query string) (needs bool) {
-	for query != "" {
-		name, value, rest := request.NextParameter(query)
-		if name == "refresh" || name == "action" || strings.HasPrefix(name, "twpc_") {
-			return false
-		}
-		needs = needs || name != "" && !request.Listed(name, s.ignoredParameters) && !request.IsTimeStamp(name, value) && !mayBeCached(s, name)
-		query = rest
-	}
-	return needs
-}
-
-// mayBeCached reports whether --cache-params has the name, with any value.
-func mayBeCached(s *settings, name string) bool {
-	for rest := s.cachedParameters; rest != ""; {
-		var listed string
-		listed, rest, _ = strings.Cut(rest, " ")
-		if listed, _, _ = strings.Cut(listed, "="); listed == name {
-			return true
-		}
-	}
-	return false
-}
-
 // isFull tries the last place first, since that is the last to be taken.
-func isFull(m *memory, s *settings, script string) bool {
-	queue, places := layout.QueueFor(script)
+func isFull(m *memory, s *settings, script policy.Script) bool {
+	queue, places := script.Queue()
 	host := hostName(m.name[:])
 	for place := places - 1; place >= 0; place-- {
 		path := reply.Text{Buffer: m.path[:]}

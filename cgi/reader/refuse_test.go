@@ -13,19 +13,6 @@ import (
 	"twpc/cgi/request"
 )
 
-func TestWhichQueriesNeedARenderOfTheirOwn(t *testing.T) {
-	s := &settings{ignoredParameters: "utm_*", cachedParameters: "skin=print raw"}
-	for query, want := range map[string]bool{
-		"rev=1": true, "utm_a=1;rev": true, "t=soon": true, "raw=on&rev=2": true,
-		"": false, ";": false, "utm_a=1": false, "skin=plain": false, "raw=on": false, "t=1320240464": false,
-		"rev=1;refresh=all": false, "action=purge": false, "twpc_again=1": false,
-	} {
-		if needsOwnRender(s, query) != want {
-			t.Errorf("%q: want %t", query, want)
-		}
-	}
-}
-
 func TestARefusalAllocatesNothingAndIsCountedOnce(t *testing.T) {
 	bin, _ := installation(t)
 	host, _ := os.Hostname()
@@ -44,7 +31,8 @@ func TestARefusalAllocatesNothingAndIsCountedOnce(t *testing.T) {
 	s, r := &settings{root: bin, gateAll: on}, &request.Request{Method: "GET", Query: "rev=1", RemoteAddr: "10.0.0.1"}
 	refused, asked := 0, 0
 	allocations := testing.AllocsPerRun(200, func() {
-		if asked++; refuse(&static, s, r, layout.View, int(out.Fd())) {
+		class := s.classify(r, layout.View)
+		if asked++; refuse(&static, s, r, &class, int(out.Fd())) {
 			refused++
 		}
 	})

@@ -1,6 +1,11 @@
 package reader
 
-import "twpc/cache/layout"
+import (
+	"twpc/cache/layout"
+	"twpc/cgi/internal/pass"
+	"twpc/cgi/internal/policy"
+	"twpc/cgi/request"
+)
 
 // settings are the parts of pc-config that a hit needs, as they are written there. Package config writes the file.
 type settings struct {
@@ -42,4 +47,13 @@ func (s *settings) edgeLifetime() (seconds int64) {
 		seconds = seconds*10 + int64(s.edgeSeconds[i]-'0')%10
 	}
 	return seconds
+}
+
+func (s *settings) classify(r *request.Request, script string) policy.Class {
+	site := policy.Site{
+		ID: s.id, TrustedProxies: s.trustedProxies, SignedInCached: s.signedInCached == on,
+		IgnoreParams: s.ignoredParameters, CacheParams: s.cachedParameters,
+	}
+	query, _ := pass.CutTries(r.Query)
+	return site.Classify(r, script, query)
 }

@@ -27,7 +27,7 @@ func closeFile(fd int) { _ = syscall.Close(fd) }
 
 func flock(fd, how int) syscall.Errno { return errno(syscall.Flock(fd, how)) }
 
-func bequeath(fd, number int) {
+func passToBuilder(fd, number int) {
 	if copied, _, err := syscall.Syscall(syscall.SYS_FCNTL, uintptr(fd), syscall.F_DUPFD, uintptr(number)); err == 0 && int(copied) != number {
 		closeFile(int(copied))
 	}

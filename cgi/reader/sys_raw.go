@@ -26,8 +26,8 @@ func flock(fd, how int) syscall.Errno {
 	return err
 }
 
-// bequeath copies a descriptor to a number that survives exec, if that number is free.
-func bequeath(fd, number int) {
+// passToBuilder copies a descriptor to a number that survives exec, if that number is free.
+func passToBuilder(fd, number int) {
 	if copied, _, err := syscall.RawSyscall(syscall.SYS_FCNTL, uintptr(fd), syscall.F_DUPFD, uintptr(number)); err == 0 && int(copied) != number {
 		closeFile(int(copied))
 	}

@@ -2,10 +2,14 @@
 // panics or needs initialising, so the reader and the builder share one reading of it.
 package request
 
-import "strings"
+import (
+	"strings"
+
+	"twpc/cache/layout"
+)
 
 // ScriptVariable is set for a script that has been through the gate, and so for any that it starts.
-const ScriptVariable = "TWPC_SCRIPT"
+const ScriptVariable = layout.ScriptVariable
 
 // Request holds the CGI variables that matter to the cache.
 type Request struct {
@@ -66,7 +70,7 @@ func (r *Request) Set(variable string) {
 		}
 	}
 	switch name {
-	case "TWPC_OFFER":
+	case layout.OfferVariable:
 		r.Offered = true
 	case "SERVER_PROTOCOL":
 		r.Subrequest = value == "INCLUDED"
