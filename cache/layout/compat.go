@@ -6,3 +6,14 @@ package layout
 
 // Deprecated: the plugin reports each save at once, and leaves no file.
 const Inbox = "inbox"
+
+// Deprecated: use gate.QueueFor.
+func QueueFor(script string) (name string, places int) {
+	switch script {
+	case "viewfile", "viewfileauth", "rest", "restauth", "jsonrpc":
+		return PartsQueue, PartsPlaces
+	case "login", "logon", "register", "resetpasswd":
+		return FormsQueue, FormsPlaces
+	}
+	return OtherQueue, OtherPlaces
+}

@@ -12,14 +12,3 @@ const (
 	FormsQueue  = "forms"
 	FormsPlaces = 8
 )
-
-// QueueFor returns the queue in which a guest's GET of a script other than view waits. The name has no suffix.
-func QueueFor(script string) (name string, places int) {
-	switch script {
-	case "viewfile", "viewfileauth", "rest", "restauth", "jsonrpc":
-		return PartsQueue, PartsPlaces
-	case "login", "logon", "register", "resetpasswd":
-		return FormsQueue, FormsPlaces
-	}
-	return OtherQueue, OtherPlaces
-}

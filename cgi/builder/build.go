@@ -2,67 +2,63 @@ package builder
 
 import (
 	"errors"
-	"os"
 	"time"
 
+	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
-	"twpc/cache/traffic"
-	"twpc/cache/wiki"
-	"twpc/cgi/internal/server"
+	"twpc/cgi/internal/backend"
+	"twpc/cgi/internal/background"
 	"twpc/cgi/render"
 )
 
-// build is entered with the page's lock.
+// build is entered as the leader of the page's flight.
 func (v *visit) build(outcome) outcome {
-	s, t := v.store, v.target
+	wiki, t := v.backend, v.target
 	// This waits out a publication, which may bring the page with it.
-	if _, err := s.Pages.Version(); err != nil {
-		return v.withoutCache(err)
+	if _, err := wiki.Pages.Version(); err != nil {
+		return withoutCache(wiki.Pages.Log, err)
 	}
 	if o, found := v.findFresh(); found {
 		return o
 	}
-	if !v.takeSlot() {
+	if !v.ticket.Enter() {
 		return unanswered(render.Busy)
 	}
 	if installersHeader() == "" {
-		server.CountOrigin(s, t.origin)
+		wiki.Server.CountOrigin(t.Origin)
 	}
 	v.askedWiki = true
-	started := time.Now()
-	v.renderer.working = func() {
-		if now := time.Now(); now.Sub(started) < workingFor {
-			_ = os.Chtimes(s.Pages.LockPath(t.Key), now, now) // those who wait look at this
+	started, page := time.Now(), v.locks.page
+	wiki.Defaults.Working = func() {
+		if time.Since(started) < workingFor {
+			page.Touch()
 		}
 	}
-	b, err := v.renderer.build(t, pages.Fresh)
+	b, err := wiki.Build(t, pages.Fresh)
 	switch {
 	case errors.Is(err, render.ErrInterrupted):
-		// The web server has given up on this request. If that was for time, the next need not wait as long.
-		if time.Since(started) > slowAfter {
-			_, _ = v.renderer.produce(nil, func() (*pages.Build, error) {
-				return v.renderer.refusal(t, render.TimedOut, "", []string{wiki.Topic + t.Page}), s.Pages.RetireExpired(t.Key)
-			})
+		// The web server has given up on this request, perhaps because it took too long.
+		if time.Since(started) > stalledAfter {
+			wiki.MarkTimedOut(t)
 		}
 		return outcome{next: done}
 	case b == nil:
-		return v.withoutCache(err)
-	case reasonAgainst(b) == "":
-		v.spool(traffic.BuildLine(time.Since(started)))
+		return withoutCache(wiki.Pages.Log, err)
+	case backend.Refusal(b) == "":
+		v.client.spool.Build(time.Since(started))
+	case backend.Refusal(b) == render.TimedOut:
+		if time.Since(started) < wiki.Defaults.Timeout {
+			v.locks.keepFor(fallBack)
+			wiki.Tasks.Start(layout.Builder, background.RebuildFlag, t.Page)
+		}
+		return unanswered(render.TimedOut)
 	}
-	if reasonAgainst(b) != render.TimedOut {
-		return v.useBuild(b, err)
-	}
-	if time.Since(started) < v.renderer.timeout() {
-		v.held.keepFor(fallBack)
-		s.Tasks.Start(layout.Builder, rebuildFlag, t.Page)
-	}
-	return unanswered(render.TimedOut)
+	return v.useBuild(b, err)
 }
 
-func (v *visit) withoutCache(err error) outcome {
-	v.store.Log.Warn("the cache cannot be used: %v", err)
+func withoutCache(log *journal.Log, err error) outcome {
+	log.Warn("the cache cannot be used: %v", err)
 	return toWiki(render.CacheUnavailable)
 }
 
@@ -77,10 +73,10 @@ func (v *visit) useBuild(b *pages.Build, commitErr error) outcome {
 		o.reason = render.MissingTopic
 	case b.Entries[layout.Identity] != nil:
 		o.shareable = true
-		v.held.keepFor(deliver)
-		// It is started before the reply is sent, because the web server may end this process once it has that.
-		compressLater(v.store, b.Key)
+		v.locks.keepFor(deliver)
+		// Compression is started before the reply is sent, because the web server may end this process once it has the reply.
+		v.compress.Add(b.Key)
 	}
-	o.Found, _ = b.LookUp(append(v.codings(), pages.Dynamic, pages.Uncacheable)...)
+	o.Found, _ = b.LookUp(append(v.client.codings(), pages.Dynamic, pages.Uncacheable)...)
 	return v.use(o)
 }

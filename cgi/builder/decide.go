@@ -5,9 +5,8 @@ import (
 	"path"
 	"strings"
 
-	"twpc/cache/wiki"
-	"twpc/cgi/access"
 	"twpc/cgi/gate"
+	"twpc/cgi/internal/policy"
 	"twpc/cgi/internal/server"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
@@ -15,115 +14,73 @@ import (
 )
 
 func (v *visit) decide(outcome) outcome {
-	s, r := v.store, v.request
-	origin, knownHost := r.Origin(strings.Join(s.Hosts, " "), s.Proxies())
+	c, r, topics := v.config, v.request, v.backend.Pages.Topics
+	origin, knownHost := r.Origin(strings.Join(c.Hosts, " "), c.Proxies())
 	v.origin = origin
-	if !v.isView() {
-		v.queue = gate.QueueFor(v.script)
+	if v.class.Script.Kind != policy.View {
+		v.ticket.Queue = gate.QueueFor(v.class.Script.Name)
 		return toWiki(render.OtherScript)
 	}
-	if knownHost && server.IsSurvey(r) {
-		server.TakeSurvey(s, r, origin)
+	if knownHost && server.IsProbe(r) {
+		v.backend.Server.TakeProbe(r, origin)
 		write("Status: 204 No Content\r\nCache-Control: no-store\r\n\r\n")
 		return outcome{next: done}
 	}
-	isCheck := installersHeader() == reply.LiveCheck
-	if knownHost && r.Reads() && !v.embedded && !isCheck {
-		server.Learn(s, r, origin)
+	query := v.class.Query
+	if installersHeader() == reply.LiveCheck {
+		query = policy.Query{Unlisted: true, Personal: true}
+	} else if knownHost && r.Reads() && !v.client.embedded {
+		v.backend.Server.Learn(r, origin)
 	}
-	v.page, _ = s.Topics.Resolve(r.Path)
-	p, hasWeb := readParameters(&s.Options, r.Query), v.page != "" && s.Topics.HasWeb(path.Dir(v.page))
-	if isCheck {
-		p = parameters{}
+	page, _ := topics.Resolve(r.Path)
+	variant, fits := v.site.VariantQuery(r.Query)
+	hasWeb, cacheable := page != "" && topics.HasWeb(path.Dir(page)), !query.Unlisted && fits
+	if !cacheable || query.Listed || !hasWeb {
+		v.ticket.Queue = gate.Other
 	}
-	if !p.cacheable || p.listed != "" || !hasWeb {
-		v.queue = gate.Other
-	}
-	v.private = p.refresh != ""
-	v.addOwnHeaders()
+	v.client.page, v.client.private = page, query.Refresh != ""
+	v.client.addOwnHeaders(v.who)
 	if v.who.BypassOverdue {
-		v.afterDrop(s.Changes.EndBypasses())
+		v.refresher.endBypasses()
 	}
-	language := r.Language(strings.Join(s.Languages, " "))
+	language := r.Language(strings.Join(c.Languages, " "))
 	switch {
 	case !r.Reads():
 		return toWiki(render.Method)
-	case v.mayRefresh(p.refresh):
-		v.afterDrop(v.refresh(p.refresh))
+	case mayRefresh(v.who, r, page, query.Refresh):
+		v.refresher.refresh(page, query.Refresh)
 		return toWiki(render.Refreshed)
 	case v.who.Changer:
 		return toWiki(render.Changer)
 	case v.who.Bypasser:
 		return toWiki(render.Bypasser)
-	case !s.SignedInCached && (v.who.SignedIn || r.ClaimsIdentity()):
+	case v.class.Visitor.NeedsOwnPages || v.who.SignedIn && !c.SignedInCached:
 		return toWiki(render.SignedIn)
-	case !p.cacheable && (!knownHost || !hasWeb || language == request.UnsureLanguage):
+	case !cacheable && (!knownHost || !hasWeb || language == request.UnsureLanguage):
 		return toWiki(render.Parameters)
 	case !knownHost:
 		return toWiki(render.UnknownHost)
-	case v.page == "":
+	case page == "":
 		return toWiki(render.UnusualPath)
 	case !hasWeb:
 		return toWiki(render.NoSuchWeb)
 	case language == request.UnsureLanguage:
 		return toWiki(render.Languages)
 	}
-	if p.shareable != "" {
-		v.asked = newTarget(s.Topics, v.page, origin, language, p.shareable)
+	if exact := v.site.WithoutTracking(r.Query); exact != "" && !query.Personal && query.Refresh == "" {
+		v.exact = v.backend.Target(page, origin, language, exact)
 	}
-	if !p.cacheable {
+	if !cacheable {
 		return toShare(render.Parameters)
 	}
-	v.stamped = p.stamped
-	v.target = newTarget(s.Topics, v.page, origin, language, p.listed)
+	v.target = v.backend.Target(page, origin, language, variant)
 	if v.target.Missing {
-		// The reader never finds such a reply, so those behind the door would wait for nothing.
-		v.queue = gate.Other
-		v.held.openDoor()
+		// The reader never finds the reply for a missing topic, so those behind the door would wait for nothing.
+		v.ticket.Queue = gate.Other
+		v.locks.openDoor()
 	}
 	return outcome{next: lookUp}
 }
 
 // installersHeader returns the request's reply.CheckHeader.
 func installersHeader() string { return os.Getenv("HTTP_TWPC_RULES") }
-
-func (v *visit) addOwnHeaders() {
-	// Taking a spent token away lets a former changer's requests be plain hits again.
-	if v.who.Token != "" && !v.who.Changer && !v.who.Bypasser {
-		v.headers = "Set-Cookie: " + access.SetToken(v.request, request.LiveCookie, "", false) + "\r\n"
-	}
-	if installersHeader() != "" && v.request.Peer == "" && v.request.ServerSeesAddress(v.store.Proxies()) {
-		v.headers += reply.ProxyHeader + ": 1\r\n"
-	}
-}
-
-// mayRefresh is never true for a guest.
-func (v *visit) mayRefresh(scope string) bool {
-	if scope == "" || !v.who.Known() || access.NotAClick(v.request) {
-		return false
-	}
-	if scope == "all" {
-		return v.who.Admin || v.who.WikiAdmin
-	}
-	return v.page != ""
-}
-
-func (v *visit) refresh(scope string) error {
-	topics, log, cause := v.store.Topics, v.store.Changes, "?refresh="+scope
-	switch scope {
-	case "all":
-		return log.Clear(cause)
-	case "fire":
-		change := topics.Classify(wiki.Write{Page: v.page, Existed: topics.HasTopic(v.page)})
-		change.Cause, change.Withdraw = cause+" on "+wiki.Dotted(v.page), true
-		return log.Apply(change)
-	}
-	return log.ClearPages([]string{v.page}, cause)
-}
-
-func (v *visit) afterDrop(err error) {
-	if err != nil {
-		v.store.Log.Warn("%v", err)
-	}
-	v.store.Outbox.Flush()
-}

@@ -1,49 +1,44 @@
 package builder
 
 import (
-	"errors"
-	"os"
 	"time"
 
-	"twpc/cache/lock"
 	"twpc/cache/pages"
+	"twpc/cgi/gate"
+	"twpc/cgi/internal/flight"
 	"twpc/cgi/render"
 )
 
-// maxWaits is how many renders a reader waits for in vain before going to the wiki.
+// maxWaits is how many renders a visitor waits for in vain before going to the wiki.
 const maxWaits = 3
 
 func (v *visit) lookUp(outcome) outcome {
-	t, stored := v.target, v.store.Pages
+	t, stored := v.target, v.backend.Pages
 	if o, found := v.findFresh(); found {
 		return o
 	}
-	if t.query != "" && !t.Missing && !stored.HasRoomFor(t.Key) {
+	if t.Query != "" && !t.Missing && !stored.HasRoomFor(t.Key) {
 		return toShare(render.TooManyVariants)
 	}
-	switch err := v.held.takePage(stored.LockPath(t.Key)); {
-	case err == nil:
-		return outcome{next: build}
-	case !errors.Is(err, lock.ErrBusy):
+	var err error
+	if v.locks.page, err = flight.Join(stored.LockPath(t.Key)); err != nil {
 		return toWiki(render.NotStored)
 	}
-	if f, found := stored.LookUp(t.Key, v.codings()...); found && f.Entry.Expired(v.store.Now().Unix()) && !v.who.Author {
+	if v.locks.page.Leads {
+		return outcome{next: build}
+	}
+	if f, found := stored.LookUp(t.Key, v.client.codings()...); found && f.Entry.Expired(stored.Disk.Now().Unix()) && !v.who.Author {
 		return outcome{next: deliver, source: stale, reason: render.Rebuilding, Found: f}
 	}
-	// The builder may be a guest in the queue, and no known user waits behind one.
+	// The flight's leader may be a guest who waits at the gate, and no known user waits behind a guest.
 	if v.who.Known() || v.waits == maxWaits {
 		return toWiki(render.NotStored)
 	}
 	return outcome{next: wait}
 }
 
-func (v *visit) codings() []string {
-	codings := v.request.Endings()
-	return codings[:]
-}
-
 func (v *visit) findFresh() (outcome, bool) {
-	f, found := fresh(v.store, v.target.Key, v.codings()...)
+	f, found := v.backend.Fresh(v.target.Key, v.client.codings()...)
 	o := outcome{source: hit, Found: f, shareable: !v.target.Missing}
 	if v.waits > 0 {
 		o.source = collapsed
@@ -54,7 +49,7 @@ func (v *visit) findFresh() (outcome, bool) {
 	return o, found
 }
 
-// use chooses the step for any kind of entry.
+// use chooses the next step for what was found: a page, a page with dirty areas, or a marker.
 func (v *visit) use(o outcome) outcome {
 	o.next = deliver
 	if o.Ending == pages.Dynamic {
@@ -73,28 +68,18 @@ func (v *visit) use(o outcome) outcome {
 	return toWiki(reason)
 }
 
-// wait blocks until the page's render ends, if the visitor can be kept waiting.
 func (v *visit) wait(outcome) outcome {
-	v.waits++
-	path := v.store.Pages.LockPath(v.target.Key)
-	endsWithin := func(limit time.Duration) bool {
-		shared, err := lock.WaitShared(path, limit)
-		shared.Release()
-		return !errors.Is(err, lock.ErrBusy)
-	}
-	// The lock's time is that of the render's start, or of its last sign of work.
-	for last := (time.Time{}); ; {
-		info, err := os.Stat(path)
-		if err == nil && info.ModTime().Equal(last) {
-			break
-		}
-		if err != nil || endsWithin(min(slowAfter, slowAfter-time.Since(info.ModTime()))) {
-			return outcome{next: lookUp}
-		}
-		last = info.ModTime()
-	}
-	if v.waitInPlace(endsWithin) {
+	if v.waits++; v.follow(v.locks.page) {
 		return outcome{next: lookUp}
 	}
 	return unanswered(render.Busy)
+}
+
+// follow reports whether someone else's flight ends while the visitor can be kept waiting.
+func (v *visit) follow(f *flight.Flight) bool {
+	v.locks.keepFor(wait)
+	job := v.backend.Defaults
+	return f.WaitUnlessStalled(stalledAfter) || v.ticket.WaitInPlace(func() bool {
+		return f.Wait(time.Until(job.Deadline)) || !v.hasLastGood() && f.Wait(gate.Patience+job.Timeout)
+	})
 }

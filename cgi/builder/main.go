@@ -12,7 +12,11 @@ import (
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
+	"twpc/cgi/internal/admission"
+	"twpc/cgi/internal/background"
+	"twpc/cgi/internal/forward"
 	"twpc/cgi/internal/limits"
+	"twpc/cgi/internal/trial"
 	"twpc/cgi/render"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
@@ -27,56 +31,69 @@ From the command line, view passes its arguments on to the wiki's own script.
   --version   show twpc's version
 `
 
-// Main is pcbd. The reader starts it under the reader's own name.
+// Main is pcbd. The reader starts it under the reader's own name: view, or pcgt for one of the wiki's other scripts.
 func Main(args []string) int {
-	tries := takeTries()
+	tries := admission.TakeTries()
 	name, r := filepath.Base(args[0]), request.FromEnviron(os.Environ())
 	if limit := limits.AddressSpace(); limit != 0 {
 		_ = os.Setenv(render.AddressSpaceVariable, strconv.FormatUint(limit>>10, 10))
 	}
-	if r.Gateway == "" {
+	switch {
+	case r.Gateway == "":
 		return command(name, args[1:])
-	}
-	// Asked for by its own URL, it would go round any login that guards view.
-	if name == layout.Builder {
+	case name == layout.Builder:
+		// Asked for by its own URL, it would go round any login that guards view.
 		write(reply.NotAScript)
 		return 0
 	}
 	syscall.CloseOnExec(layout.Door)
 	syscall.CloseOnExec(layout.Seat)
-	s, err := cache.Open()
 	// A script that this one starts has the same variables, and must not wait for a slot of its own.
-	_ = os.Setenv(request.ScriptVariable, cmp.Or(r.Script, name))
-	script, file, reason := name, findWiki(), render.NoConfiguration
-	if err == nil {
-		file, reason, err = s.Program(layout.Wiki), render.CacheUnavailable, s.Pages.Disk.Writable()
-	}
+	_ = os.Setenv(layout.ScriptVariable, cmp.Or(r.Script, name))
+	asked := script{name: name}
 	if name == layout.Gate {
-		script = filepath.Base(r.Script)
-		file = filepath.Join(config.OwnFolder(), script)
+		name = filepath.Base(r.Script)
+		asked = script{name: name, file: filepath.Join(config.OwnFolder(), name), gated: true}
+	}
+	if reason := answer(&asked, r, tries); reason != "" && !r.Offered {
+		headers := outcome{source: live, reason: reason}.statusHeader()
+		if asked.gated {
+			headers = ""
+		}
+		forward.Become(cmp.Or(asked.file, findWiki()), headers)
+	}
+	return 0
+}
+
+// script is what a request asks for.
+type script struct {
+	// name has the script suffix, and file is the program that answers it for the wiki.
+	name, file string
+	// gated is set if the script itself has handed the request over. It must answer as if twpc were not there.
+	gated bool
+}
+
+// answer returns "" if it has answered the request, and otherwise the reason why the wiki must do so alone.
+func answer(asked *script, r *request.Request, tries int64) render.Reason {
+	s, err := cache.Open()
+	reason := render.NoConfiguration
+	if err == nil {
+		asked.file, reason, err = cmp.Or(asked.file, s.Program(layout.Wiki)), render.CacheUnavailable, s.Pages.Disk.Writable()
 	}
 	switch {
 	case err != nil:
 		fmt.Fprintf(os.Stderr, "twpc: %v; run twpc's ./install --check\n", err)
-	case echo(s, r):
-		return 0
+		return reason
+	case trial.Echo(s.Disk, s.Charset, r):
+		return ""
 	case s.Pages.IsOff():
-		reason = render.SwitchedOff
-	case name != layout.View+s.Suffix && !s.GateAll:
-		reason = render.OtherScript
-	default:
-		serve(s, r, strings.TrimSuffix(script, s.Suffix), file, tries)
-		return 0
+		return render.SwitchedOff
+	case !s.GateAll && (asked.gated || asked.name != layout.View+s.Suffix):
+		return render.OtherScript
 	}
-	if r.Offered {
-		return 0
-	}
-	headers := outcome{source: live, reason: reason}.statusHeader()
-	if name == layout.Gate {
-		headers = ""
-	}
-	becomeWiki(file, headers)
-	return 0
+	s.Tasks.CleanIfCronIsLate()
+	newVisit(s, r, *asked, tries).serve()
+	return ""
 }
 
 func command(name string, args []string) int {
@@ -86,10 +103,27 @@ func command(name string, args []string) int {
 	case joined == "--version":
 		fmt.Println("twpc", layout.Version)
 	case name != layout.Builder:
-		becomeWiki(findWiki(), "", args...)
+		forward.Become(findWiki(), "", args...)
 		return 1
 	default:
-		return background(args)
+		return runTask(args)
+	}
+	return 0
+}
+
+func runTask(args []string) int {
+	task := background.Task(args)
+	if task == nil {
+		fmt.Fprint(os.Stderr, usage)
+		return 2
+	}
+	s, err := cache.Open()
+	if err != nil || s.Owner().Become() != nil {
+		return 1
+	}
+	if err := task(background.New(s)); err != nil {
+		s.Log.Trace("%q failed: %v", args, err)
+		return 1
 	}
 	return 0
 }

@@ -7,13 +7,20 @@ package builder
 
 import (
 	"os"
+	"strings"
 	"time"
 
 	"twpc/cache"
-	"twpc/cache/layout"
+	"twpc/cache/config"
 	"twpc/cache/pages"
 	"twpc/cgi/access"
 	"twpc/cgi/gate"
+	"twpc/cgi/internal/admission"
+	"twpc/cgi/internal/backend"
+	"twpc/cgi/internal/background"
+	"twpc/cgi/internal/compress"
+	"twpc/cgi/internal/count"
+	"twpc/cgi/internal/policy"
 	"twpc/cgi/render"
 	"twpc/cgi/request"
 )
@@ -24,11 +31,11 @@ const (
 	done      step = iota
 	decide         // who is asking, and may the cache answer?
 	lookUp         // is the page stored, or is anyone building it?
-	wait           // for someone else's render
+	wait           // wait for someone else's build
 	build          // render the page for nobody, and store it
 	fillAreas      // render a stored page's dirty areas
 	share          // render a URL with parameters once for all who ask together
-	forward        // have the wiki answer this very request
+	pass           // have the wiki answer this very request
 	fallBack       // the wiki cannot answer: find a last good copy, or refuse
 	deliver        // send an entry
 )
@@ -50,61 +57,71 @@ const serverPatience = 50 * time.Second
 
 // visit is one request.
 type visit struct {
-	store   *cache.Store
+	config  *config.Config
 	request *request.Request
+	site    *policy.Site
+	class   policy.Class
+	script  script
 	who     access.Standing
-	// script is the one asked for, without its suffix, and file the program that the wiki has for it.
-	script, file string
-	// queue is the one to wait in, and then the one that was waited in.
-	queue gate.Queue
-	// tries counts the times that the browser has come back after a refusal.
-	tries    int64
-	origin   request.Origin
-	renderer renderer
-	held     holdings
-	// page is empty if the path could not be read, and target is nil unless the cache may answer.
-	page   string
-	target *target
-	// asked is the page with all the request's parameters, if others could share a render of that.
-	asked *target
-	// stamped says that the target leaves out a time stamp.
-	stamped bool
-	// waits counts the renders of others that it has waited for.
+
+	backend   backend.Backend
+	compress  compress.Queue
+	refresher refresher
+	ticket    *admission.Ticket
+	client    *client
+	locks     locks
+
+	origin request.Origin
+	// target is nil unless a stored page may answer.
+	target *backend.Target
+	// exact is the page with all the request's parameters, or nil if others could not share a render of that.
+	exact *backend.Target
+	// waits counts the builds of others that the request has waited for.
 	waits int
-	// embedded is set for an error document or a part of another page.
-	embedded bool
-	// private keeps the reply from edges, and askedWiki says that a render was begun for it.
-	private, askedWiki bool
-	// headers holds lines for this visitor alone.
-	headers string
+	// askedWiki says that a render was begun for the request.
+	askedWiki bool
+}
+
+func newVisit(s *cache.Store, r *request.Request, asked script, tries int64) *visit {
+	parts, spool := background.New(s), count.Spool{Disk: s.Disk, Request: r}
+	v := &visit{
+		config: s.Config, request: r, script: asked, who: access.Recognise(s.Config, s.Visitors, r), backend: parts.Backend, compress: parts.Compress,
+		refresher: refresher{s.Changes, s.Outbox},
+		site: &policy.Site{
+			ID: s.ID, TrustedProxies: s.Proxies(), SignedInCached: s.SignedInCached,
+			IgnoreParams: strings.Join(s.IgnoreParams, " "), CacheParams: strings.Join(s.CacheParams, " "),
+		},
+	}
+	v.class = v.site.Classify(r, strings.TrimSuffix(asked.name, s.Suffix), r.Query)
+	v.client = &client{config: s.Config, log: s.Log, spool: spool, request: r, class: &v.class, embedded: r.Embedded(s.ViewURL)}
+	v.ticket = &admission.Ticket{
+		Config: s.Config, Spool: spool, Gate: parts.Gate, Request: r, Script: v.class.Script.Name, Exempt: v.who.Known(), Queue: gate.Plain, Tries: tries,
+	}
+	v.locks = newLocks(v.ticket)
+	job := &v.backend.Defaults
+	job.Stderr, job.GiveUp, job.Deadline = os.Stderr, v.hasLastGood, time.Now().Add(min(serverPatience, job.Timeout*5/6))
+	if v.who.Known() {
+		job.Nice = 0
+	}
+	if v.client.embedded || s.ServerEdits {
+		r.AcceptEncoding = ""
+	}
+	return v
 }
 
 // serve answers the request, unless it replaces the process with the wiki.
-func serve(s *cache.Store, r *request.Request, script, file string, tries int64) {
-	s.Tasks.CleanIfCronIsLate()
-	v := &visit{store: s, request: r, who: access.Recognise(s.Config, s.Visitors, r), embedded: r.Embedded(s.ViewURL)}
-	v.script, v.file, v.tries, v.queue, v.held = script, file, tries, gate.Plain, newHoldings(gate.Open(s.Disk, s.MaxRenders))
-	defer v.held.keepFor(done)
-	v.renderer = renderer{store: s, nice: niceBuild, stderr: os.Stderr, giveUp: v.hasLastGood,
-		deadline: time.Now().Add(min(serverPatience, time.Duration(s.RenderSeconds)*time.Second*5/6))}
-	if v.who.Known() {
-		v.renderer.nice = 0
-	}
-	if v.embedded || s.ServerEdits {
-		r.AcceptEncoding = ""
-	}
+func (v *visit) serve() {
+	defer v.locks.keepFor(done)
 	steps := [...]func(outcome) outcome{
 		decide: v.decide, lookUp: v.lookUp, wait: v.wait, build: v.build,
-		fillAreas: v.fillAreas, share: v.share, forward: v.forward, fallBack: v.fallBack, deliver: v.deliver,
+		fillAreas: v.fillAreas, share: v.share, pass: v.pass, fallBack: v.fallBack, deliver: v.deliver,
 	}
 	for o := (outcome{next: decide}); o.next != done; o = steps[o.next](o) {
-		v.held.keepFor(o.next)
+		v.locks.keepFor(o.next)
 	}
 }
 
-func (v *visit) isView() bool { return v.script == layout.View }
-
-func toWiki(reason render.Reason) outcome { return outcome{next: forward, reason: reason} }
+func toWiki(reason render.Reason) outcome { return outcome{next: pass, reason: reason} }
 
 func toShare(reason render.Reason) outcome { return outcome{next: share, reason: reason} }
 

@@ -6,16 +6,18 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/changes"
 	"twpc/cache/edge"
+	"twpc/cache/edge/outbox"
 	"twpc/cache/lock"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
-	"twpc/cgi/builder"
+	"twpc/cgi/internal/background"
 )
 
-// warmPages is how many of the most-read pages are rendered ahead of a timed
+// aheadPages is how many of the most-read pages are rendered ahead of a timed
 // publication. At a second each, it delays publication by little.
-const warmPages = 20
+const aheadPages = 20
 
 // cleanerWait is how long "publish now" waits for a run that is under way.
 const cleanerWait = 5 * time.Minute
@@ -35,20 +37,21 @@ func Clean(s *cache.Store, publishNow bool) error {
 	}
 	defer held.Release()
 	// Each step runs whatever became of the others: a full disk must not stop the one that frees it.
-	err = errors.Join(s.Pages.Tidy(), s.Pages.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s), s.Changes.Scan(),
+	err = errors.Join(s.Pages.Tidy(), s.Pages.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s.Changes), s.Changes.Scan(),
 		s.Changes.ScanFiles(), s.Changes.EndBypasses())
 	s.Outbox.StartDelivery(s.Edges...)
+	builder := background.New(s)
 	stats, errFold := FoldTraffic(s)
 	if publishNow {
 		err = errors.Join(err, s.Changes.Publish())
 	} else if s.Changes.IsDue() {
-		err = errors.Join(err, publishWarm(s, stats))
+		err = errors.Join(err, publishAhead(builder, s.Changes, s.Outbox, stats))
 	}
 	err = errors.Join(err, errFold, s.Pages.Expire())
 	SendPurges(s)
 	err = errors.Join(err, s.Pages.Tidy(), s.Pages.Trim(), s.Visitors.Tidy())
 	if !publishNow {
-		err = errors.Join(err, renewOldPages(s, stats))
+		err = errors.Join(err, renewOldPages(builder, s.Changes, stats))
 		SendPurges(s)
 	}
 	if err != nil {
@@ -60,11 +63,7 @@ func Clean(s *cache.Store, publishNow bool) error {
 // SendPurges follows a drop of pages. The hook has run when it returns; the edges are purged in the background.
 func SendPurges(s *cache.Store) {
 	s.Outbox.StartDelivery(s.Edges...)
-	courier(s).RunHook()
-}
-
-func courier(s *cache.Store) edge.Courier {
-	return edge.Courier{Outbox: s.Outbox, Log: s.Log, Topics: s.Topics}
+	edge.Courier{Outbox: s.Outbox, Log: s.Log, Topics: s.Topics}.RunHook()
 }
 
 // FoldTraffic takes in the requests since the last call, and returns the statistics.
@@ -72,16 +71,17 @@ func FoldTraffic(s *cache.Store) (*traffic.Stats, error) {
 	return traffic.Sources{Config: s.Config, Disk: s.Disk, Touch: s.Pages.Touch}.Fold()
 }
 
-func publishWarm(s *cache.Store, stats *traffic.Stats) error {
-	affected, err := s.Changes.Affected(stats.ByReads(s.Topics))
+// publishAhead renders the most-read pages before it publishes, so that their readers never meet a miss.
+func publishAhead(builder background.Builder, log *changes.Log, purges *outbox.Outbox, stats *traffic.Stats) error {
+	affected, err := log.Affected(stats.ByReads(log.Topics))
 	if err != nil {
-		return s.Changes.Publish()
+		return log.Publish()
 	}
-	ready := builder.RenderAhead(s, affected[:min(len(affected), warmPages)])
-	err = s.Changes.PublishWith(ready)
-	s.Outbox.StartDelivery(s.Edges...)
+	ready := builder.RenderAhead(affected[:min(len(affected), aheadPages)])
+	err = log.PublishWith(ready)
+	purges.StartDelivery(purges.Edges...)
 	for _, b := range ready {
-		_ = builder.CompressBest(s, b.Key) // the quick form serves if this fails
+		_ = builder.Compress.Now(b.Key) // the quick form serves if this fails
 	}
 	return err
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"twpc/cache"
+	"twpc/cache/edge"
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
 	"twpc/cgi/command"
@@ -37,11 +38,11 @@ func Main(args []string) int {
 	}
 	notify, deliver, nudged := internal("notify"), internal("deliver"), internal("nudged")
 	count := internal("count")
-	surveyURL, surveyAddress := flags.String("survey", "", ""), flags.String("survey-at", "", "")
-	_, _ = flags.MarkHidden("survey"), flags.MarkHidden("survey-at")
+	probeURL, probeAddress := flags.String("probe", "", ""), flags.String("probe-at", "", "")
+	_, _ = flags.MarkHidden("probe"), flags.MarkHidden("probe-at")
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
-		if *surveyURL != "" {
-			return command.Survey(*surveyURL, *surveyAddress)
+		if *probeURL != "" {
+			return command.Survey(*probeURL, *probeAddress)
 		}
 		if *count {
 			countDirectHits(s.Disk, s.ID, os.Stdin)
@@ -65,7 +66,7 @@ func Main(args []string) int {
 		}
 		switch {
 		case *deliver:
-			courier(s).Deliver()
+			edge.Courier{Outbox: s.Outbox, Log: s.Log, Topics: s.Topics}.Deliver()
 			return nil
 		case len(*fire) > 0:
 			return Fire(s, *fire)

@@ -8,23 +8,23 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"twpc/cache"
+	"twpc/cache/changes"
 )
 
 // afterReboot starts afresh once for each boot. Nothing in the cache is synced
 // to disk, so a power cut may have undone a withdrawal or lost a link.
-func afterReboot(s *cache.Store) error {
+func afterReboot(log *changes.Log) error {
 	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
 	host, _ := os.Hostname()
 	name := "boot-" + filepath.Base(host)
-	boot, last := string(id), s.Disk.Read(name)
-	if info, err := os.Stat(s.Disk.Path(name)); err == nil && hasRebooted(last, boot, time.Since(info.ModTime())) {
-		if err := s.Changes.Clear("the server was restarted"); err != nil {
+	boot, last := string(id), log.Disk.Read(name)
+	if info, err := os.Stat(log.Disk.Path(name)); err == nil && hasRebooted(last, boot, time.Since(info.ModTime())) {
+		if err := log.Clear("the server was restarted"); err != nil {
 			return err
 		}
 		last = ""
 	}
-	return s.Disk.WriteFile(name, []byte(cmp.Or(boot, last)))
+	return log.Disk.WriteFile(name, []byte(cmp.Or(boot, last)))
 }
 
 // hasRebooted compares the ids of two boots. A sandbox may hide an id, as systemd's ProcSubset=pid does.

@@ -7,10 +7,10 @@ import (
 	"strconv"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/changes"
 	"twpc/cache/pages"
 	"twpc/cache/traffic"
-	"twpc/cgi/builder"
+	"twpc/cgi/internal/background"
 )
 
 // Old pages are built again for a few seconds of each run, and then not until
@@ -25,38 +25,38 @@ const (
 )
 
 // renewOldPages applies --max-age.
-func renewOldPages(s *cache.Store, stats *traffic.Stats) error {
-	now := s.Now()
-	after, _ := strconv.ParseInt(s.Disk.Read(restFile), 10, 64)
-	if rest := time.Unix(after, 0).Sub(now); s.MaxAge == 0 || rest > 0 && rest < longestRest {
+func renewOldPages(builder background.Builder, log *changes.Log, stats *traffic.Stats) error {
+	now, maxAge := log.Disk.Now(), builder.Backend.Config.MaxAge
+	after, _ := strconv.ParseInt(log.Disk.Read(restFile), 10, 64)
+	if rest := time.Unix(after, 0).Sub(now); maxAge == 0 || rest > 0 && rest < longestRest {
 		return nil
 	}
 	var errRest error
-	started, before := time.Now(), now.Add(-time.Duration(s.MaxAge)*time.Second)
-	err := s.Pages.RenewAged(before, func(aged []pages.Aged) (done []pages.Aged) {
-		sortByReads(aged, stats.ByReads(s.Topics))
+	started, before := time.Now(), now.Add(-time.Duration(maxAge)*time.Second)
+	err := log.Pages.RenewAged(before, func(aged []pages.Aged) (done []pages.Aged) {
+		sortByReads(aged, stats.ByReads(log.Topics))
 		for _, a := range aged {
 			if time.Since(started) > renewalSlice {
 				break
 			}
-			if !s.Pages.HasAged(a.Key, before) || renew(s, a) {
+			if !log.Pages.HasAged(a.Key, before) || renew(builder, log, a) {
 				done = append(done, a)
 			}
 		}
-		errRest = s.Disk.WriteFile(restFile, strconv.AppendInt(nil, now.Add(time.Since(started)*renewalShare).Unix(), 10))
+		errRest = log.Disk.WriteFile(restFile, strconv.AppendInt(nil, now.Add(time.Since(started)*renewalShare).Unix(), 10))
 		return done
 	})
 	return errors.Join(err, errRest)
 }
 
-func renew(s *cache.Store, a pages.Aged) bool {
+func renew(builder background.Builder, log *changes.Log, a pages.Aged) bool {
 	// A new render would show a pending edit early, and publication will drop the page anyway.
-	if affected, err := s.Changes.Affected([]string{a.Key.Page}); err != nil || len(affected) > 0 {
+	if affected, err := log.Affected([]string{a.Key.Page}); err != nil || len(affected) > 0 {
 		return false
 	}
-	err := builder.Renew(s, a)
+	err := builder.Renew(a, log)
 	if err != nil {
-		s.Log.Trace("%s was not built again: %v", a.Key.Page, err)
+		log.Journal.Trace("%s was not built again: %v", a.Key.Page, err)
 	}
 	return err == nil
 }

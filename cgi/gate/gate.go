@@ -19,6 +19,7 @@ import (
 	"twpc/cache/disk"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
+	"twpc/cgi/internal/policy"
 )
 
 // Queue is a line of waiters.
@@ -46,9 +47,9 @@ var (
 	Slow = Queue{"slow", 32}
 )
 
-// QueueFor is layout.QueueFor.
+// QueueFor returns the queue in which a guest's GET of a script other than view waits. The name has no suffix.
 func QueueFor(script string) Queue {
-	name, places := layout.QueueFor(script)
+	name, places := policy.ScriptNamed(script).Queue()
 	return Queue{name, places}
 }
 
@@ -71,7 +72,7 @@ const Patience = 30 * time.Second
 // No call waits for any one of several locks, so the head of each queue polls.
 const poll = 5 * time.Millisecond
 
-// Gate is this host's.
+// Gate limits how many renders guests can run at once on this host.
 type Gate struct {
 	dir   string
 	slots int

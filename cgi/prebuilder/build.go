@@ -20,10 +20,9 @@ import (
 	"twpc/cache/pages"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
-	"twpc/cgi/builder"
 	"twpc/cgi/cleaner"
 	"twpc/cgi/command"
-	"twpc/cgi/gate"
+	"twpc/cgi/internal/background"
 	"twpc/cgi/internal/server"
 	"twpc/cgi/render"
 )
@@ -46,11 +45,11 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 	progress := startProgress(s.Disk)
 	defer progress.finish()
 	// No visitor may have come yet to show how the server runs the wiki. If this fails, the first one will.
-	_ = command.Survey(s.Site()+server.SurveyPath(s.Topics), "")
+	_ = command.Survey(s.Site()+server.ProbePath(s.Topics), "")
 	if err := cleaner.Clean(s, true); err != nil {
 		return err
 	}
-	names, err := pagesToBuild(s, skipped)
+	names, err := pagesToBuild(s.Topics, skipped, traffic.ReadStats(s.Disk).ByReads(s.Topics))
 	if err != nil {
 		return err
 	}
@@ -58,19 +57,20 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 	bar := progressbar.NewOptions(len(names), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetVisibility(showBar),
 		progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(), progressbar.OptionSetDescription("building"))
 	defer func() { _ = bar.Clear() }()
-	builder.LowerPriority()
+	background.LowerPriority()
+	builder := background.New(s)
 
 	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	workers, ctx := errgroup.WithContext(interrupted)
 	// Half the slots stay free for readers.
-	workers.SetLimit(max(min(runtime.NumCPU(), gate.Open(s.Disk, s.MaxRenders).Slots()/2), 1))
+	workers.SetLimit(max(min(runtime.NumCPU(), builder.Gate.Slots()/2), 1))
 	for _, page := range names {
 		workers.Go(func() error {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
-			line, failed, err := buildOne(s, page)
+			line, failed, err := buildOne(builder, page)
 			if err == nil {
 				progress.add(line, failed)
 				_, _ = io.WriteString(list, line)
@@ -89,10 +89,10 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 }
 
 // buildOne returns a line for the list. An error means that going on is pointless.
-func buildOne(s *cache.Store, page string) (line string, failed bool, err error) {
-	built, reason, err := builder.Prebuild(s, page)
+func buildOne(builder background.Builder, page string) (line string, failed bool, err error) {
+	built, reason, err := builder.Prebuild(page, false)
 	if errors.Is(err, pages.ErrOvertaken) || errors.Is(err, lock.ErrBusy) {
-		built, reason, err = builder.Prebuild(s, page)
+		built, reason, err = builder.Prebuild(page, false)
 	}
 	outcome := "already cached"
 	switch {
@@ -107,19 +107,19 @@ func buildOne(s *cache.Store, page string) (line string, failed bool, err error)
 	case built:
 		outcome = "built"
 	}
-	return s.Topics.ToURL(wiki.Dotted(page)) + " " + outcome + "\n", err != nil || reason.IsFailure(), nil
+	return builder.Backend.Pages.Topics.ToURL(wiki.Dotted(page)) + " " + outcome + "\n", err != nil || reason.IsFailure(), nil
 }
 
 // pagesToBuild leaves out template webs, and the subwebs of a web that is skipped.
-func pagesToBuild(s *cache.Store, skipped []string) (names []string, err error) {
-	err = s.Topics.Walk(func(page string, _ os.FileInfo) {
+func pagesToBuild(topics wiki.Tree, skipped, mostRead []string) (names []string, err error) {
+	err = topics.Walk(func(page string, _ os.FileInfo) {
 		if wiki.Valid(page) && page[0] != '_' && !slices.ContainsFunc(skipped, func(web string) bool {
-			return strings.HasPrefix(page, s.Topics.FromAdmin(strings.ReplaceAll(web, ".", "/"))+"/")
+			return strings.HasPrefix(page, topics.FromAdmin(strings.ReplaceAll(web, ".", "/"))+"/")
 		}) {
 			names = append(names, page)
 		}
 	})
-	rank, mostRead := map[string]int{}, traffic.ReadStats(s.Disk).ByReads(s.Topics)
+	rank := map[string]int{}
 	for i, page := range mostRead {
 		rank[page] = len(mostRead) - i
 	}

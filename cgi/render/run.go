@@ -2,9 +2,11 @@
 package render
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
+	"math"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -30,6 +32,7 @@ type Job struct {
 	Stdin   io.Reader
 	Stderr  io.Writer
 	Nice    int
+	// Timeout is 0 for none.
 	Timeout time.Duration
 	// GiveUp, if set, is asked once, at Deadline, whether to end the script as if it had timed out.
 	GiveUp   func() bool
@@ -46,6 +49,8 @@ type Job struct {
 	Workers Workers
 	// Unstoppable is for a script that may write. Nothing ends it, and it is never run twice.
 	Unstoppable bool
+	// InPlace, if set, is called instead of starting a new process. It replaces this process with the script.
+	InPlace func()
 }
 
 // Workers are processes that have the wiki loaded.
@@ -70,7 +75,7 @@ func (j Job) Run() ([]byte, error) {
 	defer runtime.UnlockOSThread()
 	signalled, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	defer stop()
-	timed, release := context.WithTimeoutCause(signalled, j.Timeout, ErrTimeout)
+	timed, release := context.WithTimeoutCause(signalled, cmp.Or(j.Timeout, math.MaxInt64), ErrTimeout)
 	defer release()
 	ctx, cancel := context.WithCancelCause(timed)
 	defer cancel(nil)
@@ -84,7 +89,14 @@ func (j Job) Run() ([]byte, error) {
 
 	output := &collector{job: j, cancel: cancel}
 	done, err := j.tryWorker(ctx, output)
-	if !done {
+	if !done && j.InPlace != nil {
+		if j.Workers != nil {
+			j.Workers.Missed()
+		}
+		stop()
+		j.InPlace()
+		return nil, ErrInterrupted
+	} else if !done {
 		output.held = nil
 		err = j.runProcess(ctx, output)
 	}

@@ -1,7 +1,7 @@
 // Package flight lets processes that want the same thing at the same time share one piece of work.
 //
 // The first locks a file and does the work. The others wait for the lock with the file open, and
-// then read the result from it. The file's name is gone by then, or a moment later, so nothing lasts.
+// then read the result from it, if there is one. The file's name is gone by then, or a moment later, so nothing lasts.
 package flight
 
 import (
@@ -30,6 +30,8 @@ type Flight struct {
 	file *os.File
 	// Leads is set for the process that must do the work.
 	Leads bool
+	// ended is closed when the leader has landed or gone.
+	ended chan struct{}
 }
 
 // Exists reports whether there is work to join, or may be.
@@ -59,12 +61,12 @@ func Join(path string) (*Flight, error) {
 			f.Leave()
 			return nil, err
 		case f.has(landedAt) && f.isRecent():
-			return f, f.lock(syscall.LOCK_SH)
+			return f, f.lock(syscall.LOCK_UN)
 		case !f.has(landedAt) && f.isNamed():
 			f.Leads = true
 			return f, nil
 		}
-		f.End()
+		f.unlink()
 		f.Leave()
 	}
 }
@@ -88,34 +90,65 @@ func (f *Flight) isNamed() bool {
 	return err == nil && errNamed == nil && os.SameFile(held, named)
 }
 
+// Touch tells those who wait that the work is making progress.
+func (f *Flight) Touch() {
+	now := time.Now()
+	_ = os.Chtimes(f.file.Name(), now, now) // without it they only give up sooner
+}
+
 // Land hands the result to those who wait. If it lingers, the caller must see that the file is removed later.
 func (f *Flight) Land(result []byte, mayLinger bool) (lingers bool) {
 	lingers = f.has(wantedAt) && mayLinger
 	if !lingers {
-		f.End()
+		f.unlink()
 	}
 	// Someone may have opened the file just before its name went, so the result is written in any case.
 	if _, err := f.file.WriteAt(result, resultAt); err == nil {
 		_, _ = f.file.WriteAt([]byte{1}, landedAt)
 	}
+	f.Leads = false
 	f.Leave()
 	return lingers
 }
 
-// Ended returns a channel that is closed when the leader has landed or gone.
-func (f *Flight) Ended() <-chan struct{} {
-	ended := make(chan struct{})
-	go func() {
-		defer close(ended)
-		if raw, err := f.file.SyscallConn(); err == nil {
-			_ = raw.Control(func(fd uintptr) {
-				for errors.Is(syscall.Flock(int(fd), syscall.LOCK_SH), syscall.EINTR) {
-					continue
-				}
-			})
+// Wait reports whether the leader lands or goes within the limit.
+func (f *Flight) Wait(limit time.Duration) bool {
+	if f.ended == nil {
+		f.ended = make(chan struct{})
+		go f.awaitLeader()
+	}
+	select {
+	case <-f.ended:
+		return true
+	case <-time.After(limit):
+		return false
+	}
+}
+
+func (f *Flight) awaitLeader() {
+	defer close(f.ended)
+	if raw, err := f.file.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			for errors.Is(syscall.Flock(int(fd), syscall.LOCK_SH), syscall.EINTR) {
+				continue
+			}
+			// If the leader has died, the next one needs the lock.
+			_ = syscall.Flock(int(fd), syscall.LOCK_UN)
+		})
+	}
+}
+
+// WaitUnlessStalled is Wait until the leader has shown no progress for as long as the limit.
+func (f *Flight) WaitUnlessStalled(limit time.Duration) bool {
+	for last := (time.Time{}); ; {
+		info, err := f.file.Stat()
+		if err != nil || info.ModTime().Equal(last) {
+			return false
 		}
-	}()
-	return ended
+		if last = info.ModTime(); f.Wait(min(limit, limit-time.Since(last))) {
+			return true
+		}
+	}
 }
 
 // Result is nil if the leader went without landing.
@@ -127,12 +160,29 @@ func (f *Flight) Result() []byte {
 	return result
 }
 
-// End keeps anyone else from joining.
-func (f *Flight) End() {
+// Discard keeps latecomers from a result that has proved out of date.
+func (f *Flight) Discard() {
+	// Once a result has landed, nobody holds the lock for more than a moment.
+	if f.has(landedAt) && f.lock(syscall.LOCK_EX) == nil {
+		f.unlink()
+	}
+}
+
+// unlink needs the exclusive lock, or it could remove the file of a later flight.
+func (f *Flight) unlink() {
 	if f.isNamed() {
 		_ = os.Remove(f.file.Name())
 	}
 }
 
-// Leave may be called twice.
-func (f *Flight) Leave() { _ = f.file.Close() }
+// Leave ends the flight without a result, if this process leads it. It may be called twice, and on nil.
+func (f *Flight) Leave() {
+	if f == nil {
+		return
+	}
+	if f.Leads {
+		f.Leads = false
+		f.unlink()
+	}
+	_ = f.file.Close()
+}

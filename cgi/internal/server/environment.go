@@ -3,7 +3,7 @@
 //
 // A variable in a request's environment may be the server's (SetEnv) or derived
 // from the visitor (SetEnvIf), and nothing says which. So one is used for builds
-// only once a survey, an anonymous request of twpc's own, has been given the same
+// only once a probe, an anonymous request of twpc's own, has been given the same
 // value. A variable that is ever seen to differ between the two is left out.
 package server
 
@@ -16,7 +16,8 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
+	"twpc/cache/changes"
+	"twpc/cache/edge/outbox"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cache/tasks"
@@ -27,25 +28,34 @@ import (
 
 const folder = layout.Server
 
+// Memory is what twpc knows of the web server.
+type Memory struct {
+	Topics wiki.Tree
+	Tasks  *tasks.Starter
+	// Changes and Outbox drop the pages that were built with other variables.
+	Changes *changes.Log
+	Outbox  *outbox.Outbox
+}
+
 // perRequest are variables that describe one request or one process, or that only Apache reads.
 const perRequest = "HTTP* H2* SSL_* REMOTE_* REDIRECT_* REQUEST_* SCRIPT_* SERVER_* CONTENT_* CONTEXT_* PATH_* QUERY_STRING AUTH_TYPE GATEWAY_INTERFACE " +
 	"DOCUMENT_URI UNIQUE_ID FCGI_* TWPC_* PWD OLDPWD SHLVL _ INVOCATION_ID JOURNAL_STREAM LISTEN_* SYSTEMD_* ap_* no_gzip no_brotli"
 
-// plumbing are variables that a build needs in order to run, and whose change leaves pages as they were.
-const plumbing = "PATH TMPDIR PERL5LIB PERLLIB LD_LIBRARY_PATH DOCUMENT_ROOT SERVER_ADMIN SERVER_SOFTWARE FOSWIKI_HOME FOSWIKI_LIBS TWIKI_HOME TWIKI_LIBS " +
+// essential are the variables that a build needs in order to run. Changing them leaves pages as they were.
+const essential = "PATH TMPDIR PERL5LIB PERLLIB LD_LIBRARY_PATH DOCUMENT_ROOT SERVER_ADMIN SERVER_SOFTWARE FOSWIKI_HOME FOSWIKI_LIBS TWIKI_HOME TWIKI_LIBS " +
 	render.AddressSpaceVariable
 
-// locale are variables that say nothing private, and so are used while a survey is awaited.
+// locale are variables that say nothing private, and so are used while a probe is awaited.
 const locale = "TZ LANG LC_*"
 
 // The file for one origin on one host is a query string, with these keys.
 const (
-	keyPlumbing = "plumbing" // NAME=value
-	keyShaping  = "shaping"  // NAME=value, for the variables that may shape a page
-	keyVarying  = "varying"  // names that depend on the visitor
-	keyNonce    = "nonce"    // of the survey that is awaited
-	keyAsked    = "asked"    // when that was sent
-	keyOffered  = "offered"  // NAME=digest, for the variables of the visitor who caused it
+	keyEssential = "plumbing" // NAME=value
+	keyShaping   = "shaping"  // NAME=value, for the variables that may shape a page
+	keyVarying   = "varying"  // names that depend on the visitor
+	keyNonce     = "nonce"    // of the probe that is awaited
+	keyAsked     = "asked"    // when that was sent
+	keyOffered   = "offered"  // NAME=digest, for the variables of the visitor who caused it
 )
 
 func nameOf(variable string) string {
@@ -62,9 +72,9 @@ func named(patterns string) func(string) bool {
 }
 
 // shaping returns those of this process's variables that may shape a page, and are not known to vary.
-func shaping(memory url.Values) []string {
+func shaping(known url.Values) []string {
 	return keep(os.Environ(), func(variable string) bool {
-		return !named(plumbing+" "+perRequest)(variable) && !slices.Contains(memory[keyVarying], nameOf(variable))
+		return !named(essential+" "+perRequest)(variable) && !slices.Contains(known[keyVarying], nameOf(variable))
 	})
 }
 
@@ -73,76 +83,76 @@ func fileName(origin request.Origin) string {
 	return folder + "/" + origin.Name() + "-" + filepath.Base(host)
 }
 
-func recall(s *cache.Store, origin request.Origin) url.Values {
-	memory, _ := url.ParseQuery(s.Disk.Read(fileName(origin)))
+func (m Memory) recall(origin request.Origin) url.Values {
+	known, _ := url.ParseQuery(m.Tasks.Disk.Read(fileName(origin)))
 	// Installing again is how an admin has the variables judged afresh.
-	written, err := os.Stat(s.Disk.Path(fileName(origin)))
-	installed, errInstalled := os.Stat(s.Program(layout.Config))
+	written, err := os.Stat(m.Tasks.Disk.Path(fileName(origin)))
+	installed, errInstalled := os.Stat(m.Topics.Program(layout.Config))
 	if err == nil && errInstalled == nil && installed.ModTime().After(written.ModTime()) {
-		return url.Values{keyPlumbing: memory[keyPlumbing], keyShaping: memory[keyShaping]}
+		return url.Values{keyEssential: known[keyEssential], keyShaping: known[keyShaping]}
 	}
-	return memory
+	return known
 }
 
 // Environment returns the server's variables for a build.
-func Environment(s *cache.Store, origin request.Origin) []string {
-	if memory := recall(s, origin); memory.Get(keyPlumbing) != "" {
-		return append(memory[keyPlumbing], memory[keyShaping]...)
+func (m Memory) Environment(origin request.Origin) []string {
+	if known := m.recall(origin); known.Get(keyEssential) != "" {
+		return append(known[keyEssential], known[keyShaping]...)
 	}
-	return keep(tasks.Environment(), named(plumbing))
+	return keep(tasks.Environment(), named(essential))
 }
 
 // IsCaller reports whether a web server started this process. It is false when the installer, or a person, runs view as a server would.
 func IsCaller() bool { return os.Getenv("SERVER_SOFTWARE") != "" }
 
 // Learn takes in this process's environment, which a web server made for a visitor.
-func Learn(s *cache.Store, r *request.Request, origin request.Origin) {
+func (m Memory) Learn(r *request.Request, origin request.Origin) {
 	if !IsCaller() {
 		return
 	}
-	memory := recall(s, origin)
-	if withVisitor(memory).Encode() != memory.Encode() {
-		before, after := update(s, origin, withVisitor)
-		memory = after
+	known := m.recall(origin)
+	if withVisitor(known).Encode() != known.Encode() {
+		before, after := m.update(origin, withVisitor)
+		known = after
 		if after.Get(keyNonce) != before.Get(keyNonce) {
-			startSurvey(s, r, origin, after.Get(keyNonce))
+			m.startProbe(r, origin, after.Get(keyNonce))
 		}
 	}
-	for surveyAge(memory) < surveyWait {
+	for probeAge(known) < probeWait {
 		time.Sleep(10 * time.Millisecond)
-		memory, _ = update(s, origin, maps.Clone) // under the lock, so that the survey's drop of pages is over
+		known, _ = m.update(origin, maps.Clone) // under the lock, so that the probe's drop of pages is over
 	}
 }
 
-// withVisitor returns the memory after this visitor's request, with a new survey if the request calls for one.
-func withVisitor(memory url.Values) url.Values {
-	next, offered := maps.Clone(memory), shaping(memory)
-	next[keyPlumbing] = keep(os.Environ(), named(plumbing))
+// withVisitor returns what is known after this visitor's request, with a new probe if the request calls for one.
+func withVisitor(known url.Values) url.Values {
+	next, offered := maps.Clone(known), shaping(known)
+	next[keyEssential] = keep(os.Environ(), named(essential))
 	next[keyShaping] = keep(offered, func(variable string) bool {
-		return slices.Contains(memory[keyShaping], variable) || named(locale)(variable)
+		return slices.Contains(known[keyShaping], variable) || named(locale)(variable)
 	})
-	if !slices.Equal(offered, memory[keyShaping]) && surveyAge(memory) > surveyAgain {
-		planSurvey(next, offered)
+	if !slices.Equal(offered, known[keyShaping]) && probeAge(known) > probeAgain {
+		planProbe(next, offered)
 	}
 	return next
 }
 
-// update changes the memory, and retires the pages that were built with other variables.
-func update(s *cache.Store, origin request.Origin, change func(url.Values) url.Values) (before, after url.Values) {
-	held, err := lock.Wait(s.Disk.LockPath(folder), layout.StateWait)
+// update changes what is known, and retires the pages that were built with other variables.
+func (m Memory) update(origin request.Origin, change func(url.Values) url.Values) (before, after url.Values) {
+	held, err := lock.Wait(m.Tasks.Disk.LockPath(folder), layout.StateWait)
 	if err != nil {
 		return nil, nil
 	}
 	defer held.Release()
-	before = recall(s, origin)
+	before = m.recall(origin)
 	after = change(before)
-	_ = os.Mkdir(s.Disk.Path(folder), 0o770) // SetEnv is a common place for passwords
-	if after.Encode() == before.Encode() || s.Disk.WriteFile(fileName(origin), []byte(after.Encode())) != nil {
+	_ = os.Mkdir(m.Tasks.Disk.Path(folder), 0o770) // SetEnv is a common place for passwords
+	if after.Encode() == before.Encode() || m.Tasks.Disk.WriteFile(fileName(origin), []byte(after.Encode())) != nil {
 		return before, before
 	}
 	if !slices.Equal(after[keyShaping], before[keyShaping]) {
-		_ = s.Changes.Apply(wiki.Change{Everything: true, Cause: "the web server's environment changed"}) // it warns of a failure itself
-		s.Outbox.Flush()
+		_ = m.Changes.Apply(wiki.Change{Everything: true, Cause: "the web server's environment changed"}) // it warns of a failure itself
+		m.Outbox.Flush()
 	}
 	return before, after
 }

@@ -3,7 +3,6 @@ package server
 import (
 	"slices"
 
-	"twpc/cache"
 	"twpc/cache/journal"
 	"twpc/cgi/request"
 )
@@ -11,26 +10,26 @@ import (
 // votes is how many of the latest builds decide the usual origin.
 const votes = 100
 
-func siteOf(s *cache.Store, origin request.Origin) string {
-	return origin.Scheme() + "://" + s.Hosts[origin.Host]
+func (m Memory) siteOf(origin request.Origin) string {
+	return origin.Scheme() + "://" + m.Topics.Hosts[origin.Host]
 }
 
-func originLog(s *cache.Store) journal.Journal {
-	return journal.Journal(s.Disk.Path(folder, "origins"))
+func (m Memory) originLog() journal.Journal {
+	return journal.Journal(m.Tasks.Disk.Path(folder, "origins"))
 }
 
 // CountOrigin records the origin of a visitor for whom a page is built.
-func CountOrigin(s *cache.Store, origin request.Origin) {
+func (m Memory) CountOrigin(origin request.Origin) {
 	if IsCaller() {
-		originLog(s).Add(s.Now(), siteOf(s, origin))
+		m.originLog().Add(m.Tasks.Disk.Now(), m.siteOf(origin))
 	}
 }
 
 // UsualOrigin is the scheme and host that most visitors arrive with. Behind a CDN that ends TLS, it is not the wiki's own.
-func UsualOrigin(s *cache.Store) request.Origin {
+func (m Memory) UsualOrigin() request.Origin {
 	counts := map[string]int{}
-	for _, line := range originLog(s).Newest(votes) {
+	for _, line := range m.originLog().Newest(votes) {
 		counts[line.Text]++
 	}
-	return slices.MaxFunc(request.Origins(len(s.Hosts), s.Scheme), func(a, b request.Origin) int { return counts[siteOf(s, a)] - counts[siteOf(s, b)] })
+	return slices.MaxFunc(request.Origins(len(m.Topics.Hosts), m.Topics.Scheme), func(a, b request.Origin) int { return counts[m.siteOf(a)] - counts[m.siteOf(b)] })
 }

@@ -1,4 +1,4 @@
-package builder
+package forward
 
 import (
 	"bytes"
@@ -9,10 +9,11 @@ import (
 	"twpc/cache/disk"
 )
 
-// mostHeld is how much of a request or a reply is kept on disk for a slow client. The rest passes straight through.
-const mostHeld = 256 << 20
+// maxSpooled is how much of a request or a reply is kept on disk for a slow client. The rest passes straight through.
+const maxSpooled = 256 << 20
 
-func hasBody() bool {
+// HasBody reports whether the request has a body.
+func HasBody() bool {
 	length := os.Getenv("CONTENT_LENGTH")
 	return length != "" && length != "0" || os.Getenv("HTTP_TRANSFER_ENCODING") != ""
 }
@@ -32,7 +33,7 @@ func newScratch(folder *disk.Folder) *scratch {
 }
 
 func (s *scratch) add(data []byte) bool {
-	if s.size+int64(len(data)) > mostHeld {
+	if s.size+int64(len(data)) > maxSpooled {
 		return false
 	}
 	if _, err := s.file.WriteAt(data, s.size); err != nil {
@@ -49,9 +50,9 @@ func (s *scratch) contents() io.Reader {
 	return io.NewSectionReader(s.file, 0, s.size)
 }
 
-// takeBody waits for the request's body, and returns it. It is nil if there is none.
-func takeBody(folder *disk.Folder) io.Reader {
-	if !hasBody() {
+// TakeBody waits for the request's body, and returns it. It is nil if there is none.
+func TakeBody(folder *disk.Folder) io.Reader {
+	if !HasBody() {
 		return nil
 	}
 	var input io.Reader = os.Stdin
@@ -103,7 +104,7 @@ func (l *largeReply) send() (err error) {
 		return nil
 	}
 	l.sending = true
-	write(l.headers)
+	_, err = os.Stdout.WriteString(l.headers)
 	if l.held != nil {
 		_, err = io.Copy(os.Stdout, l.held.contents())
 	}

@@ -1,4 +1,4 @@
-package builder
+package verdict
 
 import (
 	"fmt"
@@ -9,19 +9,62 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"twpc/cache/config"
+	"twpc/cgi/render"
 )
 
-// forever is the lifetime of a page that stays until the wiki changes.
-const forever = math.MaxInt64
+// Forever is the lifetime of a page that stays until the wiki changes.
+const Forever = math.MaxInt64
 
-// longest keeps sums of seconds far from overflowing.
-const longest = 100 * 365 * 24 * 3600
+const (
+	// longest keeps sums of seconds far from overflowing.
+	longest = 100 * 365 * 24 * 3600
+	// missingSeconds is how long the reply for a missing topic is kept. Any write ends it sooner.
+	missingSeconds = 600
+	// failedFetchSeconds is how long a page is kept that shows the error of a fetch, whatever its settings say.
+	failedFetchSeconds = 60
+)
+
+// Expiry says how long a reply may be kept.
+type Expiry struct {
+	Seconds int64
+	// Loose says that it is soon enough if the page goes at the first cleaner run after that.
+	Loose bool
+	// Renew says that --max-age applies to the page.
+	Renew bool
+	// Complaints name the settings that made no sense, and were skipped.
+	Complaints []string
+}
+
+// ApplySettings returns the reply's expiry. It refuses the reply if its size or its author forbids caching.
+func (v *Verdict) ApplySettings(options *config.Options, now time.Time) (e Expiry) {
+	e.Seconds, e.Complaints = lifetime(v.report, options.Lifetime, now)
+	switch {
+	case v.Refusal != "":
+	case int64(len(v.Body)) > options.MaxPage:
+		v.Refusal, v.Cause = render.TooLarge, fmt.Sprintf("It has %d bytes; raise the limit.", len(v.Body))
+	case e.Seconds == 0:
+		v.Refusal, v.Cause = render.Preference, forbiddingSetting(v.report, now)
+	}
+	if v.report.Get("exists") == "0" {
+		e.Seconds = min(e.Seconds, missingSeconds)
+	}
+	if v.report.Has("unfetched") {
+		e.Seconds = min(e.Seconds, failedFetchSeconds)
+	}
+	if agesByItself(v.report) {
+		e.Seconds, e.Loose = min(e.Seconds, options.Lifetime), e.Seconds == Forever
+	}
+	e.Renew = options.MaxAge > 0 && e.Seconds > options.MaxAge && !isAgeless(v.report)
+	return e
+}
 
 // lifetime returns the seconds for which the page's settings let it be kept:
 // the shortest that any asks for, and 0 for not at all. Settings that make no
 // sense are skipped, and returned as complaints.
 func lifetime(report url.Values, usual int64, now time.Time) (seconds int64, complaints []string) {
-	seconds = forever
+	seconds = Forever
 	apply := func(name, example string, parse func(string) (int64, bool)) {
 		for _, value := range report[name] {
 			value = strings.Trim(value, " \t\r\n\"")
@@ -39,7 +82,7 @@ func lifetime(report url.Values, usual int64, now time.Time) (seconds int64, com
 		n, err := strconv.ParseInt(value, 10, 64)
 		switch n {
 		case 0:
-			return forever, err == nil
+			return Forever, err == nil
 		case 1:
 			return usual, true
 		}
@@ -56,7 +99,7 @@ func lifetime(report url.Values, usual int64, now time.Time) (seconds int64, com
 		case "off", "false", "no", "0":
 			return 0, true
 		case "on", "true", "yes", "1":
-			return forever, true
+			return Forever, true
 		}
 		return 0, false
 	})

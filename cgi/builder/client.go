@@ -1,0 +1,106 @@
+package builder
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"twpc/cache/config"
+	"twpc/cache/journal"
+	"twpc/cache/traffic"
+	"twpc/cgi/access"
+	"twpc/cgi/internal/count"
+	"twpc/cgi/internal/policy"
+	"twpc/cgi/render"
+	"twpc/cgi/reply"
+	"twpc/cgi/request"
+)
+
+// client writes the reply to one request, and counts it.
+type client struct {
+	config  *config.Config
+	log     *journal.Log
+	spool   count.Spool
+	request *request.Request
+	class   *policy.Class
+	// page is empty if the path could not be read.
+	page string
+	// headers holds lines for this visitor alone.
+	headers string
+	// embedded is set for an error document or a part of another page.
+	embedded bool
+	// private keeps the reply from edges.
+	private bool
+}
+
+func (c *client) codings() []string {
+	codings := c.request.Endings()
+	return codings[:]
+}
+
+func (c *client) addOwnHeaders(who access.Standing) {
+	// Taking a spent token away lets a former changer's requests be plain hits again.
+	if who.Token != "" && !who.Changer && !who.Bypasser {
+		c.headers = "Set-Cookie: " + access.SetToken(c.request, request.LiveCookie, "", false) + "\r\n"
+	}
+	if installersHeader() != "" && c.request.Peer == "" && c.request.ServerSeesAddress(c.config.Proxies()) {
+		c.headers += reply.ProxyHeader + ": 1\r\n"
+	}
+}
+
+// liveHeaders go before those of the wiki's own reply.
+func (c *client) liveHeaders(o outcome) string {
+	if len(c.config.Edges) > 0 {
+		return c.headers + o.statusHeader() + "Cache-Control: private\r\n"
+	}
+	return c.headers + o.statusHeader()
+}
+
+func (c *client) sendEntry(o outcome) {
+	terms := reply.Terms{Status: o.status(), Private: !o.shareable || c.private || c.headers != "", Embedded: c.embedded, Now: c.spool.Disk.Now().Unix()}
+	if s := c.config; len(s.Edges) > 0 {
+		terms.EdgeSeconds, terms.SeesAddress = s.EdgeSeconds, !s.NoAddressRules && c.request.ServerSeesAddress(s.Proxies())
+	}
+	head := reply.Text{Buffer: make([]byte, 1024+len(c.headers))}
+	head.Add(c.headers)
+	pieces := reply.Compose(&head, c.request, &o.Entry, terms)
+	write(strings.Join(pieces[:], ""))
+}
+
+// retryAfter is the seconds that it takes for a queue to drain.
+const retryAfter = 30
+
+var errorPages = map[render.Reason]struct{ status, message string }{
+	render.Busy:     {"503 Service Unavailable", "The wiki is very busy. Please try again in a moment.\n"},
+	render.TimedOut: {"504 Gateway Timeout", "The wiki took too long to make this page.\n"},
+	render.Failing:  {"502 Bad Gateway", "The wiki failed to make this page.\n"},
+}
+
+func (c *client) sendError(o outcome) {
+	page := errorPages[o.reason]
+	if !c.embedded {
+		write("Status: " + page.status + "\r\n")
+	}
+	write(fmt.Sprintf("%sRetry-After: %d\r\nCache-Control: no-store\r\nContent-Type: text/plain; charset=utf-8\r\nContent-Length: %d\r\n\r\n",
+		o.statusHeader(), retryAfter, len(page.message)))
+	if c.request.Method != "HEAD" {
+		write(page.message)
+	}
+}
+
+// count leaves a line for the cleaner, which adds it to the wiki's log unless the wiki has logged the view itself.
+func (c *client) count(o outcome) {
+	if c.class.Script.Kind != policy.View {
+		return
+	}
+	counter, address := sources[o.source].counter, c.class.Visitor.Address
+	c.log.Trace("%s %s %s?%s: %s", address, c.request.Method, c.request.Path, c.request.Query, o.status())
+	var logged int64
+	if counter == traffic.Miss || !c.config.Quiet && (counter == traffic.Hit || counter == traffic.Stale) {
+		logged = c.spool.Disk.Now().Unix()
+	}
+	c.spool.View(counter, logged, c.page, o.Ending, address, o.reason)
+}
+
+// write drops errors: they only mean that the client has gone.
+func write(text string) { _, _ = os.Stdout.WriteString(text) }

@@ -1,0 +1,75 @@
+package builder
+
+import (
+	"os"
+	"slices"
+
+	"twpc/cache/layout"
+	"twpc/cgi/internal/forward"
+	"twpc/cgi/internal/policy"
+	"twpc/cgi/internal/warm"
+	"twpc/cgi/render"
+)
+
+// pass gets the wiki's own reply to this very request.
+func (v *visit) pass(o outcome) outcome {
+	o.source = live
+	if v.request.Offered {
+		v.client.count(o)
+		return outcome{next: done}
+	}
+	call, isView := v.newCall(o), v.class.Script.Kind == policy.View
+	if !v.who.Known() {
+		// The body is taken first, so that a slow client does not hold a slot.
+		call.Job.Stdin = forward.TakeBody(v.backend.Tasks.Disk)
+		if !v.ticket.Enter() {
+			return unanswered(render.Busy)
+		}
+		v.ticket.AwaitOtherTokens()
+		call.Job.Nice, call.Release = v.ticket.Nice(), v.ticket.SlotReleaser()
+	}
+	v.askedWiki = true
+	answer := call.Run()
+	v.locks.keepFor(done)
+	switch failed, unusable := answer.Failed(v.request.Method); {
+	case answer.Interrupted():
+		return outcome{next: done}
+	case answer.TimedOut():
+		return unanswered(render.TimedOut)
+	case isView && (unusable || failed && v.hasLastGood()):
+		return unanswered(render.Failing)
+	}
+	v.client.count(o)
+	answer.Send()
+	return outcome{next: done}
+}
+
+func (v *visit) newCall(o outcome) forward.Call {
+	call := forward.Call{Job: v.backend.Defaults}
+	job := &call.Job
+	job.Script, job.Environ = v.script.file, os.Environ()
+	job.Unstoppable = !v.class.Reads || !v.class.Script.OnlyReads || forward.HasBody()
+	if !v.script.gated {
+		call.Headers = v.client.liveHeaders(o)
+	}
+	// Workers can run only a script that has the same Perl, with the same switches, as view.
+	own, err := warm.Interpreter(job.Script)
+	if views, _ := warm.Interpreter(v.backend.Defaults.Script); err == nil && slices.Equal(own, views) && (!v.who.Known() || !job.Unstoppable) {
+		job.Workers = v.backend.Workers(v.origin)
+	}
+	if v.who.Known() {
+		// Nothing limits a member, so the builder need not stay unless a worker takes the job.
+		job.Timeout, job.GiveUp, job.InPlace = 0, nil, func() {
+			v.client.count(o)
+			forward.Become(v.script.file, call.Headers)
+		}
+		return call
+	}
+	if v.class.Script.Kind != policy.View {
+		call.Spool = v.backend.Tasks.Disk
+	}
+	if v.config.GateAll {
+		job.Environ = append(job.Environ, layout.GuestVariable+"=1")
+	}
+	return call
+}

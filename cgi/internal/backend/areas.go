@@ -1,0 +1,78 @@
+package backend
+
+import (
+	"net/url"
+	"strconv"
+	"strings"
+
+	"twpc/cache/entry"
+	"twpc/cache/layout"
+	"twpc/cache/pages"
+	"twpc/cgi/internal/verdict"
+	"twpc/cgi/render"
+	"twpc/cgi/reply"
+)
+
+// encodeWithAreas returns what is stored for a page with dirty areas: a line that
+// holds the areas' markup and the word that marks their places, and then the wiki's reply.
+func encodeWithAreas(v verdict.Verdict) string {
+	markup, marker := v.Areas()
+	status := "Status: " + strconv.Itoa(v.Status) + "\r\nContent-Type: " + v.Get("Content-Type") + "\r\n"
+	return url.Values{"area": markup, "marker": {marker}}.Encode() + "\n" + status + OwnHeaders(v.Reply) + "\r\n" + v.Body
+}
+
+// FillAreas returns the stored page with its dirty areas rendered, and keeps that as its last good copy.
+func (b Backend) FillAreas(t *Target, from *pages.Found) SharedRender {
+	built, _ := b.produce(from, func() (*pages.Build, error) {
+		v, err := b.renderAreas(t, &from.Entry)
+		if err != nil {
+			return nil, err
+		}
+		if v.Refusal == "" {
+			return b.sharedBuild(t, v, pages.LastGoodCopy), nil
+		}
+		marker := b.marker(t, v)
+		// Areas that need a visitor's own session are not tried again. Any others are.
+		if v.Refusal != render.FormToken && v.Refusal != render.Session {
+			marker.Use = pages.Unstored
+		}
+		return marker, nil
+	})
+	return newSharedRender(built)
+}
+
+// renderAreas renders all the areas in one call to the wiki, and returns the whole page as the verdict's
+// reply. The markup comes from the stored page, never from the request.
+func (b Backend) renderAreas(t *Target, stored *entry.Entry) (verdict.Verdict, error) {
+	failed := verdict.Verdict{Refusal: render.Failing}
+	line, output, _ := strings.Cut(stored.Body, "\n")
+	areas, err := url.ParseQuery(line)
+	page, errPage := render.Parse(output)
+	if err != nil || errPage != nil {
+		return failed, nil
+	}
+	job := b.Job(t, layout.BuildAreas, b.Workers(t.Origin))
+	job.Stdin = strings.NewReader(strings.Join(areas["area"], "\n"))
+	v, err := b.Run(t, job)
+	if err != nil || v.Refusal != "" {
+		return v, err
+	}
+	parts := strings.Split(strings.TrimSpace(v.Body), "\n")
+	if len(parts) != len(areas["area"]) {
+		return failed, nil
+	}
+	var replacements []string
+	for i, part := range parts {
+		html, err := url.QueryUnescape(strings.TrimPrefix(part, "="))
+		if err != nil {
+			return failed, nil
+		}
+		replacements = append(replacements, areas.Get("marker")+strconv.Itoa(i)+"x", html)
+	}
+	page.Body = strings.NewReplacer(replacements...).Replace(page.Body)
+	if page.Get(reply.ReadsHeader) == "" && v.ReadsTimeStamp() {
+		page.Headers = append(page.Headers, render.Header{Name: reply.ReadsHeader, Value: "t"})
+	}
+	v.Reply = page
+	return v, nil
+}

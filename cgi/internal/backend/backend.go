@@ -1,0 +1,97 @@
+// Package backend runs the wiki for nobody in particular, and turns its replies into builds that guests can share.
+package backend
+
+import (
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"twpc/cache/config"
+	"twpc/cache/layout"
+	"twpc/cache/pages"
+	"twpc/cache/tasks"
+	"twpc/cgi/internal/server"
+	"twpc/cgi/internal/verdict"
+	"twpc/cgi/internal/warm"
+	"twpc/cgi/render"
+	"twpc/cgi/request"
+)
+
+// Niceness of renders. A build serves everyone who comes later, so it goes before a guest's live page.
+const (
+	NiceBuild      = 5
+	NiceLive       = 10
+	NiceBackground = 19
+)
+
+// RefreshDirectoryFlag has the builder call RefreshDirectory.
+const RefreshDirectoryFlag = "--refresh-directory"
+
+// headerRoom is allowed on top of --max-page for the headers, the plugin's report among them.
+const headerRoom = 4 << 20
+
+// Backend is the wiki behind the cache.
+type Backend struct {
+	Config *config.Config
+	Pages  *pages.Cache
+	Tasks  *tasks.Starter
+	Server server.Memory
+	// Defaults is what each job starts from. A caller sets the niceness in it, and says how it will wait.
+	Defaults render.Job
+}
+
+// New returns a backend whose renders have the niceness of builds.
+func New(c *config.Config, stored *pages.Cache, starter *tasks.Starter, memory server.Memory) Backend {
+	return Backend{Config: c, Pages: stored, Tasks: starter, Server: memory, Defaults: render.Job{
+		Script: c.Program(layout.Wiki), Nice: NiceBuild, Timeout: time.Duration(c.RenderSeconds) * time.Second, Limit: c.MaxPage + headerRoom,
+		CutRefreshShort: func() { starter.Start(layout.Builder, RefreshDirectoryFlag) },
+	}}
+}
+
+// Pool returns the resident Perl that has the web server's environment for the origin.
+func (b Backend) Pool(origin request.Origin) warm.Pool {
+	p := warm.Pool{Disk: b.Tasks.Disk, Script: b.Defaults.Script, Lib: b.Config.Lib, Environ: b.Server.Environment(origin), Idle: warm.IdleForCommand}
+	if server.IsCaller() {
+		p.Idle = warm.IdleForServer
+	}
+	return p
+}
+
+// jobs counts the renders of this process. The cleaner often has only one, for which starting a pool would not pay.
+var jobs atomic.Int64
+
+// Workers returns nil if warm workers are off.
+func (b Backend) Workers(origin request.Origin) render.Workers {
+	if !b.Config.Warm || b.Config.WarmProblem != "" {
+		return nil
+	}
+	p := b.Pool(origin)
+	p.UseOnly = jobs.Add(1) == 1 && !server.IsCaller()
+	return p
+}
+
+// Job returns a render of the target in one of the build modes.
+func (b Backend) Job(t *Target, mode string, workers render.Workers) render.Job {
+	job := b.Defaults
+	job.Environ, job.Workers = b.environment(t, mode), workers
+	return job
+}
+
+// Run runs a job for the target, and judges the reply. The only error is render.ErrInterrupted.
+func (b Backend) Run(t *Target, job render.Job) (verdict.Verdict, error) {
+	output, err := job.Run()
+	if errors.Is(err, render.ErrInterrupted) {
+		return verdict.Verdict{}, err
+	}
+	v := verdict.Judge(verdict.Asked{Key: t.Key, HasParameters: t.Query != ""}, output, err)
+	v.CheckFolders(b.Pages.Topics)
+	return v, nil
+}
+
+// RefreshDirectory runs the wiki with time enough for an LDAP refresh that a guest could not wait for.
+func (b Backend) RefreshDirectory() error {
+	job := b.Job(b.UsualTarget(b.Config.HomeWeb+"/"+b.Config.HomeTopic), layout.BuildPage, nil)
+	job.Timeout, job.CutRefreshShort = time.Hour, nil
+	_, err := job.Run()
+	return err
+}

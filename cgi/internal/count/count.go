@@ -1,0 +1,45 @@
+// Package count leaves the builder's lines in the spool, from which the cleaner makes pcad's figures and the wiki's log.
+package count
+
+import (
+	"cmp"
+	"time"
+
+	"twpc/cache/disk"
+	"twpc/cache/traffic"
+	"twpc/cgi/render"
+	"twpc/cgi/reply"
+	"twpc/cgi/request"
+)
+
+// Spool counts what becomes of one request.
+type Spool struct {
+	Disk    *disk.Folder
+	Request *request.Request
+}
+
+// View counts a view under one of package traffic's counters. A time of 0 keeps it out of the wiki's log.
+func (s Spool) View(counter string, logged int64, page, ending, address string, reason render.Reason) {
+	line := reply.Text{Buffer: make([]byte, 4096)}
+	reply.AddSpoolLine(&line, counter, logged, page, ending, address)
+	if counter != traffic.Hit {
+		reply.AddWhyLine(&line, cmp.Or(string(reason), traffic.NotYetBuilt))
+	}
+	s.add(line.String())
+}
+
+// Gate counts what the gate did with the request.
+func (s Spool) Gate(script, result string) {
+	line := reply.Text{Buffer: make([]byte, 1024)}
+	reply.AddGateLine(&line, script, result, s.Request)
+	s.add(line.String())
+}
+
+// Build counts a build that gave a page.
+func (s Spool) Build(took time.Duration) { s.add(traffic.BuildLine(took)) }
+
+func (s Spool) add(lines string) {
+	path := reply.Text{Buffer: make([]byte, 128)}
+	reply.AddSpoolPath(&path, s.Request)
+	traffic.Append(s.Disk, path.String(), lines)
+}
