@@ -4,12 +4,21 @@
 
 my ( $folder, $script ) = ( caller 0 )[1] =~ m{\A(.*/|)([^/]+)\z}s;
 my $gate = ( $folder || './' ) . 'pcgt';
-my $size = -s $gate || 0;
 
-# A deeper call is from a persistent Perl, which must not be replaced. The installer fills in the program's possible sizes.
-if ( !$ENV{TWPC_SCRIPT} && !$ENV{MOD_PERL} && !caller(3) && grep { $_ == $size } qw(SIZES) ) {
+# The gate sets this variable when it runs the script, which must then go ahead.
+my $has_passed_gate = $ENV{TWPC_SCRIPT};
 
-    # Taint mode wants them vouched for. The script will get them afresh, and tainted.
+# A script that Perl was started for has three frames here: the do, its BEGIN block, and the eval around that block.
+# A fourth means that a persistent Perl is loading the script, and exec would replace that whole process.
+my $is_persistent = $ENV{MOD_PERL} || caller 3;
+
+# A gate that was cut short would crash, and after exec there is no way back. The installer fills in the sizes of a whole one.
+my $size          = -s $gate || 0;
+my $gate_is_whole = grep { $_ == $size } qw(SIZES);
+
+if ( !$has_passed_gate && !$is_persistent && $gate_is_whole ) {
+
+    # Taint mode refuses exec with a tainted environment. The script gets the same variables, and its own Perl taints them again.
     local %ENV = ( ( map { /(.*)/s } %ENV ), TWPC_SCRIPT => $script );
     exec {$gate} $gate;
 }
