@@ -1,6 +1,10 @@
 package layout
 
-// This file is Go's side of the agreement with the Perl plugin. PublicCache::Protocol is Perl's.
+// This file is Go's side of the agreement with the Perl plugin. PublicCache::Protocol is Perl's, and
+// has each constant under the same name. The tests in plugin-hooks fail if the two differ.
+//
+// Four longer formats are described beside their code: the fields of ReportHeader in PublicCache::Build,
+// the kinds of dependency and a file's digest in cache/wiki, and a warm worker's job in PublicCache::Worker.
 
 // Variables that Go sets for the plugin.
 const (
@@ -17,12 +21,14 @@ const (
 	BuildWhole = "whole" // the page as it is
 )
 
-// Variables that Perl sets for Go.
+// Variables that Perl sets or passes on for Go.
 const (
 	// ScriptVariable names the wiki's script that has handed its request to the gate. While it is set, no script does so again.
 	ScriptVariable = "TWPC_SCRIPT"
 	// OfferVariable says that an accelerator has the request, and will answer it if twpc prints nothing.
 	OfferVariable = "TWPC_OFFER"
+	// TokenVariable holds the admin token, with which a user who cannot write the cache asks pcad to act.
+	TokenVariable = "TWPC_TOKEN"
 )
 
 // The private headers that the plugin prints during a build. None reaches a client.
@@ -37,3 +43,51 @@ const (
 
 // TokenQuery is how forms.js asks the plugin for a form's token.
 const TokenQuery = "twpc_token=1"
+
+// The files that both sides use. All but the first are in the cache's folder.
+const (
+	// SettingsFile, beside the plugin's modules, has five lines: the script folder, the cache's folder, 0, the installation's id and the pages' folder.
+	SettingsFile = "settings"
+	// SignedInFolder has a note for each signed-in visitor: their standing, a space, and the Unix time after which to report them again.
+	SignedInFolder = "signed-in"
+	// CookiePrefix and the MD5 of a cookie's token name a visitor's note. A visitor who is known by address has a note of that name too.
+	CookiePrefix = "cookie-"
+	// LastWriteFile has one line, a word that changes whenever the wiki is written or pages are dropped.
+	LastWriteFile = Pages + "/_index/last-write"
+	// ValuesFolder has each stored value under the MD5 of its name: a line with its length, a line of dependencies split by tabs, and the value.
+	ValuesFolder = Pages + "/_values"
+	// WriterPrefix and a writer's name make the name of the lock, in Locks, that a request holds from its first write to its end.
+	WriterPrefix = "writer-"
+	// TrashPrefix begins the name of a folder that awaits deletion. The plugin gives Pages such a name if it cannot report.
+	TrashPrefix = "trash-"
+)
+
+// NotifyFlag has the cleaner read a message from the plugin. Each line is a fact: one of the names below, and percent-encoded fields split by spaces.
+const NotifyFlag = "notify"
+
+// The facts, each with its fields. A yes or no is 1 or 0.
+const (
+	FactEnv    = "env"    // NAME=value, one of the request's variables
+	FactTopic  = "topic"  // a written topic, whether it was removed, whether it existed before, and its earlier text
+	FactWeb    = "web"    // a web that was moved or removed
+	FactFile   = "file"   // the path of a file that a plugin wrote
+	FactHidden = "hidden" // a written topic that guests may no longer view
+	FactWriter = "writer" // the writer's name, of digits and dashes
+	FactFire   = "fire"   // a dependency that a plugin fired
+	FactUser   = "user"   // the visitor's standing, and whether the wiki knows its users by address
+	FactValue  = "value"  // a value's name, the value, the word in LastWriteFile before it was computed, and its dependencies
+	FactEnd    = "end"    // no fields; without this last line the message counts as damaged
+)
+
+// The lines of the cleaner's answer.
+const (
+	AnswerCookie = "cookie" // followed by the value of a Set-Cookie header
+	AnswerDone   = "done"   // the last line, if the facts were recorded
+)
+
+// A visitor's standing in the wiki.
+const (
+	StandingGuest = "guest"
+	StandingUser  = "user"
+	StandingAdmin = "admin"
+)

@@ -12,13 +12,12 @@ import (
 // MaxValue bounds a value that a plugin stores.
 const MaxValue = 1 << 20
 
-// valueLink keeps the links of values apart from those of pages. Values go at
+// valueLink begins the dependencies of values in the index, to keep them apart from those of pages. Values are dropped at
 // the write, not at publication, or an author's live page could show an old one.
 const valueLink = "value\x01"
 
 // SetValue stores a plugin's value, unless the wiki has been written since lastWrite.
-// The plugin reads the file itself, by the MD5 of the name: a line with the length, a
-// line of dependencies split by tabs, and the value.
+// The plugin reads the value back from layout.ValuesFolder.
 func (c *Cache) SetValue(name, value, lastWrite string, dependencies []string) error {
 	if len(value) > MaxValue {
 		return fmt.Errorf("the value %q has %d bytes; the limit is %d", name, len(value), MaxValue)

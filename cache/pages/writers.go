@@ -6,16 +6,14 @@ import (
 	"slices"
 	"syscall"
 
+	"twpc/cache/layout"
 	"twpc/cache/wiki"
 )
 
 // A change lasts until the request that made it ends, since plugins bring their own
 // indexes up to date after the write. The wiki holds a lock until then, which the
-// kernel releases if it is killed. writersDir has the change, under that lock's name.
-const (
-	writersDir = "writing"
-	writerLock = "writer-"
-)
+// kernel releases if it is killed. writersDir has the change, under the writer's name.
+const writersDir = "writing"
 
 // Writing keeps whatever depends on the change from being stored while the writer's lock is held.
 func (l *Locked) Writing(writer string, change wiki.Change) error {
@@ -27,7 +25,8 @@ func (l *Locked) Writing(writer string, change wiki.Change) error {
 	return l.cache.Disk.WriteFile(name, []byte(change.Encode()))
 }
 
-// beingWritten counts writers that have ended too, for the build may have begun before they did.
+// beingWritten reports whether a writer's change touches any of the dependencies.
+// Writers that have ended count too, since the build may have begun before they ended.
 func (c *Cache) beingWritten(dependencies []string) bool {
 	return slices.ContainsFunc(c.Disk.Names(writersDir), func(writer string) bool {
 		change := wiki.DecodeChange(c.Disk.Read(writersDir, writer))
@@ -37,8 +36,8 @@ func (c *Cache) beingWritten(dependencies []string) bool {
 
 func (c *Cache) endedWriters() []string {
 	return slices.DeleteFunc(c.Disk.Names(writersDir), func(writer string) bool {
-		// The file may be root's, so it is only read.
-		file, err := os.Open(c.Disk.LockPath(writerLock + writer))
+		// The lock's file may belong to root, so it is opened only for reading.
+		file, err := os.Open(c.Disk.LockPath(layout.WriterPrefix + writer))
 		if err != nil {
 			return false
 		}
@@ -47,7 +46,7 @@ func (c *Cache) endedWriters() []string {
 	})
 }
 
-// forgetEndedWriters moves the version on, so that no build which began before they ended is stored.
+// forgetEndedWriters deletes the changes of ended writers. It changes the version, so that no build which began before they ended is stored.
 func (l *Locked) forgetEndedWriters() error {
 	ended := l.cache.endedWriters()
 	if len(ended) == 0 {
@@ -58,7 +57,7 @@ func (l *Locked) forgetEndedWriters() error {
 	err := l.index.Save()
 	for _, writer := range ended {
 		if err == nil {
-			_ = os.Remove(l.cache.Disk.LockPath(writerLock + writer))
+			_ = os.Remove(l.cache.Disk.LockPath(layout.WriterPrefix + writer))
 			err = l.cache.Disk.Remove(writersDir + "/" + writer)
 		}
 	}

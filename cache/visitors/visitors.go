@@ -3,6 +3,7 @@
 //
 // The records are the files of layout.Live. So the reader, and the web server's
 // rules, learn with one look whether an address may need live pages.
+// The plugin reads no record. It has a note of each signed-in visitor in layout.SignedInFolder.
 package visitors
 
 import (
@@ -39,8 +40,8 @@ const (
 // KeepUsers is how long a signed-in browser is remembered after its last wiki request.
 const KeepUsers = 30 * 24 * time.Hour
 
-// lasts says when a role ends by itself. An author's is ample for a browser to follow a save with a view.
-var lasts = map[Role]time.Duration{User: KeepUsers, Author: 10 * time.Minute}
+// lifetimes has the roles that end by themselves. An author's lifetime is ample for a browser to follow a save with a view.
+var lifetimes = map[Role]time.Duration{User: KeepUsers, Author: 10 * time.Minute}
 
 // lockWait is far longer than rewriting every record takes.
 const lockWait = 20 * time.Second
@@ -55,7 +56,7 @@ func (v Visitor) Names() (names []string) {
 		names = append(names, v.Address)
 	}
 	if v.Token != "" {
-		names = append(names, fmt.Sprintf("cookie-%x", md5.Sum([]byte(v.Token))))
+		names = append(names, fmt.Sprintf("%s%x", layout.CookiePrefix, md5.Sum([]byte(v.Token))))
 	}
 	return names
 }
@@ -64,14 +65,14 @@ func (v Visitor) Names() (names []string) {
 type Grant struct {
 	Name string    `json:"name"`
 	Time time.Time `json:"time"`
-	// Detail is a changer's last address, or what the plugin needs to know of a user.
+	// Detail is a changer's last address, or a user's note for the plugin.
 	Detail string `json:"-"`
 }
 
-// Roles are a visitor's.
+// Roles are the roles that one visitor has.
 type Roles map[Role]Grant
 
-// Has reports whether the role is among them.
+// Has reports whether the visitor has the role.
 func (r Roles) Has(role Role) bool {
 	_, has := r[role]
 	return has
@@ -88,14 +89,14 @@ func (r Register) read(name string) Roles {
 		stamp, detail, _ := strings.Cut(rest, " ")
 		seconds, _ := strconv.ParseInt(stamp, 10, 64)
 		role, when := Role(word), time.Unix(max(seconds, 1), 0)
-		if life, ends := lasts[role]; role == Changer || role == Bypasser || ends && r.Disk.Now().Sub(when).Abs() < life {
+		if life, ends := lifetimes[role]; role == Changer || role == Bypasser || ends && r.Disk.Now().Sub(when).Abs() < life {
 			roles[role] = Grant{name, when, detail}
 		}
 	}
 	return roles
 }
 
-// Roles returns those of the visitor's address and of its cookie, together.
+// Roles returns the roles of the visitor's address and of its cookie, together.
 func (r Register) Roles(v Visitor) Roles {
 	roles := Roles{}
 	for _, name := range v.Names() {
@@ -120,7 +121,7 @@ func (r Register) Grant(role Role, when time.Time, detail string, names ...strin
 	return r.edit(names, func(roles Roles) { roles[role] = Grant{Time: when, Detail: detail} })
 }
 
-// Revoke takes it away.
+// Revoke takes a role from the named records.
 func (r Register) Revoke(role Role, names ...string) error {
 	return r.edit(names, func(roles Roles) { delete(roles, role) })
 }
@@ -128,8 +129,11 @@ func (r Register) Revoke(role Role, names ...string) error {
 // RevokeAll takes a role from everyone.
 func (r Register) RevokeAll(role Role) error { return r.Revoke(role, r.Disk.Names(layout.Live)...) }
 
-// Tidy deletes the records whose roles have all ended.
-func (r Register) Tidy() error { return r.edit(r.Disk.Names(layout.Live), func(Roles) {}) }
+// Tidy deletes the records whose roles have all ended, and makes the plugin's notes agree with the records.
+func (r Register) Tidy() error {
+	names := append(r.Disk.Names(layout.Live), r.Disk.Names(layout.SignedInFolder)...)
+	return r.edit(slices.Compact(slices.Sorted(slices.Values(names))), func(Roles) {})
+}
 
 func (r Register) edit(names []string, change func(Roles)) error {
 	if len(names) == 0 {
@@ -146,13 +150,25 @@ func (r Register) edit(names []string, change func(Roles)) error {
 		for _, role := range slices.Sorted(maps.Keys(roles)) {
 			text += fmt.Sprintf("%s %d %s\n", role, roles[role].Time.Unix(), roles[role].Detail)
 		}
-		if text == "" {
-			err = errors.Join(err, r.Disk.Remove(layout.Live+"/"+name))
-		} else if text != r.Disk.Read(layout.Live, name) {
-			err = errors.Join(err, r.Disk.WriteFile(layout.Live+"/"+name, []byte(text)))
+		// The note follows the record, so that the plugin reports again whatever was not recorded.
+		failed := r.store(layout.Live+"/"+name, text)
+		if failed == nil {
+			failed = r.store(layout.SignedInFolder+"/"+name, roles[User].Detail)
 		}
+		err = errors.Join(err, failed)
 	}
 	return err
+}
+
+// store gives a file the text, or removes the file if the text is empty.
+func (r Register) store(name, text string) error {
+	switch {
+	case text == "" && r.Disk.Has(name):
+		return r.Disk.Remove(name)
+	case text != r.Disk.Read(name):
+		return r.Disk.WriteFile(name, []byte(text))
+	}
+	return nil
 }
 
 // renewAfter is how often the plugin should report a signed-in browser again.
@@ -169,10 +185,10 @@ func (r Register) SignIn(v Visitor, admin, returning bool) error {
 	return r.Grant(User, seen, UserDetail(admin, seen), v.Names()...)
 }
 
-// UserDetail is for the plugin, which reports again when the user's standing differs from this, or the time in it has come.
+// UserDetail returns a user's note for the plugin, which reports them again when their standing differs from it, or its time has come.
 func UserDetail(admin bool, seen time.Time) string {
-	return fmt.Sprint(map[bool]string{false: "user ", true: "admin "}[admin], seen.Add(renewAfter).Unix())
+	return fmt.Sprintf("%s %d", map[bool]string{false: layout.StandingUser, true: layout.StandingAdmin}[admin], seen.Add(renewAfter).Unix())
 }
 
 // IsWikiAdmin reports whether the wiki counts the user among its admins.
-func (r Roles) IsWikiAdmin() bool { return strings.HasPrefix(r[User].Detail, "admin") }
+func (r Roles) IsWikiAdmin() bool { return strings.HasPrefix(r[User].Detail, layout.StandingAdmin) }

@@ -7,8 +7,9 @@ use warnings;
 
 use Digest::MD5 ();
 
-use PublicCache::Link ();
-use PublicCache::Wiki ();
+use PublicCache::Link     ();
+use PublicCache::Protocol qw($FACT_FIRE $FACT_VALUE $LAST_WRITE_FILE $VALUES_FOLDER);
+use PublicCache::Wiki     ();
 
 # What this request has learned. Core empties it as each request begins.
 our %request;
@@ -16,7 +17,7 @@ our %request;
 # The plugins that have called declareExact.
 our %declared;
 
-# The calling plugin promises to name, by addDependency or setExpiry, whatever it reads behind the wiki's back.
+# The calling plugin promises to name, by addDependency or setExpiry, whatever it reads other than through the wiki.
 sub declareExact {
     my ($plugin) = caller() =~ /::(?:Plugins|Contrib)::(\w+)/;
     $declared{$plugin} = 1 if $plugin;
@@ -26,20 +27,20 @@ sub declareExact {
 # Plugins may still call this. Every render has a process of its own, so there is nothing to promise.
 sub declareStateless { return }
 
-# The page being built is dropped when any of these changes.
+# The page being built is dropped when any of the named dependencies is fired.
 sub addDependency {
     my @names = @_;
     $request{read}{ _dependency($_) } = 1 for @names;
     return;
 }
 
-# Drops, at once, the pages and values that depend on any of these.
+# Drops, at once, the pages and values that depend on any of the named dependencies.
 sub fireDependency {
     my @names = @_;
-    return PublicCache::Link::report( map { [ fire => _dependency($_) ] } @names );
+    return PublicCache::Link::report( map { [ $FACT_FIRE, _dependency($_) ] } @names );
 }
 
-# Takes the values of PUBLIC_CACHE_EXPIRE. The shortest time asked for wins.
+# Limits the page's life, and takes the same values as PUBLIC_CACHE_EXPIRE. The shortest time asked for wins.
 sub setExpiry {
     my ($seconds) = @_;
     push @{ $request{settings} }, setExpiry => $seconds;
@@ -50,7 +51,7 @@ sub setExpiry {
 sub getValue {
     my ($name) = @_;
     $request{last_write} ||= _last_write();
-    my $file = PublicCache::Link::slurp( PublicCache::Link::path( 'cache/_values/' . Digest::MD5::md5_hex( _octets($name) ) ) );
+    my $file = PublicCache::Link::slurp( PublicCache::Link::path( "$VALUES_FOLDER/" . Digest::MD5::md5_hex( _octets($name) ) ) );
     my ( $length, $dependencies, $stored ) = split /\n/, $file || q{}, 3;
     my $value;
     if ( $stored && $length eq length $stored ) {
@@ -69,7 +70,7 @@ sub setValue {
     return if !defined $value;
     my $stored = ( utf8::is_utf8($value) ? 'u' : 'b' ) . _octets($value);
     return PublicCache::Link::report(
-        [ value => _octets($name), $stored, $request{last_write} || _last_write(), map { _dependency($_) } @names ] );
+        [ $FACT_VALUE, _octets($name), $stored, $request{last_write} || _last_write(), map { _dependency($_) } @names ] );
 }
 
 sub _dependency {
@@ -81,8 +82,8 @@ sub _dependency {
 }
 
 sub _last_write {
-    my $table = PublicCache::Link::slurp( PublicCache::Link::path('cache/_index/table') ) || q{};
-    return $table =~ /^twpc-index 1 \w+ (\w+) / ? $1 : 'none';
+    my $line = PublicCache::Link::slurp( PublicCache::Link::path($LAST_WRITE_FILE) ) || q{};
+    return $line =~ /^(\w+)\n/ ? $1 : 'none';
 }
 
 sub _octets {

@@ -1,17 +1,17 @@
-// A cached page has no form tokens. This gets the visitor their own from the wiki when they start to use a form.
+// A cached page has no form tokens. This script gets the visitor a token from the wiki when they start to use a form.
 (function () {
   "use strict";
   if (window.twpcForms) return;
   window.twpcForms = true;
 
   const url = document.currentScript.getAttribute("data-tokens");
-  const NONE = "twpcnotoken";
+  const BLANK = "twpcnotoken";
   const FIELD = 'input[name="crypttoken"], input[name="validation_key"]';
   const SESSION = 'input[name$="SID"]';
   const BUTTON = 'button, a, input[type="submit"], input[type="button"]';
-  // Well within the hour for which Foswiki honours a key.
-  const LIFE = 10 * 60 * 1000;
-  const stored = Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value");
+  // A token is renewed after this time, which is well within the hour for which Foswiki honours a key.
+  const TOKEN_LIFE = 10 * 60 * 1000;
+  const nativeValue = Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value");
 
   // When each watched field got its token; 0 if it has none that is unspent.
   const given = new Map();
@@ -24,12 +24,12 @@
   let visitorHasActed = false;
   let lastClicked = null;
   let blockedUntil = 0;
-  // After a failure nothing is asked ahead, or each key would be one more request to a wiki that is in trouble.
+  // After a failure no token is fetched in advance, or each keystroke would be one more request to a wiki that is in trouble.
   let lastAskFailed = false;
 
-  const isBlank = (token) => String(token).startsWith(NONE);
+  const isBlank = (token) => String(token).startsWith(BLANK);
   const fieldOf = (form) => form && form.querySelector && form.querySelector(FIELD);
-  const lacksToken = (field) => given.has(field) && Date.now() - given.get(field) > LIFE;
+  const lacksToken = (field) => given.has(field) && Date.now() - given.get(field) > TOKEN_LIFE;
 
   function ask(field, inBackground, isSecondTry) {
     if (pending) pending.abort();
@@ -68,10 +68,10 @@
     Object.defineProperty(field, "value", {
       get() {
         if (visitorHasActed && lacksToken(field)) ask(field, false);
-        return stored.get.call(field);
+        return nativeValue.get.call(field);
       },
       set(token) {
-        stored.set.call(field, token);
+        nativeValue.set.call(field, token);
         given.set(field, isBlank(token) ? 0 : Date.now());
       },
     });
@@ -98,7 +98,7 @@
     const form = event.target, field = fieldOf(form);
     if (!field || !isBlank(event.formData.get(field.name)) && !lacksToken(field)) return;
     complete(form);
-    for (const input of [field, ...form.querySelectorAll(SESSION)]) event.formData.set(input.name, stored.get.call(input));
+    for (const input of [field, ...form.querySelectorAll(SESSION)]) event.formData.set(input.name, nativeValue.get.call(input));
   }
 
   function swallow(event) {
@@ -106,7 +106,7 @@
     event.stopImmediatePropagation();
   }
 
-  // Returns a function that ends the sign. An animation needs no style sheet, and leaves the page's own styles alone.
+  // Makes the button pulse, and returns a function that stops it. An animation needs no style sheet, and leaves the page's own styles alone.
   function showWaiting(form, button) {
     const pulse = (button || form).animate({ opacity: [0.6, 0.3], cursor: ["progress", "progress"] },
       { duration: 700, direction: "alternate", iterations: Infinity });

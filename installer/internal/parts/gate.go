@@ -47,7 +47,7 @@ func Gateable(w *config.Wiki) (names []string) {
 // WithoutGateLine returns a script's text as the wiki had it.
 func WithoutGateLine(text string) string { return strings.Replace(text, gateLine, "", 1) }
 
-// WithGateLine returns a script's text with the line in it once.
+// WithGateLine returns a script's text with gateLine in it once.
 func WithGateLine(text string) string {
 	first, rest, _ := strings.Cut(WithoutGateLine(text), "\n")
 	return first + "\n" + gateLine + rest

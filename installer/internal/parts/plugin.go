@@ -8,30 +8,34 @@ import (
 	"strings"
 
 	"twpc/cache/config"
+	"twpc/cache/layout"
 	"twpc/installer/files"
 	pluginhooks "twpc/plugin-hooks"
 )
 
-// OurTopic is in a help topic until someone edits it.
+// OurTopic marks a help topic as twpc's own. The mark disappears when someone edits the topic.
 const OurTopic = `%META:TOPICINFO{author="twpc"`
 
-// HelpTopics go in the system web.
+// HelpTopics are the topics that the installer puts in the system web.
 var HelpTopics = []string{"PublicCacheAddOn.txt", "PublicCachePlugin.txt"}
 
-// PluginFiles maps each of the plugin's installed paths to its text. The adapter, which loads the rest, is last.
+// PluginFiles maps each of the plugin's installed paths to its text. The paths are in an order in which
+// the wiki works after each write: Protocol.pm precedes the modules that load it, and the adapter, which loads the rest, is last.
 func PluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
 	// The 0 makes an older plugin, still loaded in a persistent Perl, report each save at once.
-	settings := filepath.Join(w.Lib, "PublicCache", "settings")
+	settings := filepath.Join(w.Lib, "PublicCache", layout.SettingsFile)
 	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n0\n%s\n%s\n", w.Bin, w.Root, w.ID, w.PagesRoot())}
 	script := FormsScript(w)
 	paths = append(paths, script)
 	texts[script], _ = pluginhooks.Files.ReadFile("pub/forms.js")
-	for _, pattern := range []string{"lib/PublicCache/*", "lib/*.pm", "lib/" + w.Engine + "/Plugins/*"} {
+	for _, pattern := range []string{"lib/PublicCache/Protocol.pm", "lib/PublicCache/*", "lib/*.pm", "lib/" + w.Engine + "/Plugins/*"} {
 		names, _ := fs.Glob(pluginhooks.Files, pattern)
 		for _, name := range names {
 			path := filepath.Join(w.Lib, strings.TrimPrefix(name, "lib/"))
-			paths = append(paths, path)
-			texts[path], _ = pluginhooks.Files.ReadFile(name)
+			if texts[path] == nil {
+				paths = append(paths, path)
+				texts[path], _ = pluginhooks.Files.ReadFile(name)
+			}
 		}
 	}
 	return paths, texts
@@ -47,7 +51,7 @@ func FormerModules(lib string) []string {
 	return []string{filepath.Join(lib, "PublicCache", "Inbox.pm"), filepath.Join(lib, "PublicCache", "Socket.pm")}
 }
 
-// WorkFolders are those in which the installer writes files.
+// WorkFolders are the folders in which the installer writes files.
 func WorkFolders(w *config.Wiki) []string {
 	site, _ := files.Resolve(w.SiteConfig)
 	return []string{

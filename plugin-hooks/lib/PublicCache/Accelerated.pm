@@ -1,11 +1,12 @@
-# Under Foswiki's FastCGI engine the web server never runs view, and nginx could not. So the engine asks view first.
+# Under Foswiki's FastCGI engine the web server never runs view, twpc's reader. So the engine offers it each view first.
 package PublicCache::Accelerated;
 
 use strict;
 use warnings;
 
-use PublicCache::Link ();
-use PublicCache::Wiki ();
+use PublicCache::Link     ();
+use PublicCache::Protocol qw($LIVE_COOKIE $OFFER_VARIABLE $USER_COOKIE $VIEW);
+use PublicCache::Wiki     ();
 
 sub watch {
     return PublicCache::Wiki::around(
@@ -24,15 +25,15 @@ sub watch {
     );
 }
 
-# It prints nothing if the request is for the wiki. Anyone with one of these cookies is spared the question.
+# Returns twpc's reply, or false if the wiki should answer. A visitor with one of twpc's cookies gets live pages, so twpc is not asked.
 sub _ask_view {
     my ($request) = @_;
-    return if $request->action ne 'view' || $ENV{REQUEST_METHOD} !~ /^(?:GET|HEAD)$/ || ( $ENV{HTTP_COOKIE} || q{} ) =~ /\btwpc_(?:live|user)=\w/;
+    return if $request->action ne 'view' || $ENV{REQUEST_METHOD} !~ /^(?:GET|HEAD)$/ || ( $ENV{HTTP_COOKIE} || q{} ) =~ /\b(?:$LIVE_COOKIE|$USER_COOKIE)=\w/;
     my $cfg         = $PublicCache::Wiki::cfg;
-    my %environment = ( %ENV, TWPC_OFFER => 1, PATH_INFO => $request->pathInfo, SCRIPT_NAME => "$cfg->{ScriptUrlPath}/view$cfg->{ScriptSuffix}" );
+    my %environment = ( %ENV, $OFFER_VARIABLE => 1, PATH_INFO => $request->pathInfo, SCRIPT_NAME => "$cfg->{ScriptUrlPath}/$VIEW$cfg->{ScriptSuffix}" );
     delete @environment{ grep { !defined $environment{$_} } keys %environment };
     ($_) = /(.*)/s for values %environment;
-    my $reply = PublicCache::Link::run( ["view$cfg->{ScriptSuffix}"], \%environment, q{} );
+    my $reply = PublicCache::Link::run( ["$VIEW$cfg->{ScriptSuffix}"], \%environment, q{} );
     return $reply =~ /\r?\n\r?\n/ && $reply;
 }
 

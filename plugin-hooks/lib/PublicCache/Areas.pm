@@ -4,10 +4,11 @@ package PublicCache::Areas;
 use strict;
 use warnings;
 
-use PublicCache::Link ();
-use PublicCache::Wiki ();
+use PublicCache::Link     ();
+use PublicCache::Protocol qw($BUILD_PAGE $BUILD_VARIABLE);
+use PublicCache::Wiki     ();
 
-# A plain word, so that it comes through the wiki's rendering untouched.
+# The marker that stands for an area is a plain word, so that it comes through the wiki's rendering untouched.
 my $marker;
 
 my @areas;
@@ -18,13 +19,13 @@ our @parameters;
 # Replaces each area in a text by a marker, before its macros are expanded.
 sub take_out {
     my ( $text, $web, $topic ) = @_;
-    return if $ENV{TWPC_BUILD} ne 'page' || !defined ${$text} || index( ${$text}, '<dirtyarea' ) < 0;
+    return if $ENV{$BUILD_VARIABLE} ne $BUILD_PAGE || !defined ${$text} || index( ${$text}, '<dirtyarea' ) < 0;
     ${$text} =~ s{(<verbatim\b.*?</verbatim>)|<dirtyarea\b([^>]*)>((?:<dirtyarea\b.*?</dirtyarea>|.)*?)</dirtyarea>}
-        {defined $1 ? $1 : _keep( $web, $topic, "$2", "$3", @parameters )}gse;
+        {defined $1 ? $1 : _set_aside( $web, $topic, "$2", "$3", @parameters )}gse;
     return;
 }
 
-sub _keep {
+sub _set_aside {
     my @fields = @_;
     $marker ||= 'twpcarea' . join q{}, map { chr( ord('a') + rand 26 ) } 1 .. 16;
     push @areas, join q{ }, map { PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) } @fields;

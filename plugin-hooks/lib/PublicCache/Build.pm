@@ -5,18 +5,21 @@ package PublicCache::Build;
 use strict;
 use warnings;
 
-use PublicCache::Areas   ();
-use PublicCache::Fetches ();
-use PublicCache::Forms   ();
-use PublicCache::Link    ();
-use PublicCache::Plugins ();
-use PublicCache::Reads   ();
-use PublicCache::Wiki    ();
+use PublicCache::Areas    ();
+use PublicCache::Fetches  ();
+use PublicCache::Forms    ();
+use PublicCache::Link     ();
+use PublicCache::Plugins  ();
+use PublicCache::Protocol qw($BUILD_AREAS $BUILD_VARIABLE $PLUGIN_HEADER $REPORT_HEADER $VIEW_HEADER);
+use PublicCache::Reads    ();
+use PublicCache::Wiki     ();
 
 my @PREFERENCES = qw(PUBLIC_CACHE_EXPIRE CACHEABLE CACHEEXPIRE CACHEEXPTIME);
 
 my ( @facts, $session_id, $address, $reported );
 
+# Adds a field to the report: type, the kind of page; form, why a form cannot be shared; or 1 for session (its id is in the page),
+# stamp, clock and external (the page read the URL's time stamp, the time or the network), unfetched (a fetch failed) and wrote.
 sub fact {
     my ( $name, $value ) = @_;
     push @facts, $name => $value;
@@ -27,7 +30,7 @@ sub fact {
 sub begin {
     my $cfg = $PublicCache::Wiki::cfg;
     my @folders = grep { $cfg->{$_} } qw(DataDir PubDir TemplateDir WorkingDir);
-    print 'X-Twpc-Plugin: 1', ( map { "&$_=" . PublicCache::Link::escape( PublicCache::Wiki::file_name( $cfg->{$_} ) ) } @folders ), "\r\n";
+    print "$PLUGIN_HEADER: 1", ( map { "&$_=" . PublicCache::Link::escape( PublicCache::Wiki::file_name( $cfg->{$_} ) ) } @folders ), "\r\n";
 
     # The builder logs the view, with the visitor's address, if there was a visitor.
     $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
@@ -37,8 +40,8 @@ sub begin {
     return;
 }
 
-# The builder's umask says that a group shares the working folder, so this may not be the web server's user.
-# Foswiki would set a stricter one, and a plugin's new work area could then not be written by the web server.
+# The builder's umask says that a group shares the working folder, so this process may not run as the web server's user.
+# Foswiki would set a stricter umask, and a plugin's new work area could then not be written by the web server.
 sub _share_with_group {
     my ($cfg) = @_;
     for my $store ( map { $cfg->{$_} || () } qw(Store RCS) ) {
@@ -47,8 +50,8 @@ sub _share_with_group {
     return;
 }
 
-# Each build gets its own, or a plugin that counts views by address would take all builds for one greedy visitor.
-# No real visitor has one, as 240.0.0.0/4 is reserved. It is set after the session is made, since a wiki may list sessions by address.
+# Each build gets its own made-up address, or a plugin that counts views by address would take all builds for one greedy visitor.
+# No real visitor has such an address, as 240.0.0.0/4 is reserved. It is set after the session is made, since a wiki may list sessions by address.
 sub _make_up_address {
     my $session = $PublicCache::Wiki::session;
     $address = join q{.}, 240 + int rand 15, map { 100 + int rand 155 } 1 .. 3;
@@ -81,17 +84,17 @@ sub watch {
 
 # By now the wiki and its plugins have let this visitor in, so any refusal is the topic's own.
 sub _begin_view {
-    print "X-Twpc-View: 1\r\n" if !$reported;
-    return $ENV{TWPC_BUILD} eq 'areas' && _answer_with_areas();
+    print "$VIEW_HEADER: 1\r\n" if !$reported;
+    return $ENV{$BUILD_VARIABLE} eq $BUILD_AREAS && _answer_with_areas();
 }
 
-# The wiki has made a session by now. Nobody will come back for it.
+# Deletes the session that the wiki has made for this build, since no browser will use it.
 sub _end_session {
     my $manager = $PublicCache::Wiki::session->{users}{loginManager} or return;
     if ( my $session = delete $manager->{_cgisession} ) {
         $session_id = $session->id;
 
-        # One that a parameter has named is somebody's.
+        # A session that the query names belongs to a visitor, and is kept.
         $session->delete if index( $ENV{QUERY_STRING} || q{}, $session_id ) < 0;
         $session->flush;
     }
@@ -123,6 +126,7 @@ sub _make_shareable {
     return;
 }
 
+# The report has the facts, the settings for expiry, which page was viewed and by whom, its dependencies, files' digests, and dirty areas.
 sub _print_report {
     return if !grep { $_ eq 'type' } @facts;
     PublicCache::Plugins::conclude();
@@ -149,7 +153,7 @@ sub _print_report {
     while ( my ( $name, $value ) = splice @report, 0, 2 ) {
         push @pairs, "$name=" . PublicCache::Link::escape($value);
     }
-    print 'X-Twpc-Page: ', join( q{&}, @pairs ), "\r\n";
+    print "$REPORT_HEADER: ", join( q{&}, @pairs ), "\r\n";
     $reported = 1;
     return;
 }

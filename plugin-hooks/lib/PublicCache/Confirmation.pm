@@ -8,7 +8,7 @@ use warnings;
 use PublicCache::Tokens ();
 use PublicCache::Wiki   ();
 
-# Does nothing for any other token. Neither answer has status 200, which a script would take for success.
+# Asks for confirmation if the token is a blank, and does nothing otherwise. Neither answer has status 200, which a script would take for success.
 # The adapter may give make_field, if the wiki would add no token, and shown_by_script, if the wiki takes
 # no form without JavaScript: the class of the elements that the wiki's script reveals.
 sub ask_if_blank {
@@ -56,7 +56,7 @@ sub _escape {
     return $text;
 }
 
-# The same rule as in Go's access.NotAClick. One test holds both to it.
+# True if another site made the browser send this request. Go's access.NotAClick has the same rule, and one test checks both.
 sub is_from_another_site {
     my ( $site, $host, $port, $forwarded, @sources ) =
       map { defined() ? $_ : q{} } @ENV{qw(HTTP_SEC_FETCH_SITE HTTP_HOST SERVER_PORT HTTP_X_FORWARDED_HOST HTTP_ORIGIN HTTP_REFERER)};

@@ -6,12 +6,14 @@ use warnings;
 
 use Digest::MD5 ();
 
-use PublicCache         ();
-use PublicCache::Link   ();
-use PublicCache::Stamps ();
-use PublicCache::Tokens ();
-use PublicCache::Wiki   ();
-use PublicCache::Writes ();
+use PublicCache           ();
+use PublicCache::Link     ();
+use PublicCache::Protocol qw($BACKUP $BUILD_VARIABLE $COOKIE_PREFIX $FACT_USER $GUEST_VARIABLE $SIGNED_IN_FOLDER $STANDING_ADMIN
+  $STANDING_GUEST $STANDING_USER $USER_COOKIE $VIEW $WIKI);
+use PublicCache::Stamps   ();
+use PublicCache::Tokens   ();
+use PublicCache::Wiki     ();
+use PublicCache::Writes   ();
 
 my $hooked;
 
@@ -23,9 +25,9 @@ sub begin {
     _refuse_own_url();
 
     # An accelerator runs the script as vief, and TWiki 4 makes links from that name.
-    $ENV{SCRIPT_FILENAME} =~ s{/vief((?:[.]\w+)?)$}{/view$1} if $ENV{SCRIPT_FILENAME};
+    $ENV{SCRIPT_FILENAME} =~ s{/$WIKI((?:[.]\w+)?)$}{/$VIEW$1} if $ENV{SCRIPT_FILENAME};
     _hook(%adapter) if !$hooked++;
-    PublicCache::Build::begin() if $ENV{TWPC_BUILD};
+    PublicCache::Build::begin() if $ENV{$BUILD_VARIABLE};
     return;
 }
 
@@ -56,11 +58,11 @@ sub _hook {
     );
     PublicCache::Stamps::watch();
     PublicCache::Tokens::watch_view();
-    if ( $ENV{TWPC_GUEST} && $ENV{REQUEST_METHOD} =~ /^(?:GET|HEAD)$/ ) {
+    if ( $ENV{$GUEST_VARIABLE} && $ENV{REQUEST_METHOD} =~ /^(?:GET|HEAD)$/ ) {
         require PublicCache::Guest;
         PublicCache::Guest::watch();
     }
-    if ( $ENV{TWPC_BUILD} ) {
+    if ( $ENV{$BUILD_VARIABLE} ) {
         require PublicCache::Build;
         PublicCache::Build::watch();
         $adapter{watch_build}->();
@@ -90,29 +92,30 @@ sub init {
     return 1;
 }
 
-# By its own URL, the renamed script would go round the render gate and any login that guards view.
+# Requested by its own URL, the wiki's renamed view script would bypass the render gate and any login that guards view.
 sub _refuse_own_url {
-    return if $ENV{MOD_PERL} || ( $ENV{SCRIPT_NAME} || q{} ) !~ m{/(?:vief(?:[.]\w+)?|pc-view-backup)$};
+    return if $ENV{MOD_PERL} || ( $ENV{SCRIPT_NAME} || q{} ) !~ m{/(?:$WIKI(?:[.]\w+)?|$BACKUP)$};
     print "Status: 404 Not Found\r\nContent-Type: text/plain\r\n\r\nThis program is not a web page.\n";
     exit 0;
 }
 
 # A session cookie does not mean signed in, so signed-in browsers get a cookie of twpc's own.
+# The visitor is reported only if their standing differs from twpc's note of it, or the note is due for renewal.
 sub _note_user {
-    return if $ENV{TWPC_BUILD} || !$ENV{REMOTE_ADDR};
-    my $token      = PublicCache::Link::token('twpc_user');
+    return if $ENV{$BUILD_VARIABLE} || !$ENV{REMOTE_ADDR};
+    my $token      = PublicCache::Link::token($USER_COOKIE);
     my $by_address = $PublicCache::Wiki::cfg->{Sessions}{MapIP2SID} ? 1 : 0;
-    my $file       = $by_address ? $ENV{REMOTE_ADDR} : 'cookie-' . Digest::MD5::md5_hex($token);
-    my $record     = PublicCache::Link::slurp( PublicCache::Link::path("live/$file") ) || q{};
-    my ( $standing, $report_again ) = $record =~ /^user \d+ (\w+) (\d+)/m;
-    my $recorded = $PublicCache::request{user} || $standing || ( $token ? 'unknown' : 'guest' );
-    my $actual   = 'guest';
+    my $visitor    = $by_address ? $ENV{REMOTE_ADDR} : $COOKIE_PREFIX . Digest::MD5::md5_hex($token);
+    my $note       = PublicCache::Link::slurp( PublicCache::Link::path("$SIGNED_IN_FOLDER/$visitor") ) || q{};
+    my ( $standing, $report_again ) = $note =~ /^(\w+) (\d+)$/;
+    my $recorded = $PublicCache::request{user} || $standing || ( $token ? 'unknown' : $STANDING_GUEST );
+    my $actual   = $STANDING_GUEST;
     if ( PublicCache::Wiki::func('getContext')->{authenticated} ) {
-        $actual = PublicCache::Wiki::func('isAnAdmin') ? 'admin' : 'user';
+        $actual = PublicCache::Wiki::func('isAnAdmin') ? $STANDING_ADMIN : $STANDING_USER;
     }
     return if $actual eq $recorded && !( $standing && time > $report_again );
     $PublicCache::request{user} = $actual;
-    return if PublicCache::Link::report( [ user => $actual, $by_address ] ) || $actual eq 'guest';
+    return if PublicCache::Link::report( [ $FACT_USER, $actual, $by_address ] ) || $actual eq $STANDING_GUEST;
     return PublicCache::Link::abandon_cache();
 }
 

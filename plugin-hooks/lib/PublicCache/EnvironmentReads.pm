@@ -9,12 +9,12 @@ use Tie::Hash ();
 
 use base 'Tie::StdHash';
 
-# Only a request has this variable, so whatever relies on it is run in a new process each time.
+# Only a request has this variable, so a wiki that is said to read it never uses a warm worker.
 my $EVERY_REQUEST = 'REQUEST_METHOD';
 
 my ( $script, %names );
 
-# Runs the code in a child, since a tied environment is not the real one. Returns the names.
+# Runs the code in a child, since a tied environment is not the real one. Returns the names of the variables that it read.
 sub during {
     ( $script, my $code ) = @_;
     my $child = open my $answer, q{-|};    ## no critic (RequireBriefOpen)
@@ -31,7 +31,7 @@ sub during {
     return close($answer) ? @names : $EVERY_REQUEST;
 }
 
-# The wiki's own modules are written for persistent processes. Its script and its settings may not be.
+# Only reads by the script and its .cfg files count, since the wiki's modules are written for persistent processes.
 sub _note {
     my ($name) = @_;
     for ( my $depth = 1 ; my $file = ( caller $depth )[1] ; $depth++ ) {    ## no critic (ProhibitCStyleForLoops)

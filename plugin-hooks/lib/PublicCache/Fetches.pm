@@ -20,7 +20,7 @@ sub _fetch {
     my $original = shift;
     PublicCache::Build::fact( external => 1 );
 
-    # It counts as failed until it returns, since it may die instead.
+    # A fetch counts as failed until it returns, since it may die instead.
     $PublicCache::request{unfetched}++;
     my $response = $original->(@_);
     my $failed = Scalar::Util::blessed($response) ? $response->is_error : ref $response && $response->{status} >= 400;

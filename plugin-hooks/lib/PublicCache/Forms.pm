@@ -1,4 +1,4 @@
-# Makes a build's forms fit for anyone. Each has a blank where the token goes, which forms.js fills in the browser.
+# Makes a build's forms safe to share between visitors. Each has a blank where the token goes, which forms.js fills in the browser.
 package PublicCache::Forms;
 
 use strict;
@@ -23,7 +23,7 @@ sub prepare {
     my ($html) = @_;
     return if !$add_field;
     my @targets;
-    ${$html} =~ s{(<form\b[^>]*>)(?=(.*?</form>)?)}{_opening( "$1", $2 || q{}, \@targets )}gise;
+    ${$html} =~ s{(<form\b[^>]*>)(?=(.*?</form>)?)}{_add_blank( "$1", $2 || q{}, \@targets )}gise;
 
     # A token that the author has put in running text is only an example.
     ${$html} =~ s{(<script\b.*?</script>|<[^<>]*>)|$BLANK}{defined $1 ? $1 : q{}}gise if index( ${$html}, $BLANK ) >= 0;
@@ -42,7 +42,7 @@ sub prepare {
     return;
 }
 
-sub _opening {
+sub _add_blank {
     my ( $tag, $content, $targets ) = @_;
     my $script = _checking_script( $tag, $content ) or return $tag;
     push @{$targets}, $script;
@@ -68,7 +68,7 @@ sub needs_token {
     while ( $html =~ m{(<form\b[^>]*>)(?=(.*?</form>)?)}gis ) {
         my $script = _checking_script( "$1", $2 || q{} ) or next;
 
-        # Neither wiki checks one at a guest's login.
+        # Neither wiki checks a token at a guest's login.
         return 1 if $script !~ /^log[io]n$/ || $html =~ /foswikioriginalquery/;
     }
     return 0;
@@ -83,7 +83,7 @@ sub _checking_script {
     return $script && !$TOKEN_FREE{$script} && !_is_out_of_reach( $script, $content ) && $script;
 }
 
-# NatSkin has one on every page that a guest can neither see nor send.
+# True for a form of hidden fields only, whose script needs a login. NatSkin has one on every page, and a guest can neither see nor send it.
 sub _is_out_of_reach {
     my ( $script, $content ) = @_;
     return $content =~ m{^(?:\s|</?p\s*/?>|<input\b[^>]*\btype=['"]hidden['"][^>]*>)*</form>}i

@@ -8,8 +8,8 @@ use warnings;
 use PublicCache::Forms ();
 use PublicCache::Wiki  ();
 
-# What the wikis keep in any session, and a skin's list of the pages that it has seen.
-my $ROUTINE = qr/^(?:_SESSION_|AUTHUSER$|cUID$|CryptToken$|VALID_ACTIONS$|FOSWIKISTRIKEONE$|VALIDATION$|REMEMBER$|SESSION_REQUEST_NUMBER$|BREADCRUMB_TRAIL$)/;
+# These keys do not make a session worth keeping: the wikis put them in every session, and a skin lists the pages seen.
+my $ROUTINE_KEYS = qr/^(?:_SESSION_|AUTHUSER$|cUID$|CryptToken$|VALID_ACTIONS$|FOSWIKISTRIKEONE$|VALIDATION$|REMEMBER$|SESSION_REQUEST_NUMBER$|BREADCRUMB_TRAIL$)/;
 
 my $has_form;
 
@@ -20,23 +20,23 @@ sub watch {
         $engine,
         finish => sub {
             my ( $original, $session, @rest ) = @_;
-            my $spare;
-            PublicCache::Wiki::guarded( sub { $spare = _spare_file($session) } );
+            my $unneeded;
+            PublicCache::Wiki::guarded( sub { $unneeded = _unneeded_file($session) } );
             $original->( $session, @rest );
-            return $spare && unlink $spare;
+            return $unneeded && unlink $unneeded;
         }
     );
 }
 
-sub _spare_file {
+sub _unneeded_file {
     my ($session) = @_;
     my $cfg       = $PublicCache::Wiki::cfg;
     my $stored    = $session->{users}{loginManager}{_cgisession} or return;
     my ($id)      = $stored->id =~ /\A([0-9a-f]{32})\z/          or return;
     return if $cfg->{Sessions}{MapIP2SID} || grep { defined && index( $_, $id ) >= 0 } @ENV{qw(HTTP_COOKIE QUERY_STRING)};
 
-    # A script that has called may keep the token that comes in a header.
-    return if $has_form || $ENV{HTTP_X_REQUESTED_WITH} || $session->{context}{authenticated} || grep { !/$ROUTINE/ } $stored->param;
+    # A page's script that sent this request may keep the token that comes in a header, and will then need the session.
+    return if $has_form || $ENV{HTTP_X_REQUESTED_WITH} || $session->{context}{authenticated} || grep { !/$ROUTINE_KEYS/ } $stored->param;
     return "$cfg->{WorkingDir}/tmp/cgisess_$id" =~ /(.*)/s && $1;
 }
 

@@ -4,7 +4,9 @@ package PublicCache::Link;
 use strict;
 use warnings;
 
-use PublicCache::Wiki ();
+use PublicCache::Protocol qw($ANSWER_COOKIE $ANSWER_DONE $CLEANER $FACT_END $FACT_ENV $LIVE_COOKIE $NOTIFY_FLAG $PAGES $PART_MARK
+  $PART_SEPARATOR $SETTINGS_FILE $TOKEN_VARIABLE $TRASH_PREFIX $USER_COOKIE);
+use PublicCache::Wiki     ();
 
 # Set by the adapter: adds a Set-Cookie header to the wiki's reply.
 our $set_cookie;
@@ -23,29 +25,32 @@ sub slurp {
     return defined $text ? $text : q{};
 }
 
-# Read once a request, so that a persistent process follows a new install.
+# Reads the settings once in each request, so that a persistent process follows a new install.
 sub _settings {
     return if $PublicCache::request{settings_read}++;
-    ( my $file = __FILE__ ) =~ s/Link[.]pm$/settings/;
+    ( my $file = __FILE__ ) =~ s/Link[.]pm$/$SETTINGS_FILE/;
     ( $bin, $root, $id, $pages ) = ( slurp($file) || q{} ) =~ m{^(/[^\r\n]+)\r?\n(/[^\r\n]+)\r?\n\d+\r?\n(\w*)\s*(/[^\r\n]+)?};
     return;
 }
 
+# Returns the full path of a name in the cache's folder. With --cache-dir, the pages and their trash are elsewhere.
 sub path {
     my ($name) = @_;
     _settings();
-    return ( $name =~ m{^(?:cache\b|trash-)} && $pages || $root || '/nonexistent' ) . "/$name";
+    return ( $name =~ m{^(?:$PAGES\b|$TRASH_PREFIX)} && $pages || $root || '/nonexistent' ) . "/$name";
 }
 
-# This installation's token in one of twpc's cookies, or else one from before installations had ids.
+# Returns this installation's token in one of twpc's cookies, or else a token from before installations had ids.
 sub token {
     my ($name) = @_;
     _settings();
     my ($value) = cookies() =~ /(?:^|[;,])\s*$name=(\w*)/ or return q{};
-    return $value =~ /(?:^|_)x\Q@{[ $id || q{-} ]}\E([^_]*)/ || $value =~ /(?:^|_)([^x_][^_]*)/ ? $1 : q{};
+    my @parts = split /$PART_SEPARATOR/, $value;
+    my ($token) = ( ( map { $id ? /^$PART_MARK$id(.*)/ : () } @parts ), grep { length && !/^$PART_MARK/ } @parts );
+    return defined $token ? $token : q{};
 }
 
-# A second write in one request must present the cookie that the first was given.
+# Returns the request's cookies, led by those just set, since a second write in one request must present the cookie that the first was given.
 sub cookies {
     return join '; ', ( map { /^([^;]+)/ } @{ $PublicCache::request{cookies} || [] } ), $ENV{HTTP_COOKIE} || ();
 }
@@ -69,31 +74,31 @@ sub unescape {
     return $text;
 }
 
-# Each fact is a list of a name and fields. The environment tells the Go side who the author is.
+# Returns the text of a message to the cleaner. Each fact is a list of a name and fields. The environment tells the Go side who the author is.
 sub message {
     my @facts       = @_;
-    my @environment = ( 'HTTP_COOKIE=' . join( '; ', cookies() =~ /\b(twpc_(?:live|user)=\w*)/g ), map { "$_=$ENV{$_}" } grep { $ENV{$_} } 'REMOTE_ADDR', @FORWARDING );
-    return join q{}, ( map { join( q{ }, map { escape($_) } @{$_} ) . "\n" } ( map { [ env => $_ ] } @environment ), @facts ), "end\n";
+    my @environment = ( 'HTTP_COOKIE=' . join( '; ', cookies() =~ /\b((?:$LIVE_COOKIE|$USER_COOKIE)=\w*)/g ), map { "$_=$ENV{$_}" } grep { $ENV{$_} } 'REMOTE_ADDR', @FORWARDING );
+    return join q{}, ( map { join( q{ }, map { escape($_) } @{$_} ) . "\n" } ( map { [ $FACT_ENV, $_ ] } @environment ), @facts ), "$FACT_END\n";
 }
 
-# Returns true if the facts were taken.
+# Sends facts to the cleaner, and returns true if it recorded them.
 sub report {
     my @facts = @_;
     my $answer;
     PublicCache::Wiki::guarded(
         sub {
-            $answer = run( [qw(pccl --notify)], { map { $ENV{$_} ? ( $_ => $ENV{$_} ) : () } qw(TWPC_TOKEN TZ) }, message(@facts) );
-            give_cookie($_) for $answer =~ /^cookie (.+)$/mg;
+            $answer = run( [ $CLEANER, "--$NOTIFY_FLAG" ], { map { $ENV{$_} ? ( $_ => $ENV{$_} ) : () } $TOKEN_VARIABLE, 'TZ' }, message(@facts) );
+            give_cookie($_) for $answer =~ /^$ANSWER_COOKIE (.+)$/mg;
         }
     );
-    return $answer && $answer =~ /^done$/m;
+    return $answer && $answer =~ /^$ANSWER_DONE$/m;
 }
 
 # The last resort when something could not be reported: with the cache gone, nobody gets a wrong page.
 sub abandon_cache {
-    my $cache = path('cache');
+    my $cache = path($PAGES);
     return if !-e $cache;
-    my $gone = rename $cache, path( 'trash-' . time . "-$$" );
+    my $gone = rename $cache, path( $TRASH_PREFIX . time . "-$$" );
     print {*STDERR} 'PublicCachePlugin: a change or a sign-in could not be recorded, ',
       $gone ? 'so the cache was dropped' : "and the cache could not be dropped ($!)", "; run twpc's ./install --check\n";
     return;

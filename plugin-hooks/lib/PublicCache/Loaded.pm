@@ -9,11 +9,12 @@ use Time::HiRes  ();
 
 use PublicCache::EnvironmentReads ();
 use PublicCache::Link             ();
+use PublicCache::Protocol         qw($CONFIG);
 use PublicCache::Reviewed         ();
 
 my ( $folder, $script, $started );
 
-# Each file's state when it was loaded.
+# Each file's inode, size and change time when it was loaded.
 my %states;
 
 # The variables that loading depended on, with their values; and those that it set or removed.
@@ -55,12 +56,12 @@ sub load_wiki {
 
     %relied_on = map { $_ => $before{$_} } @names, qw(LANG LC_ALL LC_CTYPE LC_COLLATE PERL5LIB PERL5OPT PERLLIB LD_LIBRARY_PATH);
 
-    # Every request has the first, and the scripts only test that. The second names the same folder, if it is set.
+    # Every request has GATEWAY_INTERFACE, and the scripts only test that it is set. PWD, if it is set, always names the same folder.
     delete @relied_on{qw(GATEWAY_INTERFACE PWD)};
     ( my $bin = $script ) =~ s{/[^/]*$}{};
     no warnings 'once';    ## no critic (ProhibitNoWarnings)
     my $locales = $Foswiki::cfg{LocalesDir} || $TWiki::cfg{LocalesDir};
-    _watch( $script, "$bin/pc-config", "$bin/LocalLib.cfg", $locales ? _files_in($locales) : () );
+    _watch( $script, "$bin/$CONFIG", "$bin/LocalLib.cfg", $locales ? _files_in($locales) : () );
     unshift @INC, sub { push @asked_for, $_[1]; return };
     return;
 }
@@ -86,7 +87,7 @@ sub environment_for {
     my %all = ( %request, %set );
     delete @all{ grep { !defined $all{$_} } keys %all };
 
-    # TWiki does this as it loads.
+    # TWiki untaints the server's name as it loads.
     $all{SERVER_NAME} = $1 if ( $all{SERVER_NAME} || q{} ) =~ /\A([a-z0-9][a-z0-9.-]*)\z/i;
     return \%all;
 }
@@ -110,7 +111,7 @@ sub _lines {
     return ( PublicCache::Link::slurp("$folder/$name") || q{} ) =~ /^(.+)\n/mg;
 }
 
-# A worker lists the modules that it had to load, so that later ones need not.
+# A worker lists the modules that it had to load, so that the resident Perl loads them for later workers.
 sub share_modules {
     my @new = grep { $INC{$_} && _is_shared($_) } splice @asked_for or return;
     my %listed = map { $_ => 1 } _lines('modules');
@@ -119,7 +120,7 @@ sub share_modules {
 
 sub is_behind { return $lines_done != ( () = _lines('modules') ) }
 
-# Loads those. It returns false if one has left this process unfit for use; the next will leave that one out.
+# Loads the listed modules. Returns false if one fails or loads an unknown plugin: this process must then end, and the next skips that module.
 sub catch_up {
     my @modules = _lines('modules');
     return 1 if defined $lines_done && $lines_done == @modules;

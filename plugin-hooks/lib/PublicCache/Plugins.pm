@@ -20,7 +20,7 @@ my ( %owner_of_macro, %loaded_at_start );
 # These handlers see a request go by, but put nothing in the page that it views.
 my $NOT_RENDERING = qr/Save|Edit|Upload|Rename|Merge|[rR]egistration|^redirect|^finish/;
 
-# Looked for in the source of a plugin that added to a page.
+# These patterns are looked for in the source of a plugin that added to a page.
 my $READS_CLOCK   = qr/(?<![\$\w>{'"-])(?:time\b(?!\s*=>)|(?:gm|local)time\b\s*(?:\(\s*\)|[^\s(\$]))|-M\s+[\$"]|DateTime->now/;
 my $READS_NETWORK = qr/\b(?:LWP::|HTTP::(?:Tiny|Lite)|IO::Socket|Net::[A-Z]|DBI\b|WWW::|SOAP::|curl\b|wget\b|socket\s*\()/;
 
@@ -99,7 +99,7 @@ sub _note_writing {
     return;
 }
 
-# Adds what the plugins imply to what the build has learned.
+# Adds dependencies and facts to the build for each unknown plugin that had a part in it.
 sub conclude {
     my %files_of;
     for my $file ( grep { $INC{$_} } keys %INC ) {

@@ -36,7 +36,7 @@ sub existence {
     return;
 }
 
-# For a file or a folder. The cleaner looks after templates and code in another way.
+# Records the read of a file or a folder. Templates and code are left out, since the cleaner watches those itself.
 sub file {
     my ($path) = @_;
     return if $muted || !defined $path;
@@ -87,7 +87,7 @@ sub note {
     return;
 }
 
-# A search among some of a web's topics, or all of them if no list is given.
+# Records a search among some of a web's topics, or all of them if no list is given.
 sub search {
     my ( $web, $topics ) = @_;
     return note( search => $web ) if !$topics || @{$topics} > $MOST_TOPICS;
@@ -95,7 +95,7 @@ sub search {
     return;
 }
 
-# A search among the topics that match a list such as "Var*, WebHome".
+# Records a search among the topics that match a list such as "Var*, WebHome".
 sub search_matching {
     my ( $web, $patterns ) = @_;
     return search($web) if !$patterns || $patterns =~ /[^A-Za-z0-9_*,\s-]/;
@@ -107,7 +107,7 @@ sub search_matching {
     return search( $web, ( grep { /[^\x00-\x7f]/ } @matching ) ? undef : \@matching );
 }
 
-# Has a function count as the one read that the recorder notes, whatever it reads inside.
+# Wraps a function so that only the recorder's note is kept, and the function's own reads are ignored.
 sub summarise {
     my ( $package, $function, $recorder ) = @_;
     return PublicCache::Wiki::wrap(
@@ -128,7 +128,7 @@ sub dependencies {
             my ($web) = $name =~ m{^(.*)/};
             next if $all{"search:$web"} || $kind->[0] eq 'exists' && $topics{$given};
 
-            # Every page asks after dozens of templates that do not exist.
+            # Every page looks for dozens of templates that do not exist.
             $all{ $kind->[0] eq 'exists' && $name =~ /Template$/ ? 'templates' : "$kind->[0]:$name" } = 1;
         }
     }

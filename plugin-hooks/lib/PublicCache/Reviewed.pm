@@ -9,7 +9,7 @@ use PublicCache::Wiki  ();
 
 our $in_image;
 
-# These read only through the wiki's store and Func::readFile, or have an adapter below.
+# These plugins read only through the wiki's store and Func::readFile, or have an adapter below.
 my %EXACT = map { $_ => 1 } (
     ( map { "${_}Plugin" }
         qw(AutoViewTemplate BackupRestore ColorPicker Comment CompareRevisionsAddon Configure EditRow EditTable Empty Headlines
@@ -32,7 +32,7 @@ sub _clock {
     return;
 }
 
-# A skin asks about the author on every page, and a new password must not drop them all.
+# A skin asks about the author on every page, and a new password must not drop every page. So the password file counts only in a topic's own text.
 sub _users {
     my ($arguments) = @_;
     my $cfg = $PublicCache::Wiki::cfg;
@@ -75,7 +75,7 @@ sub see_macro {
     return $MACROS{$macro} && $MACROS{$macro}->( $arguments || q{} );
 }
 
-# For the plugins that find their macros in the text by themselves.
+# These plugins find their macros in the text by themselves, so the text is searched here too.
 my %TEXTS = (
     SpreadSheetPlugin => \&_formula,
     CalendarPlugin    => sub { _clock()                                  if $_[0] =~ /%CALENDAR\b/ },
@@ -118,7 +118,7 @@ sub _watch_images {
     );
 }
 
-# Such plugins load their core when a page first needs it.
+# Some plugins load their core module only when a page first needs it, so it is watched from then on.
 sub _with_core {
     my ( $plugin, $core, $watch ) = @_;
     my $watching;
@@ -128,7 +128,7 @@ sub _with_core {
 my %ADAPTERS = (
     TagMePlugin => sub { PublicCache::Wiki::before( shift, _getTagInfoList => sub { _work_area('TagMePlugin') } ) },
 
-    # It reads its file only once that exists, and only GET shows what is in it.
+    # SetGetPlugin reads its file only once that exists, and only GET shows what is in it.
     SetGetPlugin => sub { $MACROS{$_} = sub { _work_area( SetGetPlugin => 'persistentvars.dat' ) } for qw(GET SETGETDUMP) },
     DBCachePlugin => sub { _with_core( shift, 'Foswiki::Contrib::DBCacheContrib', \&_watch_database ) },
     ImagePlugin => sub { _with_core( shift, 'Foswiki::Plugins::ImagePlugin::Core', \&_watch_images ) },

@@ -5,9 +5,10 @@ package PublicCache::Stamps;
 use strict;
 use warnings;
 
-use PublicCache::Wiki ();
+use PublicCache::Protocol qw($BUILD_VARIABLE);
+use PublicCache::Wiki     ();
 
-# The wikis call it t or _t. Under any other name it is known as a long number, or a time of day.
+# The wikis call the time stamp t or _t. Under any other name it is known as a long number, or a time of day.
 my $STAMP = qr/(?:^|[&;])_?t=|=\d{8,}(?:[&;]|$)|\d\d(?::|%3A)\d\d/i;
 
 # Every engine passes here, after the script and all plugins have set their headers.
@@ -15,15 +16,15 @@ sub watch {
     return PublicCache::Wiki::before( "${PublicCache::Wiki::engine}::Engine", finalizeHeaders => sub { end_lifetime( $_[1]->headers ) } );
 }
 
-# Changes a hash of headers. A build's are left alone, since the builder reads them and sends its own.
+# Changes a hash of headers. A build's headers are left alone, since the builder reads them and sends its own.
 sub end_lifetime {
     my ($headers) = @_;
-    return if $ENV{TWPC_BUILD} || ( $ENV{QUERY_STRING} || q{} ) !~ $STAMP;
+    return if $ENV{$BUILD_VARIABLE} || ( $ENV{QUERY_STRING} || q{} ) !~ $STAMP;
 
     # The editor's Last-Modified is only the time of the request, so it cannot show that a copy is current.
     my @given = map { ref() ? @{$_} : $_ || () } delete @{$headers}{ grep { /^(?:cache-control|expires|last-modified)$/i } keys %{$headers} };
 
-    # Back still uses a copy that is merely out of date, and so keeps typed text. Expires stops Apache from adding a lifetime.
+    # The back button still uses a copy that is merely out of date, and so keeps typed text. Expires stops Apache from adding a lifetime.
     $headers->{'Cache-Control'} = ( grep { /\bno-store\b/i } @given ) ? 'no-store' : 'private, max-age=0';
     $headers->{Expires}         = 'Thu, 01 Jan 1970 00:00:00 GMT';
     return;

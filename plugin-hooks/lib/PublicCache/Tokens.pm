@@ -4,8 +4,9 @@ package PublicCache::Tokens;
 use strict;
 use warnings;
 
-use PublicCache::Link ();
-use PublicCache::Wiki ();
+use PublicCache::Link     ();
+use PublicCache::Protocol qw($TOKEN_QUERY);
+use PublicCache::Wiki     ();
 
 # What a stored form has in a token's place. forms.js knows it too.
 our $BLANK = 'twpcnotoken';
@@ -16,7 +17,7 @@ sub blank_listing {
     return join q{,}, $BLANK, map { PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) } @names;
 }
 
-# Returns that list, in bytes; nothing if the token is not a blank.
+# Returns the fields that a blank lists, in bytes, or nothing if the token is not a blank.
 sub typed_fields {
     my ($token) = @_;
     my ( $first, @names ) = split /,/, $token || q{};
@@ -24,24 +25,22 @@ sub typed_fields {
     return [ map { PublicCache::Link::unescape($_) } @names ];
 }
 
-my $QUERY = 'twpc_token=1';
-
-# Where forms.js asks. It has no host, so that it is on the page's own.
+# Returns the URL at which forms.js asks for a token. It names no host, so that the browser uses the page's.
 sub url {
     my ( $web, $topic ) = @{$PublicCache::Wiki::session}{qw(webName topicName)};
     my $cfg  = $PublicCache::Wiki::cfg;
     my $view = ( $cfg->{ScriptUrlPaths} || {} )->{view};
     $view = "$cfg->{ScriptUrlPath}/view$cfg->{ScriptSuffix}" if !defined $view;
     $view =~ s{^(?:https?:)?//[^/]*}{};
-    return join( q{/}, $view, map { PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) } split m{[./]}, "$web/$topic" ) . "?$QUERY";
+    return join( q{/}, $view, map { PublicCache::Link::escape( PublicCache::Wiki::to_bytes($_) ) } split m{[./]}, "$web/$topic" ) . "?$TOKEN_QUERY";
 }
 
-# Has that request answered with an empty form, to which the wiki adds a token as it does to any.
+# Answers a request for a token with an empty form, to which the wiki adds a token as it does to any.
 sub watch_view {
     return PublicCache::Wiki::before(
         "${PublicCache::Wiki::engine}::UI",
         checkWebExists => sub {
-            return if ( $ENV{QUERY_STRING} || q{} ) ne $QUERY || $ENV{REQUEST_METHOD} ne 'POST';
+            return if ( $ENV{QUERY_STRING} || q{} ) ne $TOKEN_QUERY || $ENV{REQUEST_METHOD} ne 'POST';
             answer( '200 OK', opening_tag(q{}) . '</form>' );
         }
     );
@@ -57,7 +56,7 @@ sub answer {
     return PublicCache::Wiki::answer_with( $text, undef, $type );
 }
 
-# Rendering it adds the session's id, if the wiki keeps that in URLs.
+# Returns a form's opening tag. Rendering it adds the session's id, if the wiki keeps that in URLs.
 sub opening_tag {
     my ($attributes) = @_;
     return PublicCache::Wiki::func( renderText => qq(<form method="post" action="?"$attributes>) );

@@ -16,7 +16,7 @@ use PublicCache::Worker ();
 # The builder passes the pool's lock as this descriptor.
 my $LOCK = 3;
 
-# Linux 5.14 has these. Without them, pages are mapped and copied as the render comes to them.
+# Linux 5.14 and later have these kinds of advice. Without them, pages are mapped and copied as the render comes to them.
 my ( $MADV_POPULATE_READ, $MADV_POPULATE_WRITE ) = ( 22, 23 );
 
 # Copying this much takes about a millisecond, so a caller never waits for longer.
@@ -46,12 +46,12 @@ sub run {
         sysread $from_spare, my $wants_another, 1 or last;
     }
 
-    # The record of its start keeps the builder from starting another too soon, which is right only after a failure.
+    # The .started file delays the next resident Perl, which is right only after a failure. So a clean exit removes it.
     unlink $socket, "$socket.started", "$socket.lock" if !-e $socket || _owns_socket();
     exit 0;
 }
 
-# ps shows the first name, and the wiki sees the second.
+# ps shows the name twpc-warm, while the wiki finds its script's path in $0.
 sub _set_names {
     my ($script) = @_;
     $0 = "twpc-warm $script";    ## no critic (RequireLocalizedPunctuationVars)
@@ -59,7 +59,7 @@ sub _set_names {
     return;
 }
 
-# A socket's address is short, so it is given from inside its folder.
+# A socket's path has a short limit, so the socket is bound from inside its folder.
 sub _listen {
     my ( $folder, $name ) = @_;
     my ($here) = Cwd::getcwd() =~ /(.*)/s;

@@ -69,7 +69,7 @@ sub wrap {
     return;
 }
 
-# Has an observer see each call's arguments first. It must not die.
+# Calls an observer with a function's arguments before each call of the function. The observer must not die.
 sub before {
     my ( $package, $function, $observer ) = @_;
     return wrap(
@@ -82,7 +82,7 @@ sub before {
     );
 }
 
-# Has a function be called in another's place, with the original before its arguments.
+# Calls a replacement instead of a function, and gives it the original and then the arguments.
 sub around {
     my ( $package, $function, $replacement ) = @_;
     return wrap(

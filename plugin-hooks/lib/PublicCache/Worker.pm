@@ -26,7 +26,8 @@ sub serve {
     return PublicCache::Loaded::share_modules();
 }
 
-# A job is fields that end with a zero byte, after a line with their length.
+# A job is a line with its length, then fields split by zero bytes: the script, the stem of its pipes' names, its niceness,
+# its umask, whether it dies with the builder, and its environment. The worker answers with its process id, and at last its exit status.
 sub _read_job {
     my ($builder) = @_;
     my $text = q{};
@@ -46,9 +47,9 @@ sub _accept_job {
     my $job = _read_job($builder) or return;
     _redirect( map { "$job->{files}.$_" } qw(in out err) ) or return;
 
-    # The builder may have given up and run the script itself, so its word is awaited.
+    # The builder may have given up and run the script itself, so the worker waits for its go-ahead.
     syswrite $builder, "$$\n";
-    sysread $builder, my $word, 1 or return;
+    sysread $builder, my $go_ahead, 1 or return;
     if ( $job->{dies_with_builder} ) {
         fcntl $builder, Fcntl::F_SETOWN(), -$$;
         fcntl $builder, Fcntl::F_SETFL(),  Fcntl::O_ASYNC();

@@ -6,24 +6,25 @@ use warnings;
 
 use Fcntl ();
 
-use PublicCache::Link ();
-use PublicCache::Wiki ();
+use PublicCache::Link     ();
+use PublicCache::Protocol qw($FACT_FILE $FACT_HIDDEN $FACT_TOPIC $FACT_WEB $FACT_WRITER $LOCKS $WRITER_PREFIX);
+use PublicCache::Wiki     ();
 
-# The outermost write in progress. Those inside it add to its facts.
+# The outermost write in progress. Writes inside it add to its facts.
 our $current;
 
-# The lock of a request that has written.
+# The lock of a request that has written. After $LOST_AFTER seconds, the end of any session releases it.
 my $writer;
 my $LOST_AFTER = 600;
 
-# The facts that an adapter describes a write with.
+# Returns the fact that describes a write to a topic, or to a whole web if no topic is given. It is called before the write.
 sub topic {
     my ( $web, $topic, $removes ) = @_;
-    return [ web => PublicCache::Wiki::name( $web || q{} ) ] if !defined $topic || $topic eq q{};
+    return [ $FACT_WEB, PublicCache::Wiki::name( $web || q{} ) ] if !defined $topic || $topic eq q{};
     my $name   = PublicCache::Wiki::name( $web, $topic );
     my $before = PublicCache::Link::slurp( PublicCache::Wiki::data_path("$name.txt") );
     $current->{was_public}{$name} ||= [ $web, $topic ] if defined $before && !$removes && _guest_may_view( $web, $topic );
-    return [ topic => $name, $removes ? 1 : 0, defined $before ? ( 1, $before ) : ( 0, q{} ) ];
+    return [ $FACT_TOPIC, $name, $removes ? 1 : 0, defined $before ? ( 1, $before ) : ( 0, q{} ) ];
 }
 
 sub _guest_may_view {
@@ -59,7 +60,7 @@ sub _write {
     local $current = $current || bless { facts => [] }, __PACKAGE__;
     my $write = $current;
     PublicCache::Wiki::guarded( sub { push @{ $write->{facts} }, $describe->( @{$arguments} ) } )
-      or push @{ $write->{facts} }, [ web => 'unknown' ];
+      or push @{ $write->{facts} }, [ $FACT_WEB, 'unknown' ];
     my @result = wantarray ? $original->( @{$arguments} ) : scalar $original->( @{$arguments} );
     $write->{returned} = 1;
     return wantarray ? @result : $result[0];
@@ -70,7 +71,7 @@ sub DESTROY {
     PublicCache::Wiki::guarded(
         sub {
             my %seen;
-            my @facts = grep { $_->[0] ne 'topic' || !$seen{"$_->[1] $_->[2]"}++ } @{ $write->{facts} };
+            my @facts = grep { $_->[0] ne $FACT_TOPIC || !$seen{"$_->[1] $_->[2]"}++ } @{ $write->{facts} };
 
             # A write that was refused made nobody a changer.
             @facts = grep { !_untouched($_) } @facts if !$write->{returned};
@@ -79,7 +80,7 @@ sub DESTROY {
             while ( my ( $name, $address ) = each %{ $write->{was_public} || {} } ) {
                 my $public;
                 PublicCache::Wiki::guarded( sub { $public = _guest_may_view( @{$address} ) } );
-                push @facts, [ hidden => $name ] if !$public;
+                push @facts, [ $FACT_HIDDEN, $name ] if !$public;
             }
             PublicCache::Link::abandon_cache() if !PublicCache::Link::report( @facts, _writer() );
         }
@@ -92,16 +93,16 @@ sub DESTROY {
 sub _writer {
     if ( !$writer ) {
         my $name = join q{-}, time, $$, int rand 1e9;
-        my $path = PublicCache::Link::path("locks/writer-$name");
+        my $path = PublicCache::Link::path("$LOCKS/$WRITER_PREFIX$name");
         open my $lock, '>', $path or return;    ## no critic (RequireBriefOpen)
         chmod oct 644, $path;
         flock $lock, Fcntl::LOCK_EX();
         $writer = { name => $name, path => $path, lock => $lock, session => "$PublicCache::Wiki::session", since => time };
     }
-    return [ writer => $writer->{name} ];
+    return [ $FACT_WRITER, $writer->{name} ];
 }
 
-# Called as a session ends. A request can open others inside its own, and a persistent process can lose one.
+# Called as a session ends. A request can open other sessions inside its own, and a persistent process can fail to end one.
 sub end_session {
     my ($session) = @_;
     return if !$writer || $writer->{session} ne "$session" && time - $writer->{since} < $LOST_AFTER;
@@ -113,7 +114,7 @@ sub end_session {
 sub _untouched {
     my ($fact) = @_;
     my ( $kind, $name, undef, $existed, $before ) = @{$fact};
-    return 0 if $kind ne 'topic';
+    return 0 if $kind ne $FACT_TOPIC;
     my $now = PublicCache::Link::slurp( PublicCache::Wiki::data_path("$name.txt") );
     return $existed ? defined $now && $now eq $before : !defined $now;
 }
@@ -130,7 +131,7 @@ sub saved_file {
     return topic( $1, $2 ) if $path =~ m{^\Q$data\E/+([^.]+)/([^./]+)[.]txt$};
     my $before = PublicCache::Link::slurp($path);
     return if defined $before && defined $text && $before eq PublicCache::Wiki::to_bytes($text);
-    return [ file => PublicCache::Wiki::file_name($path) ];
+    return [ $FACT_FILE, PublicCache::Wiki::file_name($path) ];
 }
 
 1;

@@ -7,6 +7,7 @@ use warnings;
 use Foswiki::Func             ();
 use PublicCache::Confirmation ();
 use PublicCache::Core         ();
+use PublicCache::Protocol     qw($BUILD_VARIABLE);
 
 our $VERSION           = '5.0';
 our $RELEASE           = '5.0';
@@ -30,11 +31,11 @@ sub earlyInitPlugin {
 }
 
 sub initPlugin {
-    _stand_in_for_session() if $ENV{TWPC_BUILD};
+    _stand_in_for_session() if $ENV{$BUILD_VARIABLE};
     return PublicCache::Core::init();
 }
 
-# A build has no session, so the wiki leaves these out.
+# A build has no session, so the wiki leaves the session's macros undefined.
 sub _stand_in_for_session {
     my $prefs = $PublicCache::Wiki::session->{prefs};
     return $prefs->setInternalPreferences( SESSIONID => q{}, SESSIONVAR => $Foswiki::cfg{Sessions}{HideSessionVariable} ? q{} : 'FOSWIKISID' );
@@ -46,7 +47,7 @@ sub _add_key_field {
     return "$tag<input type='hidden' name='validation_key' value='$key' />";
 }
 
-# Forms that a page loads later need this script too, so the wiki gives it to every page that has a session.
+# Forms that a page loads later need strikeone.js too. The wiki adds it only to pages that have a session, which a build lacks.
 sub _add_strikeone {
     my ( undef, undef, undef, $type ) = @_;
     return if $Foswiki::cfg{Validation}{Method} ne 'strikeone' || $type && $type !~ m{^text/html};
@@ -130,7 +131,7 @@ sub _watch_build {
     # A topic that was read before the plugin was loaded is served from memory afterwards.
     PublicCache::Wiki::before( 'Foswiki::Meta', load => sub { PublicCache::Reads::topic( ref $_[0] ? _address( $_[0] ) : @_[ 2, 3 ] ) } );
 
-    # This keeps topics' preferences from one request to the next.
+    # CacheRAM keeps topics' preferences from one request to the next.
     PublicCache::Wiki::before( 'Foswiki::Prefs::CacheRAM',
         new => sub { PublicCache::Reads::topic( $_[1]->web, $_[1]->topic || $Foswiki::cfg{WebPrefsTopicName} ) } );
     PublicCache::Reads::summarise( 'Foswiki::Users::TopicUserMapping', _getListOfGroups => sub { PublicCache::Reads::note('groups') } );

@@ -7,6 +7,7 @@ use warnings;
 use TWiki::Func               ();
 use PublicCache::Confirmation ();
 use PublicCache::Core         ();
+use PublicCache::Protocol     qw($BUILD_VARIABLE);
 
 our $VERSION           = '5.0';
 our $RELEASE           = '5.0';
@@ -18,19 +19,19 @@ sub earlyInitPlugin {
       ( 'TWiki', \%TWiki::cfg, $TWiki::Plugins::SESSION );
     $PublicCache::Link::set_cookie = \&_set_cookie;
     PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, watch_build => \&_watch_build );
-    $PublicCache::Wiki::session->{SESSION_TAGS}{SESSIONID} = q{} if $ENV{TWPC_BUILD};
+    $PublicCache::Wiki::session->{SESSION_TAGS}{SESSIONID} = q{} if $ENV{$BUILD_VARIABLE};
     return;
 }
 
 sub initPlugin { return PublicCache::Core::init() }
 
-# On a live page the tags mean nothing. Foswiki removes them by itself.
+# On a live page the dirtyarea tags mean nothing. Foswiki removes them by itself.
 sub completePageHandler {
     $_[0] =~ s{</?dirtyarea\b[^>]*>}{}g if $_[1] !~ m{text/plain};
     return;
 }
 
-# TWiki 4 has no engine to watch.
+# TWiki 4 has no engine for PublicCache::Stamps to watch, so its headers are changed here.
 sub modifyHeaderHandler {
     PublicCache::Stamps::end_lifetime( $_[0] ) if !$PublicCache::Wiki::session->{response};
     return;
@@ -72,7 +73,7 @@ sub _watch_tokens {
         verifyCryptToken => sub {
             my ( $session, $token ) = @_;
 
-            # TWiki adds no token to a form in which the word is, as it may be in the visitor's text.
+            # TWiki adds no token to a form that contains the word "crypttoken", as the visitor's text may. So the field is made here.
             PublicCache::Confirmation::ask_if_blank( $token, make_field => sub { _token_field( $session->{users}{loginManager}->createCryptToken ) } );
         }
     );

@@ -1,0 +1,51 @@
+# Perl's side of the agreement with twpc's Go programs. Go's side, cache/layout/plugin.go, has the same
+# names and gives each format. The tests in plugin-hooks fail if the two differ.
+package PublicCache::Protocol;
+
+use strict;
+use warnings;
+
+use Exporter ();
+
+# Go sets these variables for the plugin. The first holds one of the build modes.
+our ( $BUILD_VARIABLE, $GUEST_VARIABLE ) = qw(TWPC_BUILD TWPC_GUEST);
+our ( $BUILD_PAGE, $BUILD_AREAS, $BUILD_WHOLE ) = qw(page areas whole);
+
+# Perl sets these variables for Go, or passes them on. gate.pl loads nothing, and so spells the first by itself.
+our ( $SCRIPT_VARIABLE, $OFFER_VARIABLE, $TOKEN_VARIABLE ) = qw(TWPC_SCRIPT TWPC_OFFER TWPC_TOKEN);
+
+# A build prints these private headers ahead of the wiki's own.
+our ( $PLUGIN_HEADER, $VIEW_HEADER, $REPORT_HEADER ) = qw(X-Twpc-Plugin X-Twpc-View X-Twpc-Page);
+
+# forms.js posts this query to get a form's token.
+our $TOKEN_QUERY = 'twpc_token=1';
+
+# Changers and bypassers have the first cookie, and signed-in users the second. Wikis on one host share them:
+# each has a part of the value, made of the mark, the installation's id and a token.
+our ( $LIVE_COOKIE, $USER_COOKIE, $PART_MARK, $PART_SEPARATOR ) = qw(twpc_live twpc_user x _);
+
+# These are in the script folder: the reader, the wiki's own view script, its backup, the cleaner, and twpc's settings.
+our ( $VIEW, $WIKI, $BACKUP, $CLEANER, $CONFIG ) = qw(view vief pc-view-backup pccl pc-config);
+
+# The installer writes this file beside the modules.
+our $SETTINGS_FILE = 'settings';
+
+# The plugin reads these in the cache's folder, and nothing else there.
+our ( $SIGNED_IN_FOLDER, $COOKIE_PREFIX ) = qw(signed-in cookie-);
+our ( $LAST_WRITE_FILE,  $VALUES_FOLDER ) = qw(cache/_index/last-write cache/_values);
+
+# The plugin makes writers' locks, and renames the pages to trash if it cannot report a change.
+our ( $LOCKS, $WRITER_PREFIX, $PAGES, $TRASH_PREFIX ) = qw(locks writer- cache trash-);
+
+# With this flag the cleaner reads a message of facts, and answers it.
+our $NOTIFY_FLAG = 'notify';
+our ( $FACT_TOPIC, $FACT_WEB, $FACT_FILE, $FACT_HIDDEN, $FACT_WRITER ) = qw(topic web file hidden writer);
+our ( $FACT_ENV,   $FACT_FIRE, $FACT_USER, $FACT_VALUE, $FACT_END )    = qw(env fire user value end);
+our ( $ANSWER_COOKIE, $ANSWER_DONE ) = qw(cookie done);
+our ( $STANDING_GUEST, $STANDING_USER, $STANDING_ADMIN ) = qw(guest user admin);
+
+# A module imports the names that it uses, so that strict catches a misspelt one.
+our @ISA       = ('Exporter');
+our @EXPORT_OK = map { "\$$_" } grep { /^[A-Z_]+$/ && !/^(?:BEGIN|ISA|EXPORT_OK)$/ } keys %PublicCache::Protocol::;
+
+1;
