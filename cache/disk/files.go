@@ -20,8 +20,6 @@ import (
 const (
 	// TempDir holds files that are being written.
 	TempDir = "tmp"
-	// trashPrefix begins the name of a folder that awaits deletion.
-	trashPrefix = "trash-"
 	// strayAge is when a temporary file can no longer belong to a running program.
 	strayAge = time.Hour
 )
@@ -189,7 +187,7 @@ func (f *Folder) Trash(names ...string) (err error) {
 }
 
 // TrashName returns a new name that Tidy will delete.
-func TrashName() string { return trashPrefix + rand.Text() }
+func TrashName() string { return layout.TrashPrefix + rand.Text() }
 
 // Tidy deletes the trash, and the temporary files that crashes left.
 func (f *Folder) Tidy() (err error) {
@@ -202,7 +200,7 @@ func (f *Folder) Tidy() (err error) {
 		}
 	}
 	for _, name := range f.Names(".") {
-		if strings.HasPrefix(name, trashPrefix) {
+		if strings.HasPrefix(name, layout.TrashPrefix) {
 			err = errors.Join(err, os.RemoveAll(f.Path(name)))
 		}
 	}

@@ -9,6 +9,8 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+
+	"twpc/cache/layout"
 )
 
 // ErrDamaged means that the index cannot say which pages depend on what.
@@ -20,7 +22,7 @@ const shardCount = 1024
 
 const tableFormat = "twpc-index 1 %s %s %d\n"
 
-// Table is the head of the index. Its first line is text, for the plugin to read.
+// Table is the head of the index. Its first line must stay as it is, since a persistent Perl may still run an earlier plugin, which reads it.
 type Table struct {
 	// Epoch and Edition hold the Version, and keep the names that they were released with.
 	Epoch, Edition string
@@ -79,6 +81,8 @@ func (t *Table) write(dir string) error {
 			file = binary.LittleEndian.AppendUint32(file, n)
 		}
 	}
+	// The plugin's copy of the stamp may fail to be written: while it differs from the table's, values are only refused.
+	_ = writeAt(filepath.Join(dir, filepath.Base(layout.LastWriteFile)), []byte(t.Edition+"\n"), 0, false)
 	return writeAt(filepath.Join(dir, "table"), binary.LittleEndian.AppendUint32(file, crc32.ChecksumIEEE(file)), 0, false)
 }
 

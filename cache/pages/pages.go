@@ -26,7 +26,7 @@ const (
 	timersDir  = layout.Pages + "/_timers"
 	missingDir = layout.Pages + "/_missing"
 	hashedDir  = layout.Pages + "/_hashed"
-	valuesDir  = layout.Pages + "/_values"
+	valuesDir  = layout.ValuesFolder
 )
 
 // Purger hears of pages before they are dropped.
