@@ -35,7 +35,7 @@ func Main(args []string) int {
 		_ = flags.MarkHidden(name)
 		return value
 	}
-	notify, deliver, nudged := internal("notify"), internal("deliver"), internal("nudged")
+	notify, deliver, nudged := internal(layout.NotifyFlag), internal("deliver"), internal("nudged")
 	count := internal("count")
 	surveyURL, surveyAddress := flags.String("survey", "", ""), flags.String("survey-at", "", "")
 	_, _ = flags.MarkHidden("survey"), flags.MarkHidden("survey-at")
@@ -84,13 +84,13 @@ func Main(args []string) int {
 func takeReport(s *cache.Store) error {
 	m, err := report.Read(os.Stdin), s.WritableOrAbandoned()
 	if err == nil {
-		err = m.Take(s, os.Stdout)
+		err = report.Recorder{Config: s.Config, Changes: s.Changes, Tasks: s.Tasks, Outbox: s.Outbox}.Record(m, os.Stdout)
 	} else if m.FromCommandLine() {
 		// A script that another user runs can only have the web server clear the cache.
 		err = command.ViaAdmin(s, err, url.Values{"action": {"clear"}}, nil)
 	}
 	if err == nil {
-		fmt.Println("done")
+		fmt.Println(layout.AnswerDone)
 	}
 	return err
 }

@@ -32,7 +32,7 @@ func ViaAdmin(s *cache.Store, reason error, form url.Values, out io.Writer) erro
 // If it cannot be sure who would get the token, it asks without one, which is enough for a request that looks local.
 func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
 	target := s.Site() + s.Script(layout.Admin)
-	err := post(target, os.Getenv("TWPC_TOKEN"), form, out)
+	err := post(target, os.Getenv(layout.TokenVariable), form, out)
 	var untrusted *tls.CertificateVerificationError
 	remedy := "give the wiki an https URL"
 	if errors.As(err, &untrusted) {

@@ -1,6 +1,6 @@
 //go:build !nocompat
 
-// This file keeps the names of the first release working. Nothing of twpc's uses them.
+// This file keeps the names of earlier releases working. Nothing of twpc's uses them.
 
 package report
 
@@ -10,6 +10,11 @@ import (
 
 	"twpc/cache"
 )
+
+// Deprecated: use Recorder.Record.
+func (m *Message) Take(s *cache.Store, out io.Writer) error {
+	return Recorder{Config: s.Config, Changes: s.Changes, Tasks: s.Tasks, Outbox: s.Outbox}.Record(m, out)
+}
 
 // Drain takes the reports that the first release's plugin left in files.
 //
