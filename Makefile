@@ -18,6 +18,7 @@ demo:
 
 test:
 	scripts/packages test
+	prove -I plugin-hooks/lib -I plugin-hooks/t plugin-hooks/t
 	$(TEST) $$(go list ./... | grep -v /scenarios) | grep --line-buffered -v 'no test files'
 	$(SCENARIOS)
 
