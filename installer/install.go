@@ -24,6 +24,7 @@ import (
 	"twpc/installer/internal/parts"
 	"twpc/installer/internal/plan"
 	"twpc/installer/internal/privilege"
+	"twpc/installer/internal/probe"
 	"twpc/installer/internal/verify"
 	"twpc/installer/options"
 )
@@ -133,7 +134,7 @@ func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*
 	err = putInForce(t, in, found, notes)
 	// Only the reader can show a filter that no configuration named. Few sites have one, and only they pay for a second round.
 	if err == nil && edit == "" {
-		if edit = verify.SeeEdit(&final, found); edit != "" {
+		if edit = probe.New(&final, probe.Quick).SeeEdit(found.Page, found.Body); edit != "" {
 			edited := final
 			edited.ServerEdits, in.Config = true, &edited
 			err = putInForce(t, in, found, new(console.Notes))
@@ -194,14 +195,14 @@ func activityOf(in plan.Installation) string {
 	if !in.IsUpgrade() || reflect.DeepEqual(old.Wiki, c.Wiki) && slices.Equal(old.Edges, c.Edges) && old.CacheDir == c.CacheDir && !old.ServerEdits {
 		return ""
 	}
-	return cachework.Activity(cache.New(old)) + cachework.Activity(cache.New(c))
+	return cachework.Of(old).Activity() + cachework.Of(c).Activity()
 }
 
 func undoInstall(t *apply.Transaction, in plan.Installation, activity string, cause error) error {
 	wasUsed := activityOf(in) != activity
 	err := undo(t, &in.Config.Wiki, cause)
 	if wasUsed {
-		dropped := cachework.DropPages(cache.New(in.Previous), "an install was undone")
+		dropped := cachework.Of(in.Previous).DropPages("an install was undone")
 		return errors.Join(fmt.Errorf("%w, but for the cached pages: visitors had used the new settings meanwhile, so those were dropped", err), dropped)
 	}
 	return err
@@ -220,12 +221,12 @@ func undo(t *apply.Transaction, w *config.Wiki, cause error) error {
 
 // finish starts the cache afresh, and tells the admin how things stand.
 func finish(out io.Writer, in plan.Installation, c *config.Config, notes console.Notes) {
-	s, o := cache.New(c), in.Options
+	prober, o := probe.New(c, probe.Quick), in.Options
 	var previous *config.Config
 	if in.IsUpgrade() {
 		previous = in.Previous
 	}
-	if err := cachework.Start(s, previous, in.Legacy); err != nil {
+	if err := cachework.Start(cache.New(c), previous, in.Legacy); err != nil {
 		notes.Add("Warning: the cache was not started cleanly: %v. Mend that, and run ./install -u.", err)
 	}
 	console.Say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, c.Bin, c.Release, c.PagesRoot(), c.Owner().Name())
@@ -235,9 +236,9 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	for _, err := range in.TryEdges() {
 		notes.Add("Warning: %v\nRemedy: %s.", err, edge.Remedy(err))
 	}
-	verify.Outcome(s, &notes)
+	verify.Outcome(prober, &notes)
 	if o.Reuse {
-		verify.OldRules(s, previous != nil && previous.ID == "", &notes)
+		verify.OldRules(prober, previous != nil && previous.ID == "", &notes)
 	}
 	notes.Say(out)
 }

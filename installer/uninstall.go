@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 
-	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/installer/internal/apply"
 	"twpc/installer/internal/cachework"
@@ -42,8 +41,8 @@ func uninstall(out io.Writer, bin string, args []string) error {
 	}
 	t.Commit()
 	// A broken cache is just when an admin wants twpc gone, so this undoes nothing.
-	if s := cache.New(c); errors.Join(cachework.RemoveTrials(s), cachework.Remove(s)) != nil {
-		if err := errors.Join(cachework.RemoveTrials(s), cachework.Remove(s)); err != nil {
+	if old := cachework.Of(c); errors.Join(old.RemoveTrials(), old.Remove()) != nil {
+		if err := errors.Join(old.RemoveTrials(), old.Remove()); err != nil {
 			d.Notes.Add("%s is no longer used, but was not deleted: %v. Delete it yourself.", c.Root, err)
 		}
 	}

@@ -120,7 +120,7 @@ func (c *call) gather() *overview {
 	for i, e := range r.PendingTopics {
 		r.PendingTopics[i].Page, r.PendingTopics[i].By = c.name(e.Page), c.store.Topics.ToURL(e.By)
 	}
-	findings := health.Check(c.store, "./install -u "+c.store.Bin)
+	findings := health.NewChecker(c.store).Check("./install -u " + c.store.Bin)
 	for _, state := range []health.State{health.Problem, health.Notice} {
 		r.Health = append(r.Health, slices.DeleteFunc(slices.Clone(findings), func(f health.Finding) bool { return f.State != state })...)
 	}

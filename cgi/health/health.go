@@ -12,9 +12,13 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/disk"
 	"twpc/cache/edge"
+	"twpc/cache/edge/outbox"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/tasks"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/failures"
@@ -48,30 +52,42 @@ func (f *findings) expect(good bool, well, problem, remedy string) {
 	}
 }
 
-// Check looks at one installation. Reinstall is the command that mends most things.
-func Check(s *cache.Store, reinstall string) []Finding {
+// Checker holds the parts of a cache that the checks read.
+type Checker struct {
+	*config.Config
+	Disk   *disk.Folder
+	Pages  *pages.Cache
+	Tasks  *tasks.Starter
+	Outbox *outbox.Outbox
+}
+
+// NewChecker returns the checker of an open cache.
+func NewChecker(s *cache.Store) Checker { return Checker{s.Config, s.Disk, s.Pages, s.Tasks, s.Outbox} }
+
+// Check runs every check. Reinstall is the command that is given as the remedy for most problems.
+func (c Checker) Check(reinstall string) []Finding {
 	var f findings
-	if err := s.Topics.CheckSingleSite(); err != nil {
+	if err := c.Pages.Topics.CheckSingleSite(); err != nil {
 		cause, remedy, _ := strings.Cut(err.Error(), "; ")
 		f = append(f, Finding{Problem, "nothing is stored, because " + cause, remedy})
 	}
-	f.checkFiles(s, reinstall)
-	f.checkCleaner(s)
-	for _, url := range s.Edges {
-		backlog := fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(s.Outbox.Backlog(url)))
-		f.expect(!s.Outbox.Behind(url), backlog, backlog+", and is not taking them",
-			"start the edge, and let it accept purges from this server; see "+string(s.Warnings))
+	c.checkFiles(&f, reinstall)
+	c.checkCleaner(&f)
+	for _, url := range c.Edges {
+		backlog := fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(c.Outbox.Backlog(url)))
+		f.expect(!c.Outbox.Behind(url), backlog, backlog+", and is not taking them",
+			"start the edge, and let it accept purges from this server; see "+string(c.Pages.Log.Warnings))
 	}
-	if page, marker, failing := failures.Latest(s.Disk); failing {
+	if page, marker, failing := failures.Latest(c.Disk); failing {
 		f = append(f, Finding{Problem, "pages are not being cached, because their builds keep failing; the last was " + wiki.Dotted(page), render.ExplainMarker(marker)})
 	}
-	if s.Pages.IsOff() {
+	if c.Pages.IsOff() {
 		f = append(f, Finding{Problem, "the cache is switched off", "switch it on in pcad"})
 	}
-	if s.WarmProblem != "" {
-		f = append(f, Finding{Notice, "warm workers are off: " + s.WarmProblem, "if that has changed, run " + reinstall})
+	if c.WarmProblem != "" {
+		f = append(f, Finding{Notice, "warm workers are off: " + c.WarmProblem, "if that has changed, run " + reinstall})
 	}
-	if s.Direct && s.AccessLog == "" && !CountsDirectHits(s) {
+	if c.Direct && c.AccessLog == "" && !c.CountsDirectHits() {
 		f = append(f, Finding{Notice, Uncounted, "as root, run " + reinstall + " --configure-server"})
 	}
 	return f
@@ -81,9 +97,9 @@ func Check(s *cache.Store, reinstall string) []Finding {
 const Uncounted = "direct hits are not counted, so the hit ratio is too low"
 
 // CountsDirectHits reports whether the web server has been set up to tell of them, or has done so.
-func CountsDirectHits(s *cache.Store) bool {
-	return slices.ContainsFunc(s.ServerFiles, func(path string) bool { return strings.HasSuffix(path, ".conf") }) ||
-		s.Disk.Has(layout.DirectLog) || traffic.ReadStats(s.Disk).Totals[traffic.Direct] > 0
+func (c Checker) CountsDirectHits() bool {
+	return slices.ContainsFunc(c.ServerFiles, func(path string) bool { return strings.HasSuffix(path, ".conf") }) ||
+		c.Disk.Has(layout.DirectLog) || traffic.ReadStats(c.Disk).Totals[traffic.Direct] > 0
 }
 
 // read gives nothing for anything but an ordinary file, since root may be reading.
@@ -102,18 +118,18 @@ func isMissing(path string) bool {
 
 var pluginSetting = regexp.MustCompile(`(?m)^[^#\n]*\{'?PublicCachePlugin'?\}\{'?Enabled'?\}\s*=\s*['"]?(\w*)`)
 
-func (f *findings) checkFiles(s *cache.Store, reinstall string) {
-	f.expect(bytes.Contains(read(s.Program(layout.View)), []byte("twpc/cgi/reader")), "view is twpc's reader",
+func (c Checker) checkFiles(f *findings, reinstall string) {
+	f.expect(bytes.Contains(read(c.Program(layout.View)), []byte("twpc/cgi/reader")), "view is twpc's reader",
 		"view has been overwritten, perhaps by a wiki upgrade, so nothing is cached", reinstall)
-	f.expect(bytes.HasPrefix(read(s.Program(layout.Wiki)), []byte("#!")), "vief is the wiki's view script", "vief is missing or damaged", reinstall)
-	needed := []string{filepath.Join(s.Lib, s.Engine, "Plugins", "PublicCachePlugin.pm")}
+	f.expect(bytes.HasPrefix(read(c.Program(layout.Wiki)), []byte("#!")), "vief is the wiki's view script", "vief is missing or damaged", reinstall)
+	needed := []string{filepath.Join(c.Lib, c.Engine, "Plugins", "PublicCachePlugin.pm")}
 	for _, name := range []string{layout.Builder, layout.Cleaner, layout.Prebuilder, layout.Admin} {
-		needed = append(needed, s.Program(name))
+		needed = append(needed, c.Program(name))
 	}
-	if s.GateAll {
-		needed = append(needed, s.Program(layout.Gate), s.Program(layout.GateHook))
-		open := slices.DeleteFunc(slices.Clone(s.Gated), func(name string) bool {
-			text := read(filepath.Join(s.Bin, name))
+	if c.GateAll {
+		needed = append(needed, c.Program(layout.Gate), c.Program(layout.GateHook))
+		open := slices.DeleteFunc(slices.Clone(c.Gated), func(name string) bool {
+			text := read(filepath.Join(c.Bin, name))
 			return text == nil || bytes.Contains(text, []byte(layout.GateHook))
 		})
 		f.expect(len(open) == 0, "the wiki's other scripts are behind the gate",
@@ -121,10 +137,10 @@ func (f *findings) checkFiles(s *cache.Store, reinstall string) {
 	}
 	missing := slices.DeleteFunc(needed, func(path string) bool { return !isMissing(path) })
 	f.expect(len(missing) == 0, "the programs and the plugin are in place", "missing: "+strings.Join(missing, ", "), reinstall)
-	settings := pluginSetting.FindAllSubmatch(read(s.SiteConfig), -1)
+	settings := pluginSetting.FindAllSubmatch(read(c.SiteConfig), -1)
 	if last := len(settings) - 1; last >= 0 && strings.Trim(string(settings[last][1]), "0") == "" {
 		*f = append(*f, Finding{Problem, "PublicCachePlugin is disabled, so nothing is stored", reinstall})
-	} else if slices.ContainsFunc(s.Pages.Timers(), func(t pages.Timer) bool { return t.Reason == string(render.NoPlugin) }) {
+	} else if slices.ContainsFunc(c.Pages.Timers(), func(t pages.Timer) bool { return t.Reason == string(render.NoPlugin) }) {
 		*f = append(*f, Finding{Problem, "PublicCachePlugin did not run when a page was built", reinstall})
 	}
 }
@@ -132,9 +148,9 @@ func (f *findings) checkFiles(s *cache.Store, reinstall string) {
 // CronRemedy is the remedy for a cleaner that is not being run.
 const CronRemedy = "see that the cron service is running, and that a crontab has the line for pccl"
 
-func (f *findings) checkCleaner(s *cache.Store) {
-	when, late := s.Tasks.LastCleaning()
-	if !late && s.Tasks.AwaitsCron() {
+func (c Checker) checkCleaner(f *findings) {
+	when, late := c.Tasks.LastCleaning()
+	if !late && c.Tasks.AwaitsCron() {
 		*f = append(*f, Finding{Notice, "cron has not run the cleaner since the install at " + when.Format(time.DateTime), "look again in three minutes"})
 		return
 	}

@@ -12,7 +12,6 @@ import (
 	"syscall"
 	"time"
 
-	"twpc/cache"
 	"twpc/installer/files"
 	"twpc/installer/internal/cachework"
 	"twpc/installer/internal/plan"
@@ -142,9 +141,9 @@ func do(step plan.Step) error {
 	case plan.Pause:
 		time.Sleep(time.Duration(s))
 	case plan.NewCache:
-		return cachework.Make(cache.New(s.Config), s.PagesOnly)
+		return cachework.Make(s.Config, s.PagesOnly)
 	case plan.Drain:
-		cachework.Drain(cache.New(s.Config))
+		cachework.Of(s.Config).Drain()
 	default:
 		return fmt.Errorf("%T is no kind of step", step)
 	}
@@ -174,9 +173,9 @@ func (b begun) undo() error {
 		}
 	case plan.NewCache:
 		if s.PagesOnly {
-			return cachework.RemovePages(cache.New(s.Config))
+			return cachework.Of(s.Config).RemovePages(&s.Config.Wiki)
 		}
-		return cachework.Remove(cache.New(s.Config))
+		return cachework.Of(s.Config).Remove()
 	}
 	return nil
 }

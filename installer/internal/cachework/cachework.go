@@ -21,15 +21,29 @@ import (
 	"twpc/installer/files"
 )
 
-// AsOwner does work in the cache with its owner's rights, so that no link planted there leads anywhere new.
-func AsOwner(s *cache.Store, work func() error) error {
-	defer syscall.Umask(syscall.Umask(s.Umask()))
-	return s.Owner().Do(work)
+// Cache is the files of one cache, which the installer makes, watches and removes.
+type Cache struct {
+	*config.Config
+	disk  *disk.Folder
+	pages *pages.Cache
+}
+
+// Of returns the cache that a configuration describes. It touches no file.
+func Of(c *config.Config) Cache {
+	s := cache.New(c)
+	return Cache{c, s.Disk, s.Pages}
+}
+
+// AsOwner does work in the cache with its owner's rights, so that a link planted there gains the owner nothing.
+func AsOwner(w *config.Wiki, work func() error) error {
+	defer syscall.Umask(syscall.Umask(w.Umask()))
+	return w.Owner().Do(work)
 }
 
 // Make makes a cache where there was none, or only a place for its pages.
-func Make(s *cache.Store, pagesOnly bool) error {
-	return AsOwner(s, func() error {
+func Make(c *config.Config, pagesOnly bool) error {
+	s := cache.New(c)
+	return AsOwner(&s.Wiki, func() error {
 		if err := s.Pages.Disk.Prepare(); err != nil || pagesOnly {
 			return err
 		}
@@ -40,13 +54,13 @@ func Make(s *cache.Store, pagesOnly bool) error {
 // Start clears the cache and publishes pending edits. It cannot be undone, so it comes when nothing else can fail.
 // The previous configuration may be nil. If there is an error, the old pages are out of use all the same.
 func Start(s *cache.Store, previous *config.Config, legacy bool) error {
-	err := AsOwner(s, func() error {
+	err := AsOwner(&s.Wiki, func() error {
 		if legacy {
 			// Its folders were open to everyone. Whatever cannot be deleted is cleared next.
 			_ = os.RemoveAll(s.Root)
 		}
 		// Workers leave when they lose their sockets.
-		err := errors.Join(s.Pages.Disk.Prepare(), migrate(s), s.Disk.Trash(layout.Warm), s.Tasks.RecordInstall())
+		err := errors.Join(s.Pages.Disk.Prepare(), migrate(s.Visitors), s.Disk.Trash(layout.Warm), s.Tasks.RecordInstall())
 		if failed := s.Changes.StartAfresh("twpc was installed"); failed != nil {
 			return errors.Join(err, failed, s.Pages.Abandon())
 		}
@@ -54,7 +68,7 @@ func Start(s *cache.Store, previous *config.Config, legacy bool) error {
 	})
 	// Rules that still look there must find nothing.
 	if previous != nil && previous.PagesRoot() != s.PagesRoot() && (previous.Bin == s.Bin || previous.Root == s.Root) {
-		err = errors.Join(err, removePages(cache.New(previous), s))
+		err = errors.Join(err, Of(previous).RemovePages(&s.Wiki))
 	}
 	// The clear must reach the edges and the hook now, not at cron's next run.
 	if len(s.Outbox.Listeners()) > 0 {
@@ -66,37 +80,35 @@ func Start(s *cache.Store, previous *config.Config, legacy bool) error {
 }
 
 // Activity differs after any page has been stored or dropped, or any edit recorded.
-func Activity(s *cache.Store) (activity string) {
-	_ = AsOwner(s, func() error {
-		activity = fmt.Sprint(s.Pages.Disk.Read(layout.Pages, "_index", "table"), s.Disk.Names("changes"))
+func (c Cache) Activity() (activity string) {
+	_ = AsOwner(&c.Wiki, func() error {
+		activity = fmt.Sprint(c.pages.Disk.Read(layout.Pages, "_index", "table"), c.disk.Names("changes"))
 		return nil
 	})
 	return activity
 }
 
 // DropPages leaves pending edits and changers as they are.
-func DropPages(s *cache.Store, cause string) error {
-	return AsOwner(s, func() error {
-		return s.Pages.OrAbandon(s.Pages.Lock(func(l *pages.Locked) error {
+func (c Cache) DropPages(cause string) error {
+	return AsOwner(&c.Wiki, func() error {
+		return c.pages.OrAbandon(c.pages.Lock(func(l *pages.Locked) error {
 			return l.Drop(wiki.Change{Everything: true, Withdraw: true, Cause: cause})
 		}))
 	})
 }
 
-// RemovePages deletes the pages, and leaves the rest of the cache.
-func RemovePages(s *cache.Store) error { return removePages(s, s) }
-
-// removePages deletes one configuration's, with the rights of another's owner, since pc-config may have been forged.
-func removePages(old, as *cache.Store) error {
+// RemovePages deletes the pages, and leaves the rest of the cache. It has the rights of the given wiki's
+// owner, since this cache may be described by an earlier pc-config, which could have been forged.
+func (c Cache) RemovePages(as *config.Wiki) error {
 	return AsOwner(as, func() error {
-		if _, err := os.Lstat(old.PagesRoot()); err != nil {
+		if _, err := os.Lstat(c.PagesRoot()); err != nil {
 			return nil
 		}
-		err := old.Pages.Abandon()
-		if old.CacheDir == "" {
-			return errors.Join(err, old.Disk.Tidy())
+		err := c.pages.Abandon()
+		if c.CacheDir == "" {
+			return errors.Join(err, c.disk.Tidy())
 		}
-		_ = os.RemoveAll(old.PagesRoot()) // the folder itself stays if only root can remove it
+		_ = os.RemoveAll(c.PagesRoot()) // the folder itself stays if only root can remove it
 		return err
 	})
 }
@@ -105,13 +117,13 @@ func removePages(old, as *cache.Store) error {
 const drainLimit = 90 * time.Second
 
 // Drain waits until no builder has been at work for a moment. One that is still queued needs vief.
-func Drain(s *cache.Store) {
+func (c Cache) Drain() {
 	const look, quietLooks = 100 * time.Millisecond, 5
 	for deadline, quiet := time.Now().Add(drainLimit), 0; quiet < quietLooks && time.Now().Before(deadline); quiet++ {
 		time.Sleep(look)
-		_ = AsOwner(s, func() error {
-			return filepath.WalkDir(s.Disk.LockPath(), func(path string, d fs.DirEntry, _ error) error {
-				if d != nil && d.Type().IsRegular() && filepath.Dir(path) != s.Disk.LockPath() && lock.Held(path) {
+		_ = AsOwner(&c.Wiki, func() error {
+			return filepath.WalkDir(c.disk.LockPath(), func(path string, d fs.DirEntry, _ error) error {
+				if d != nil && d.Type().IsRegular() && filepath.Dir(path) != c.disk.LockPath() && lock.Held(path) {
 					quiet = -1
 				}
 				return nil
@@ -122,33 +134,33 @@ func Drain(s *cache.Store) {
 
 // Remove takes the pages out of use first, so that any rules left in the
 // web server do nothing even if some files cannot be deleted.
-func Remove(s *cache.Store) error {
-	err := AsOwner(s, func() error {
-		return errors.Join(disk.UnlessAbsent(os.Remove(string(s.Warnings))), disk.UnlessAbsent(os.Remove(string(s.Debug))))
+func (c Cache) Remove() error {
+	err := AsOwner(&c.Wiki, func() error {
+		return errors.Join(disk.UnlessAbsent(os.Remove(string(c.pages.Log.Warnings))), disk.UnlessAbsent(os.Remove(string(c.pages.Log.Debug))))
 	})
-	_ = AsOwner(s, s.Pages.Abandon)
-	if s.CacheDir != "" {
-		err = errors.Join(err, removePages(s, s))
-		_ = syscall.Rmdir(s.PagesRoot())
+	_ = AsOwner(&c.Wiki, c.pages.Abandon)
+	if c.CacheDir != "" {
+		err = errors.Join(err, c.RemovePages(&c.Wiki))
+		_ = syscall.Rmdir(c.PagesRoot())
 	}
-	if info, errRoot := os.Lstat(s.Root); errRoot == nil && !info.IsDir() {
-		_ = AsOwner(s, s.Pages.DeleteRetired)
+	if info, errRoot := os.Lstat(c.Root); errRoot == nil && !info.IsDir() {
+		_ = AsOwner(&c.Wiki, c.pages.DeleteRetired)
 		return errors.Join(err, errors.New("it is a link, and what it leads to may hold other files"))
 	}
 	// A last compression may still be adding a file.
 	const tries, pause = 20, 50 * time.Millisecond
-	failed := files.RemoveTree(s.Root)
+	failed := files.RemoveTree(c.Root)
 	for try := 1; try < tries && errors.Is(failed, syscall.ENOTEMPTY); try++ {
 		time.Sleep(pause)
-		failed = files.RemoveTree(s.Root)
+		failed = files.RemoveTree(c.Root)
 	}
 	return errors.Join(err, failed)
 }
 
 // RemoveTrials deletes the scratch caches that the installer tries its programs with, which lie beside the real one.
-func RemoveTrials(s *cache.Store) error {
-	return AsOwner(s, func() (err error) {
-		for _, path := range files.Strays(filepath.Dir(s.Root)) {
+func (c Cache) RemoveTrials() error {
+	return AsOwner(&c.Wiki, func() (err error) {
+		for _, path := range files.Strays(filepath.Dir(c.Root)) {
 			// A resident Perl that is leaving may get in the way of the first try.
 			if os.RemoveAll(path) != nil {
 				err = errors.Join(err, os.RemoveAll(path))

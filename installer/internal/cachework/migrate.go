@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/visitors"
 )
 
@@ -17,8 +16,8 @@ var firstRoles = map[string]visitors.Role{"authors": visitors.Author, "bypassers
 
 var firstFolders = []string{"authors", "bypassers", "users", "seen", "inbox"}
 
-// adoptVisitors copies the first release's records.
-func adoptVisitors(register visitors.Register) (err error) {
+// migrate copies the first release's records of visitors, and then discards its folders.
+func migrate(register visitors.Register) (err error) {
 	for dir, role := range firstRoles {
 		for _, name := range register.Disk.Names(dir) {
 			var seconds int64
@@ -30,12 +29,8 @@ func adoptVisitors(register visitors.Register) (err error) {
 			err = errors.Join(err, register.Grant(role, time.Unix(seconds, 0), detail, name))
 		}
 	}
-	return err
-}
-
-func migrate(s *cache.Store) error {
-	if err := adoptVisitors(s.Visitors); err != nil {
+	if err != nil {
 		return err
 	}
-	return s.Disk.Trash(firstFolders...)
+	return register.Disk.Trash(firstFolders...)
 }

@@ -20,22 +20,31 @@ import (
 	"twpc/installer/internal/console"
 	"twpc/installer/internal/parts"
 	"twpc/installer/internal/privilege"
+	"twpc/installer/internal/probe"
 	"twpc/installer/options"
 )
 
 // checkup is one run of --check.
 type checkup struct {
+	*config.Config
+	subject   *privilege.Subject
+	health    health.Checker
+	prober    probe.Prober
 	out       io.Writer
 	problems  int
 	reinstall string
+}
+
+func (c *checkup) problem(text, remedy string) {
+	c.problems++
+	console.Say(c.out, "PROBLEM  %s\n         Remedy: %s", text, remedy)
 }
 
 func (c *checkup) expect(good bool, well, problem, remedy string) bool {
 	if good {
 		console.Say(c.out, "ok       %s", well)
 	} else {
-		c.problems++
-		console.Say(c.out, "PROBLEM  %s\n         Remedy: %s", problem, remedy)
+		c.problem(problem, remedy)
 	}
 	return good
 }
@@ -50,34 +59,34 @@ func (c *checkup) report(f health.Finding) {
 
 // Run returns an error if there is a problem.
 func Run(out io.Writer, subject *privilege.Subject) error {
-	o, site, installed := subject.Options, subject.Site, subject.Previous
-	c := &checkup{out: out, reinstall: "./install -u " + options.Quote(site.Bin)}
+	site, installed := subject.Site, subject.Previous
+	c := &checkup{Config: installed, subject: subject, out: out, reinstall: "./install -u " + options.Quote(site.Bin)}
 	_, err := config.Load(site.Bin)
 	if err = cmp.Or(err, subject.PreviousError); c.expect(err == nil, "pc-config is whole", whatIsThere(site, err), c.reinstall) {
-		s := cache.New(installed)
-		findings := health.Check(s, c.reinstall)
+		c.health, c.prober = health.NewChecker(cache.New(installed)), probe.New(installed, probe.Patient)
+		findings := c.health.Check(c.reinstall)
 		for _, f := range findings {
 			if f.Remedy == health.CronRemedy {
-				f.Remedy = cronRemedy(s, o)
+				f.Remedy = c.cronRemedy()
 			}
 			if f.Text != health.Uncounted {
 				c.report(f)
 			}
 		}
 		if !slices.ContainsFunc(findings, func(f health.Finding) bool { return f.Remedy == c.reinstall }) {
-			c.checkFiles(s, site)
+			c.checkFiles()
 		}
 		now := *installed
 		now.Wiki = site.Wiki
 		changed := slices.Concat(subject.Corrected, installed.Differences(&now))
 		c.expect(len(changed) == 0, "the wiki's configuration is as it was at install",
 			"the wiki's configuration has changed: "+strings.Join(changed, ", "), c.reinstall)
-		c.checkPermissions(s, site.Owner())
-		c.checkCrontabs(s, o)
-		c.checkPurging(s, subject)
-		c.checkServer(s)
-		c.checkCounting(s, findings)
-		c.checkServerFiles(s, subject)
+		c.checkPermissions()
+		c.checkCrontabs()
+		c.checkPurging()
+		c.checkServer()
+		c.checkCounting(findings)
+		c.checkServerFiles()
 	}
 	if c.problems > 0 {
 		return fmt.Errorf("problems found: %d", c.problems)
@@ -101,54 +110,55 @@ func whatIsThere(site *inspect.Site, err error) string {
 }
 
 // checkFiles looks for what only the installer can know to be wrong.
-func (c *checkup) checkFiles(s *cache.Store, site *inspect.Site) {
-	missing, _ := parts.PluginFiles(s.Config)
+func (c *checkup) checkFiles() {
+	missing, _ := parts.PluginFiles(c.Config)
 	missing = slices.DeleteFunc(missing, func(path string) bool {
 		f, _ := files.ReadThrough(path)
 		return f != nil && len(f.Data) > 0
 	})
 	c.expect(len(missing) == 0, "the plugin is whole", "missing: "+strings.Join(missing, ", "), c.reinstall)
-	c.expect(site.PluginEnabled, "PublicCachePlugin is enabled", "PublicCachePlugin is disabled, so nothing is stored", c.reinstall)
-	if added := slices.DeleteFunc(parts.Gateable(&s.Wiki), func(name string) bool { return slices.Contains(s.Gated, name) }); s.GateAll && len(added) > 0 {
-		c.expect(false, "", "crawlers can run these scripts without limit, since they are new: "+strings.Join(added, ", "), c.reinstall)
+	c.expect(c.subject.Site.PluginEnabled, "PublicCachePlugin is enabled", "PublicCachePlugin is disabled, so nothing is stored", c.reinstall)
+	if added := slices.DeleteFunc(parts.Gateable(&c.Wiki), func(name string) bool { return slices.Contains(c.Gated, name) }); c.GateAll && len(added) > 0 {
+		c.problem("crawlers can run these scripts without limit, since they are new: "+strings.Join(added, ", "), c.reinstall)
 	}
 }
 
-func (c *checkup) checkPermissions(s *cache.Store, owner account.Account) {
-	if self := account.Self(); self.UID != 0 && self.UID != owner.UID && !s.GroupWrites {
+func (c *checkup) checkPermissions() {
+	owner := c.Owner()
+	if self := account.Self(); self.UID != 0 && self.UID != owner.UID && !c.GroupWrites {
 		console.Say(c.out, "skipped  permissions: run this as %s or as root to check them", owner.Name())
 		return
 	}
 	var wrong []string
-	for _, dir := range []string{s.Root, s.Pages.Disk.Path(layout.Pages), s.Disk.Path(layout.Spool), s.Disk.Path(layout.Live), s.Disk.LockPath()} {
+	for _, dir := range []string{c.Root, c.health.Pages.Disk.Path(layout.Pages), c.health.Disk.Path(layout.Spool), c.health.Disk.Path(layout.Live), c.health.Disk.LockPath()} {
 		if privilege.Can(owner, "-e", dir) && !privilege.Can(owner, "-w", dir) {
 			wrong = append(wrong, dir)
 		}
 	}
 	c.expect(len(wrong) == 0, "user "+owner.Name()+" can write the cache", "user "+owner.Name()+" cannot write "+strings.Join(wrong, ", "),
-		fmt.Sprintf("chown -R %s %s && chmod -R u+w %[2]s", owner.Name(), options.Quote(s.Root)))
-	c.expect(privilege.Can(owner, "-r", s.Program(layout.Config)) && privilege.Can(owner, "-x", s.Program(layout.View)) && privilege.Can(owner, "-x", s.Program(layout.Builder)) &&
-		privilege.Can(owner, "-x", s.Program(layout.Cleaner)) && privilege.Can(owner, "-x", s.Program(layout.Wiki)),
+		fmt.Sprintf("chown -R %s %s && chmod -R u+w %[2]s", owner.Name(), options.Quote(c.Root)))
+	c.expect(privilege.Can(owner, "-r", c.Program(layout.Config)) && privilege.Can(owner, "-x", c.Program(layout.View)) && privilege.Can(owner, "-x", c.Program(layout.Builder)) &&
+		privilege.Can(owner, "-x", c.Program(layout.Cleaner)) && privilege.Can(owner, "-x", c.Program(layout.Wiki)),
 		"it can run the programs", "user "+owner.Name()+" cannot run the programs, or read pc-config", c.reinstall)
-	if s.AccessLog != "" {
-		c.expect(privilege.Can(owner, "-r", s.AccessLog), "it can read the access log", "user "+owner.Name()+" cannot read "+s.AccessLog,
+	if c.AccessLog != "" {
+		c.expect(privilege.Can(owner, "-r", c.AccessLog), "it can read the access log", "user "+owner.Name()+" cannot read "+c.AccessLog,
 			"give that user the log's group, or have the server write a copy that it can read")
 	}
 }
 
-func cronRemedy(s *cache.Store, o *options.Options) string {
-	if !o.NoCron && parts.IsScheduled(&s.Wiki) {
+func (c *checkup) cronRemedy() string {
+	if !c.subject.Options.NoCron && parts.IsScheduled(&c.Wiki) {
 		return "the line is in the crontab; see that the cron service is running, and read its mail"
 	}
-	return "have cron run: " + crontab.Line(s.Program(layout.Cleaner))
+	return "have cron run: " + crontab.Line(c.Program(layout.Cleaner))
 }
 
-func (c *checkup) checkCrontabs(s *cache.Store, o *options.Options) {
-	if lines := parts.RootsLines(&s.Wiki); lines != "" {
-		c.expect(false, "", "root's crontab runs a program that user "+s.Owner().Name()+" can replace: "+strings.TrimSpace(lines),
+func (c *checkup) checkCrontabs() {
+	if lines := parts.RootsLines(&c.Wiki); lines != "" {
+		c.problem("root's crontab runs a program that user "+c.Owner().Name()+" can replace: "+strings.TrimSpace(lines),
 			"move it to that user's crontab; "+c.reinstall+" does so for a plain line")
 	}
-	if _, late := s.Tasks.LastCleaning(); !late && s.Tasks.AwaitsCron() && !o.NoCron && !parts.IsScheduled(&s.Wiki) {
-		c.expect(false, "", "no crontab has the cleaner's line", cronRemedy(s, o))
+	if _, late := c.health.Tasks.LastCleaning(); !late && c.health.Tasks.AwaitsCron() && !c.subject.Options.NoCron && !parts.IsScheduled(&c.Wiki) {
+		c.problem("no crontab has the cleaner's line", c.cronRemedy())
 	}
 }

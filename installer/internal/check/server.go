@@ -9,14 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/edge"
 	"twpc/cgi/health"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 	"twpc/installer/internal/console"
 	"twpc/installer/internal/plan"
-	"twpc/installer/internal/privilege"
 	"twpc/installer/internal/probe"
 	"twpc/installer/webserver"
 )
@@ -24,70 +22,71 @@ import (
 // loggingLimit is how long the web server may take to tell of a direct hit.
 const loggingLimit = 2 * time.Second
 
-func (c *checkup) checkServer(s *cache.Store) {
-	p, paths := probe.Prober{Store: s, Limit: probe.Patient}, probe.CachedPaths(s)
-	_, _ = p.GetThroughTwpc(paths[0]) // this wakes an accelerator
-	if !c.checkEdits(s, p) {
+func (c *checkup) checkServer() {
+	paths := c.prober.CachedPaths()
+	_, _ = c.prober.GetThroughTwpc(paths[0]) // this wakes an accelerator
+	if !c.checkEdits() {
 		return
 	}
-	slow, fast, err := p.BothWays(paths[0], nil)
+	slow, fast, err := c.prober.BothWays(paths[0], nil)
 	if probe.NothingListens(err) {
 		console.Say(c.out, "skipped  the web server, which cannot be reached from here: %v", err)
 		return
 	} else if err != nil {
-		c.expect(false, "", "the web server takes connections, but could not be checked: "+err.Error(),
-			"let this machine read "+s.Site()+paths[0]+" without a client certificate, and see that the wiki's {DefaultUrlHost} has the server's scheme and port")
+		c.problem("the web server takes connections, but could not be checked: "+err.Error(),
+			"let this machine read "+c.Site()+paths[0]+" without a client certificate, and see that the wiki's {DefaultUrlHost} has the server's scheme and port")
 		return
 	}
 	if slow.Code >= http.StatusInternalServerError {
-		c.expect(false, "", fmt.Sprintf("the web server answers %d to %s when it has to run view", slow.Code, s.Site()+paths[0]),
-			"see that it can run CGI scripts in "+s.Bin+" (mod_cgid and its ScriptSock, or fcgiwrap), and that the wiki works")
+		c.problem(fmt.Sprintf("the web server answers %d to %s when it has to run view", slow.Code, c.Site()+paths[0]),
+			"see that it can run CGI scripts in "+c.Bin+" (mod_cgid and its ScriptSock, or fcgiwrap), and that the wiki works")
 		return
 	}
-	for _, old := range p.OldRules(paths) {
-		c.expect(false, "", old.Problem(), "replace them with the output of "+probe.PrintRulesCommand(s, old.Server)+", and reload")
+	for _, old := range c.prober.OldRules(paths) {
+		c.problem(old.Problem(), "replace them with the output of "+c.prober.PrintRulesCommand(old.Server)+", and reload")
 	}
-	for _, host := range s.Hosts {
-		c.checkHost(s, host, paths)
+	for _, host := range c.Hosts {
+		c.checkHost(host, paths)
 	}
 	if fast.Code != http.StatusOK && !fast.ThroughTwpc() {
-		console.Say(c.out, "skipped  the rest: the web server answers %d to %s from here", fast.Code, s.Site()+paths[0])
+		console.Say(c.out, "skipped  the rest: the web server answers %d to %s from here", fast.Code, c.Site()+paths[0])
 		return
 	}
 	if !c.expect(fast.ThroughTwpc(), "the web server sends views through twpc",
-		s.Site()+paths[0]+" is answered without twpc: an accelerator (FastCGI, mod_perl) or an old view is in the way",
-		probe.AcceleratorRemedy(s, fast)) {
+		c.Site()+paths[0]+" is answered without twpc: an accelerator (FastCGI, mod_perl) or an old view is in the way",
+		c.prober.AcceleratorRemedy(fast)) {
 		return
 	}
 	if !slow.ThroughTwpc() { // the accelerator answered
-		slow, _ = p.Get(s.Site(), paths[0]+"?refresh=check", nil)
+		slow, _ = c.prober.Get(c.Site(), paths[0]+"?refresh=check", nil)
 	}
 	c.expect(!strings.Contains(slow.Status(), reply.MemoryLimit), "it leaves the builder enough memory",
 		"the web server has a hard limit on its scripts' address space, so the builder cannot start and visitors' pages are not stored",
-		"raise RLimitMEM's second value, or ulimit -H -v, to 1610612736 bytes for "+s.Bin+"; little of that is used, and the wiki keeps the first value")
+		"raise RLimitMEM's second value, or ulimit -H -v, to 1610612736 bytes for "+c.Bin+"; little of that is used, and the wiki keeps the first value")
 	c.expect(!strings.Contains(slow.Status(), reply.ProcessLimit), "it leaves the builder enough processes",
 		"the web server's limit on processes left no room for a builder, so the page was not stored",
 		"raise RLimitNPROC, or ulimit -u: each 32 let one builder run")
-	c.checkProxy(s, p, paths[0])
-	c.checkEdges(s, p, paths[0])
-	c.checkDirect(s, fast)
+	c.checkProxy(paths[0])
+	c.checkEdges(paths[0])
+	c.checkDirect(fast)
 }
 
 // checkEdits returns false if the web server edits pages and twpc does not know, since compressed pages may then be unreadable.
-func (c *checkup) checkEdits(s *cache.Store, p probe.Prober) bool {
-	if s.ServerEdits {
+func (c *checkup) checkEdits() bool {
+	if c.ServerEdits {
 		return c.expect(true, "the web server gets pages uncompressed, so that it can edit them", "", "")
 	}
-	edit, _ := webserver.FindFilter(s.Config)
-	if key, stored, found := probe.FirstStored(s); found && edit == "" {
-		edit = p.SeeEdit(key.Page, stored.Body)
+	edit, _ := webserver.FindFilter(c.Config)
+	if key, stored, found := c.prober.FirstStored(); found && edit == "" {
+		edit = c.prober.SeeEdit(key.Page, stored.Body)
 	}
 	return edit == "" || c.expect(false, "", "the web server edits pages ("+edit+"), but cannot edit those that twpc has compressed", c.reinstall)
 }
 
 // checkHost compares the two ways to a page under one of the wiki's names, since each virtual host has rules of its own.
-func (c *checkup) checkHost(s *cache.Store, host string, paths []string) {
-	p := probe.Prober{Store: s, Limit: probe.Patient, Host: host}
+func (c *checkup) checkHost(host string, paths []string) {
+	p := c.prober
+	p.Host = host
 	var problem string
 	for _, path := range paths {
 		for _, header := range append([]http.Header{probe.Uncompressed}, probe.Agents...) {
@@ -106,16 +105,16 @@ func (c *checkup) checkHost(s *cache.Store, host string, paths []string) {
 }
 
 // checkProxy asks by the wiki's name, which may lead through the proxy, and also straight, as a proxy on this machine would.
-func (c *checkup) checkProxy(s *cache.Store, p probe.Prober, path string) {
-	if len(s.TrustedProxies) == 0 {
+func (c *checkup) checkProxy(path string) {
+	if len(c.TrustedProxies) == 0 {
 		return
 	}
 	header := http.Header{"Cookie": {request.LiveCookie + "=check"}}
-	byName, _ := p.Get(s.Site(), path, header)
+	byName, _ := c.prober.Get(c.Site(), path, header)
 	unknown := byName.Header.Get(reply.ProxyHeader) != ""
-	if request.Within("127.0.0.1", strings.Join(s.TrustedProxies, " ")) {
-		header["X-Forwarded-For"], header["X-Forwarded-Proto"] = []string{probe.TrialAddress}, []string{s.Scheme}
-		straight, _ := p.Get(s.Site(), path, header)
+	if request.Within("127.0.0.1", strings.Join(c.TrustedProxies, " ")) {
+		header["X-Forwarded-For"], header["X-Forwarded-Proto"] = []string{probe.TrialAddress}, []string{c.Scheme}
+		straight, _ := c.prober.Get(c.Site(), path, header)
 		unknown = unknown || straight.Header.Get(reply.ProxyHeader) != ""
 	}
 	c.expect(!unknown, "twpc recognises the proxy",
@@ -123,13 +122,13 @@ func (c *checkup) checkProxy(s *cache.Store, p probe.Prober, path string) {
 		`name the proxy; or give Apache: SetEnvIfExpr "%{CONN_REMOTE_ADDR} =~ /(.+)/" TWPC_PEER=$1   or nginx: fastcgi_param TWPC_PEER $realip_remote_addr;`)
 }
 
-func (c *checkup) checkEdges(s *cache.Store, p probe.Prober, path string) {
-	caches := edge.Caches(s.Edges)
+func (c *checkup) checkEdges(path string) {
+	caches := edge.Caches(c.Edges)
 	if len(caches) == 0 {
 		return
 	}
-	through, _ := p.Get(caches[0], path, nil)
-	if through.Code != http.StatusOK || through.Header.Get("X-Varnish") == "" || s.NoAddressRules {
+	through, _ := c.prober.Get(caches[0], path, nil)
+	if through.Code != http.StatusOK || through.Header.Get("X-Varnish") == "" || c.NoAddressRules {
 		return
 	}
 	c.expect(!strings.Contains(through.Status(), reply.AddressRules), "the edge may keep pages",
@@ -137,29 +136,29 @@ func (c *checkup) checkEdges(s *cache.Store, p probe.Prober, path string) {
 		"if the site has no rule on addresses, run "+c.reinstall+" --no-address-rules")
 }
 
-func (c *checkup) checkDirect(s *cache.Store, fast probe.Answer) {
+func (c *checkup) checkDirect(fast probe.Answer) {
 	switch {
-	case !s.Direct:
-	case probe.WhyNotDirect(s) != "":
-		console.Say(c.out, "skipped  direct serving: %s", probe.WhyNotDirect(s))
+	case !c.Direct:
+	case c.prober.WhyNotDirect() != "":
+		console.Say(c.out, "skipped  direct serving: %s", c.prober.WhyNotDirect())
 	case strings.Contains(fast.Status(), "fwd=bypass"):
 		console.Say(c.out, "skipped  direct serving: this request got a live page (%s)", fast.Status())
-	case s.ServerEdits && !fast.IsDirect():
+	case c.ServerEdits && !fast.IsDirect():
 		console.Say(c.out, "note     the reader sends the pages that the web server edits, unless its own files have rules that were made since; as root, run %s --configure-server", c.reinstall)
 	default:
 		c.expect(fast.IsDirect(), "the rules for direct serving are in effect", "the rules for direct serving are not in effect",
-			"run "+c.reinstall+" --configure-server; or give the web server the output of "+probe.PrintRulesCommand(s, "apache|htaccess|nginx|nginx-location")+
+			"run "+c.reinstall+" --configure-server; or give the web server the output of "+c.prober.PrintRulesCommand("apache|htaccess|nginx|nginx-location")+
 				" where its first lines say, and reload it; .htaccess rules need mod_actions")
 	}
 }
 
 // checkCounting comes after checkServer, whose direct hits may be the first that the web server has had to tell of.
-func (c *checkup) checkCounting(s *cache.Store, earlier []health.Finding) {
+func (c *checkup) checkCounting(earlier []health.Finding) {
 	i := slices.IndexFunc(earlier, func(f health.Finding) bool { return f.Text == health.Uncounted })
 	if i < 0 {
 		return
 	}
-	for deadline := time.Now().Add(loggingLimit); !health.CountsDirectHits(s); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(loggingLimit); !c.health.CountsDirectHits(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			c.report(earlier[i])
 			return
@@ -167,11 +166,11 @@ func (c *checkup) checkCounting(s *cache.Store, earlier []health.Finding) {
 	}
 }
 
-func (c *checkup) checkServerFiles(s *cache.Store, subject *privilege.Subject) {
-	if !subject.Options.ConfigureServer || os.Geteuid() != 0 {
+func (c *checkup) checkServerFiles() {
+	if !c.subject.Options.ConfigureServer || os.Geteuid() != 0 {
 		return
 	}
-	change, err := plan.FindServer(subject, s.Config, new(console.Notes))
+	change, err := plan.FindServer(c.subject, c.Config, new(console.Notes))
 	if err != nil {
 		console.Say(c.out, "skipped  the web server's files: %v", err)
 		return

@@ -50,7 +50,7 @@ func (p Prober) Compare(path string, header http.Header) (difference string, err
 	if err != nil {
 		return "", err
 	}
-	fast, err := p.Get(p.Site(), path, header)
+	fast, err := p.Get(p.serverURL(), path, header)
 	if err != nil {
 		return "", err
 	}

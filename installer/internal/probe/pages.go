@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"twpc/cache"
 	"twpc/cache/entry"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
@@ -20,55 +19,55 @@ import (
 const TrialAddress = "192.0.2.1"
 
 // Pages are those to try, in turn, until one proves cacheable.
-func Pages(s *cache.Store) []string {
-	return slices.DeleteFunc([]string{s.HomeWeb + "/" + s.HomeTopic, s.SystemWeb + "/PublicCachePlugin", "Sandbox/" + s.HomeTopic},
-		func(page string) bool { return !s.Topics.HasTopic(page) })
+func (p Prober) TrialPages() []string {
+	return slices.DeleteFunc([]string{p.HomeWeb + "/" + p.HomeTopic, p.SystemWeb + "/PublicCachePlugin", "Sandbox/" + p.HomeTopic},
+		func(page string) bool { return !p.Topics.HasTopic(page) })
 }
 
 // ReaderCommand runs a reader as a web server would, and as its user.
-func ReaderCommand(s *cache.Store, program, page string) *exec.Cmd {
-	command := s.Owner().Command(program)
-	command.Args[0], command.Dir = s.Program(layout.View), s.Bin
+func (p Prober) ReaderCommand(program, page string) *exec.Cmd {
+	command := p.Owner().Command(program)
+	command.Args[0], command.Dir = p.Program(layout.View), p.Bin
 	command.Env = append(tasks.Environment(), "GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET",
-		"HTTP_HOST="+s.Hosts[0], "HTTPS="+map[string]string{"https": "on"}[s.Scheme], "REMOTE_ADDR="+TrialAddress, "SERVER_ADDR="+TrialAddress,
-		"SCRIPT_NAME="+s.Script(layout.View), "PATH_INFO=/"+s.Topics.ToURL(page))
+		"HTTP_HOST="+p.Hosts[0], "HTTPS="+map[string]string{"https": "on"}[p.Scheme], "REMOTE_ADDR="+TrialAddress, "SERVER_ADDR="+TrialAddress,
+		"SCRIPT_NAME="+p.Script(layout.View), "PATH_INFO=/"+p.Topics.ToURL(page))
 	return command
 }
 
 // Paths returns a page's URL paths, the usual one first.
-func Paths(s *cache.Store, page string) []string {
-	return slices.Compact([]string{s.ViewURL + s.Topics.URLPath(page), s.Script(layout.View) + s.Topics.URLPath(page)})
+func (p Prober) Paths(page string) []string {
+	return slices.Compact([]string{p.ViewURL + p.Topics.URLPath(page), p.Script(layout.View) + p.Topics.URLPath(page)})
 }
 
 // CachedPaths stores a page by running the reader itself, since the web server may let nobody through. It returns the page's paths.
-func CachedPaths(s *cache.Store) []string {
-	page := s.HomeWeb + "/" + s.HomeTopic
-	for _, page = range Pages(s) {
-		if output, _ := ReaderCommand(s, s.Program(layout.View), page).Output(); !strings.Contains(string(output[:min(len(output), 100)]), "detail=") {
+func (p Prober) CachedPaths() []string {
+	page := p.HomeWeb + "/" + p.HomeTopic
+	for _, page = range p.TrialPages() {
+		if output, _ := p.ReaderCommand(p.Program(layout.View), page).Output(); !strings.Contains(string(output[:min(len(output), 100)]), "detail=") {
 			break
 		}
 	}
 	// The statistics are the visitors'.
-	_ = cachework.AsOwner(s, func() error { return os.Remove(s.Disk.Path(layout.Spool, "at-"+TrialAddress)) })
-	return Paths(s, page)
+	_ = cachework.AsOwner(&p.Wiki, func() error { return os.Remove(p.Disk.Path(layout.Spool, "at-"+TrialAddress)) })
+	return p.Paths(page)
 }
 
 // WhyNotDirect says what keeps every page of the site from being sent by the web server, or returns "".
-func WhyNotDirect(s *cache.Store) string {
-	if len(s.Edges) > 0 {
+func (p Prober) WhyNotDirect() string {
+	if len(p.Edges) > 0 {
 		return "with --purge each page carries its own tags for the edges, which only the reader can add"
 	}
-	if key, e, found := FirstStored(s); found {
-		return whyNotBare(s, key, &e)
+	if key, e, found := p.FirstStored(); found {
+		return p.whyNotBare(key, &e)
 	}
 	return "no page that was tried can be cached"
 }
 
 // FirstStored returns the first of Pages that is in the cache.
-func FirstStored(s *cache.Store) (key pages.Key, e entry.Entry, found bool) {
-	for _, page := range Pages(s) {
-		for _, key = range s.Pages.Variants(page) {
-			if e, _, found = s.Pages.Read(key, layout.Identity); found {
+func (p Prober) FirstStored() (key pages.Key, e entry.Entry, found bool) {
+	for _, page := range p.TrialPages() {
+		for _, key = range p.Pages.Variants(page) {
+			if e, _, found = p.Pages.Read(key, layout.Identity); found {
 				return key, e, true
 			}
 		}
@@ -76,12 +75,12 @@ func FirstStored(s *cache.Store) (key pages.Key, e entry.Entry, found bool) {
 	return key, entry.Entry{}, false
 }
 
-func whyNotBare(s *cache.Store, key pages.Key, e *entry.Entry) string {
+func (p Prober) whyNotBare(key pages.Key, e *entry.Entry) string {
 	own, _, _ := strings.Cut(e.Content, "Content-Length: ")
 	switch _, own, _ = strings.Cut(own, "\r\n"); {
-	case e.Expires != 0 && !s.Pages.CleanerKeepsTime(key):
+	case e.Expires != 0 && !p.Pages.CleanerKeepsTime(key):
 		return key.Page + " has a timer, set by PUBLIC_CACHE_EXPIRE or the like, which only the reader can keep"
-	case !strings.EqualFold(own, "Content-Type: "+reply.BareType(s.Charset)+"\r\n"+s.CommonHeaders()):
+	case !strings.EqualFold(own, "Content-Type: "+reply.BareType(p.Charset)+"\r\n"+p.CommonHeaders()):
 		return fmt.Sprintf("the wiki gives %s headers that differ from page to page or from those at install, or that rules cannot hold: %.300q", key.Page, own)
 	}
 	return ""

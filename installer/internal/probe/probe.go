@@ -17,7 +17,11 @@ import (
 	"time"
 
 	"twpc/cache"
+	"twpc/cache/config"
+	"twpc/cache/disk"
 	"twpc/cache/edge"
+	"twpc/cache/pages"
+	"twpc/cache/wiki"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 	"twpc/installer/internal/cachework"
@@ -33,12 +37,21 @@ const (
 
 // Prober asks one wiki's server.
 type Prober struct {
-	Store *cache.Store
-	Limit time.Duration
+	*config.Config
+	Topics wiki.Tree
+	Pages  *pages.Cache
+	Disk   *disk.Folder
+	Limit  time.Duration
 	// Live has the builder store nothing for these requests, so that they leave the cache as it was.
 	Live bool
 	// Host is the one of the wiki's hosts to ask for. If it is empty, that is the first.
 	Host string
+}
+
+// New returns a prober that waits up to the limit for each answer.
+func New(c *config.Config, limit time.Duration) Prober {
+	s := cache.New(c)
+	return Prober{Config: c, Topics: s.Topics, Pages: s.Pages, Disk: s.Disk, Limit: limit}
 }
 
 // Agents are the usual User-Agent, and none, which both wikis' sample configurations refuse.
@@ -54,15 +67,15 @@ type Answer struct {
 	Body   string
 }
 
-func (p Prober) host() string { return cmp.Or(p.Host, p.Store.Hosts[0]) }
+func (p Prober) host() string { return cmp.Or(p.Host, p.Hosts[0]) }
 
-// Site is where the wiki's own server is asked. Its other names may lead elsewhere from here, so only their ports are used.
-func (p Prober) Site() string {
-	own := url.URL{Host: p.Store.Hosts[0]}
+// serverURL is where the wiki's own server is asked. Its other names may lead elsewhere from here, so only their ports are used.
+func (p Prober) serverURL() string {
+	own := url.URL{Host: p.Hosts[0]}
 	if port := (&url.URL{Host: p.host()}).Port(); port != "" {
-		return p.Store.Scheme + "://" + net.JoinHostPort(own.Hostname(), port)
+		return p.Scheme + "://" + net.JoinHostPort(own.Hostname(), port)
 	}
-	return p.Store.Site()
+	return p.Site()
 }
 
 // Get asks the site given, which is the wiki's own or an edge, for a path on the wiki's host.
@@ -88,7 +101,7 @@ func (p Prober) Get(site, path string, header http.Header) (Answer, error) {
 		return Answer{}, err
 	}
 	// A server's edits may add to the largest page.
-	body, err := io.ReadAll(io.LimitReader(response.Body, 2*p.Store.MaxPage+1<<20))
+	body, err := io.ReadAll(io.LimitReader(response.Body, 2*p.MaxPage+1<<20))
 	p.endSessions(response.Cookies())
 	return Answer{response.StatusCode, response.Header, string(body)}, errors.Join(err, response.Body.Close())
 }
@@ -105,7 +118,7 @@ var sessionID = regexp.MustCompile(`^[0-9a-f]{32}$`)
 func (p Prober) endSessions(cookies []*http.Cookie) {
 	for _, cookie := range cookies {
 		if strings.HasSuffix(cookie.Name, "SID") && sessionID.MatchString(cookie.Value) {
-			_ = cachework.AsOwner(p.Store, func() error { return os.Remove(p.Store.SessionFile(cookie.Value)) }) // if not, the wiki expires it
+			_ = cachework.AsOwner(&p.Wiki, func() error { return os.Remove(p.SessionFile(cookie.Value)) }) // if not, the wiki expires it
 		}
 	}
 }
@@ -114,13 +127,13 @@ func (p Prober) endSessions(cookies []*http.Cookie) {
 func (p Prober) GetSlowly(path string, header http.Header) (Answer, error) {
 	withCookie := http.Header{"Cookie": {request.LiveCookie + "=check"}}
 	maps.Copy(withCookie, header)
-	return p.Get(p.Site(), path, withCookie)
+	return p.Get(p.serverURL(), path, withCookie)
 }
 
 // BothWays asks for a path with that cookie, and then without it.
 func (p Prober) BothWays(path string, header http.Header) (slow, fast Answer, err error) {
 	if slow, err = p.GetSlowly(path, header); err == nil {
-		fast, err = p.Get(p.Site(), path, header)
+		fast, err = p.Get(p.serverURL(), path, header)
 	}
 	return slow, fast, err
 }
@@ -141,18 +154,18 @@ func (a Answer) ThroughTwpc() bool { return strings.Contains(a.Status(), "twpc")
 // OldRules names the rules in effect that the first release printed, with what is wrong with each.
 func (p Prober) OldRules(paths []string) (found []OldRule) {
 	for _, path := range paths {
-		fast, _ := p.Get(p.Site(), path, nil)
+		fast, _ := p.Get(p.serverURL(), path, nil)
 		if fast.IsDirect() && fast.Header.Get(rules.VersionHeader) == "" && !fast.isFromNginxRules() {
 			found = []OldRule{{"apache|htaccess|nginx|nginx-location", "for direct serving skip the site's logins, address blocks, redirects and headers"}}
 		}
 	}
 	// Those for an accelerator guard a URL of their own.
-	if guarded, _ := p.Get(p.Site(), "/twpc-view", nil); guarded.Code == http.StatusForbidden {
-		if other, _ := p.Get(p.Site(), "/twpc-other", nil); other.Code != http.StatusForbidden {
+	if guarded, _ := p.Get(p.serverURL(), "/twpc-view", nil); guarded.Code == http.StatusForbidden {
+		if other, _ := p.Get(p.serverURL(), "/twpc-other", nil); other.Code != http.StatusForbidden {
 			found = append(found, OldRule{"accelerator", "for an accelerator switch off the site's logins, and skip its redirects"})
 		}
 	}
-	if slices.ContainsFunc(edge.Caches(p.Store.Edges), func(front string) bool {
+	if slices.ContainsFunc(edge.Caches(p.Edges), func(front string) bool {
 		through, _ := p.Get(front, paths[0], nil)
 		return through.Header.Get("X-Varnish") != "" && through.Header.Get(rules.VersionHeader) == ""
 	}) {
@@ -174,22 +187,22 @@ const acceleratorProcesses = 6
 // GetThroughTwpc asks for a page until twpc answers, or for as long as that could still happen.
 func (p Prober) GetThroughTwpc(path string) (a Answer, err error) {
 	for range acceleratorProcesses {
-		a, err = p.Get(p.Site(), path, nil)
-		if err != nil || a.Code != http.StatusOK || a.ThroughTwpc() || p.Store.Engine != "Foswiki" {
+		a, err = p.Get(p.serverURL(), path, nil)
+		if err != nil || a.Code != http.StatusOK || a.ThroughTwpc() || p.Engine != "Foswiki" {
 			break
 		}
 	}
 	return a, err
 }
 
-func AcceleratorRemedy(s *cache.Store, a Answer) string {
+func (p Prober) AcceleratorRemedy(a Answer) string {
 	if strings.HasPrefix(a.Header.Get("Server"), "nginx") {
 		return "restart the wiki's FastCGI processes, so that they load twpc's plugin"
 	}
-	return "run ./install -u --configure-server " + options.Quote(s.Bin) + "; or give Apache the output of " + PrintRulesCommand(s, "accelerator")
+	return "run ./install -u --configure-server " + options.Quote(p.Bin) + "; or give Apache the output of " + p.PrintRulesCommand("accelerator")
 }
 
 // PrintRulesCommand is a remedy.
-func PrintRulesCommand(s *cache.Store, server string) string {
-	return "./install --print-rules=" + server + " " + options.Quote(s.Bin)
+func (p Prober) PrintRulesCommand(server string) string {
+	return "./install --print-rules=" + server + " " + options.Quote(p.Bin)
 }

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"twpc/cache"
 	"twpc/cache/config"
 )
 
@@ -15,8 +14,8 @@ func TestAnyCertificateWillDoAndGetsNoPassword(t *testing.T) {
 		_, _ = w.Write([]byte(r.TLS.ServerName + " " + r.Host + " " + r.Header.Get("Authorization")))
 	}))
 	defer server.Close()
-	p := Prober{Store: &cache.Store{Config: new(config.Config)}, Host: "second.example:8443"}
-	p.Store.Hosts = []string{"first.example"}
+	p := Prober{Config: new(config.Config), Host: "second.example:8443"}
+	p.Hosts = []string{"first.example"}
 	a, err := p.Get(strings.Replace(server.URL, "://", "://purger:secret@", 1), "/", nil)
 	if err != nil || a.Body != "second.example second.example:8443 " {
 		t.Errorf("the server saw %q; %v", a.Body, err)

@@ -4,17 +4,16 @@ import (
 	"fmt"
 	"net/http"
 
-	"twpc/cache"
 	"twpc/installer/internal/console"
 	"twpc/installer/internal/probe"
 	"twpc/installer/options"
 )
 
 // Outcome says what a visitor gets now.
-func Outcome(s *cache.Store, notes *console.Notes) {
-	path := probe.CachedPaths(s)[0]
-	a, err := probe.Prober{Store: s, Limit: probe.Quick}.GetThroughTwpc(path)
-	switch url := s.Site() + path; {
+func Outcome(p probe.Prober, notes *console.Notes) {
+	path := p.CachedPaths()[0]
+	a, err := p.GetThroughTwpc(path)
+	switch url := p.Site() + path; {
 	case err != nil:
 		notes.Add("The web server could not be asked for a page, so it is not known whether visitors reach twpc: %v", err)
 	case a.IsDirect():
@@ -25,32 +24,31 @@ func Outcome(s *cache.Store, notes *console.Notes) {
 	case a.Code != http.StatusOK:
 		notes.Add("The web server answers %s with %d from here, so it is not known whether visitors reach twpc.", url, a.Code)
 	default:
-		notes.Add("Warning: visitors do not reach twpc. An accelerator (FastCGI, mod_perl) or another wiki answers %s; %s.", url, probe.AcceleratorRemedy(s, a))
+		notes.Add("Warning: visitors do not reach twpc. An accelerator (FastCGI, mod_perl) or another wiki answers %s; %s.", url, p.AcceleratorRemedy(a))
 		return
 	}
-	offer := fmt.Sprintf("./install -u --configure-server %s", options.Quote(s.Bin))
-	switch why := probe.WhyNotDirect(s); {
-	case s.Direct && why != "" || len(s.Edges) > 0:
+	offer := fmt.Sprintf("./install -u --configure-server %s", options.Quote(p.Bin))
+	switch why := p.WhyNotDirect(); {
+	case p.Direct && why != "" || len(p.Edges) > 0:
 		notes.Add("The web server cannot send pages by itself: %s.", why)
-	case s.Direct && s.ServerEdits:
+	case p.Direct && p.ServerEdits:
 		notes.Add("Direct serving of pages that the web server edits needs rules in its own files, not in .htaccess: as root, run %s", offer)
-	case s.Direct:
-		notes.Add("For direct serving, run %s, or give your web server the output of: %s", offer, probe.PrintRulesCommand(s, "apache|htaccess|nginx"))
+	case p.Direct:
+		notes.Add("For direct serving, run %s, or give your web server the output of: %s", offer, p.PrintRulesCommand("apache|htaccess|nginx"))
 	default:
 		notes.Add("For full speed, let Apache or nginx send the pages by itself: %s", offer)
 	}
 }
 
 // OldRules warns of rules that an earlier release printed.
-func OldRules(s *cache.Store, upgradesFirstRelease bool, notes *console.Notes) {
-	p := probe.Prober{Store: s, Limit: probe.Quick}
-	if _, err := p.Get(s.Site(), "/twpc-other", nil); err != nil {
+func OldRules(p probe.Prober, upgradesFirstRelease bool, notes *console.Notes) {
+	if _, err := p.Get(p.Site(), "/twpc-other", nil); err != nil {
 		if upgradesFirstRelease {
 			notes.Add("If the web server has rules that an earlier twpc printed, print them again: they skip its logins, address blocks and redirects.")
 		}
 		return
 	}
-	for _, old := range p.OldRules(probe.CachedPaths(s)) {
-		notes.Add("Warning: %s. Replace them with the output of: %s", old.Problem(), probe.PrintRulesCommand(s, old.Server))
+	for _, old := range p.OldRules(p.CachedPaths()) {
+		notes.Add("Warning: %s. Replace them with the output of: %s", old.Problem(), p.PrintRulesCommand(old.Server))
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
@@ -19,23 +18,20 @@ import (
 	"twpc/installer/webserver"
 )
 
-// Server compares how the web server answers before and after an install. Its requests store nothing.
-type Server struct {
-	prober   probe.Prober
+// rulesTest compares how the web server answers before and after it gets twpc's rules.
+type rulesTest struct {
+	probe.Prober
 	findings Findings
 	// before has an answer for each path of the trial's page and each of probe.Agents, in that order.
 	before []probe.Answer
 }
 
-func newServer(c *config.Config, f Findings, limit time.Duration) *Server {
-	return &Server{prober: probe.Prober{Store: cache.New(c), Limit: limit, Live: true}, findings: f}
-}
-
 // BeforeSwap returns a test, for afterwards, that the reader has not made the web server fail where it did not.
 func BeforeSwap(c *config.Config, f Findings) (after func() error) {
-	p := newServer(c, f, probe.Quick).prober
+	p := probe.New(c, probe.Quick)
+	p.Live = true
 	ask := func() (probe.Answer, error) {
-		return p.Get(c.Site(), c.Script(layout.View)+p.Store.Topics.URLPath(f.Page), nil)
+		return p.Get(c.Site(), c.Script(layout.View)+p.Topics.URLPath(f.Page), nil)
 	}
 	worked := false
 	if parts.ViewIsPerl(&c.Wiki) {
@@ -50,7 +46,7 @@ func BeforeSwap(c *config.Config, f Findings) (after func() error) {
 			return nil
 		}
 		return errors.New("the web server answers 500 with twpc's view, as mod_perl does, which can run only Perl; install with --configure-server, " +
-			"or first give Apache the output of " + probe.PrintRulesCommand(p.Store, "accelerator") + loggedBy(func() { _, _ = ask() }))
+			"or first give Apache the output of " + p.PrintRulesCommand("accelerator") + loggedBy(func() { _, _ = ask() }))
 	}
 }
 
@@ -66,10 +62,11 @@ func BeforeRules(c *config.Config, f Findings, byHtaccess bool) (after func() er
 	if f.WhyNotDirect != "" {
 		return nil, errors.New("the web server cannot send pages by itself: " + f.WhyNotDirect)
 	}
-	v := newServer(c, f, probe.Patient)
-	for _, path := range probe.Paths(v.prober.Store, f.Page) {
+	v := &rulesTest{Prober: probe.New(c, probe.Patient), findings: f}
+	v.Live = true
+	for _, path := range v.Paths(f.Page) {
 		for _, header := range probe.Agents {
-			slow, err := v.prober.GetSlowly(path, header)
+			slow, err := v.GetSlowly(path, header)
 			if err != nil {
 				return nil, fmt.Errorf("%w; the wiki must be reachable from this machine, so that the change can be checked", err)
 			}
@@ -85,19 +82,18 @@ func BeforeRules(c *config.Config, f Findings, byHtaccess bool) (after func() er
 }
 
 // getMadeUp asks for a page that exists only as a bare body, and only for this request.
-func (v *Server) getMadeUp(spelling int, header http.Header) (a probe.Answer, err error) {
-	s := v.prober.Store
+func (v *rulesTest) getMadeUp(spelling int, header http.Header) (a probe.Answer, err error) {
 	key := pages.Key{Page: path.Dir(v.findings.Page) + "/Twpc" + rand.Text(), Variant: v.findings.Variant}
 	var remove func() error
-	err = cachework.AsOwner(s, func() (err error) {
-		remove, err = s.Pages.LendBare(key, "<p>This page tests twpc's rules.</p>\n")
+	err = cachework.AsOwner(&v.Wiki, func() (err error) {
+		remove, err = v.Pages.LendBare(key, "<p>This page tests twpc's rules.</p>\n")
 		return err
 	})
 	if err == nil {
-		a, err = v.prober.Get(s.Site(), probe.Paths(s, key.Page)[spelling], header)
+		a, err = v.Get(v.Site(), v.Paths(key.Page)[spelling], header)
 	}
 	if remove != nil {
-		err = errors.Join(err, cachework.AsOwner(s, remove))
+		err = errors.Join(err, cachework.AsOwner(&v.Wiki, remove))
 	}
 	return a, err
 }
@@ -121,9 +117,8 @@ func whyNotDirect(a probe.Answer, failure error) string {
 	return fmt.Sprintf("it answers %d without twpc, so another virtual host, a proxy or an accelerator takes the request. %s", a.Code, byHand)
 }
 
-func (v *Server) proveDirect(byHtaccess bool) error {
-	s := v.prober.Store
-	paths := probe.Paths(s, v.findings.Page)
+func (v *rulesTest) proveDirect(byHtaccess bool) error {
+	paths := v.Paths(v.findings.Page)
 	var last probe.Answer
 	var failure error
 	// Short URLs may be redirected to, so either spelling will do.
@@ -137,13 +132,13 @@ func (v *Server) proveDirect(byHtaccess bool) error {
 			return fmt.Errorf("with rules in .htaccess it answers %d (%s); they need AllowOverride FileInfo and mod_actions, so run this as root", last.Code, last.Status())
 		case time.Now().After(deadline):
 			logged := loggedBy(func() { isDirect(paths[0]) })
-			return fmt.Errorf("at %s%s %s%s", s.Site(), paths[0], whyNotDirect(last, failure), logged)
+			return fmt.Errorf("at %s%s %s%s", v.Site(), paths[0], whyNotDirect(last, failure), logged)
 		}
 		time.Sleep(200 * time.Millisecond)
 	}
 	for i, earlier := range v.before {
 		spelling, header := i/len(probe.Agents), probe.Agents[i%len(probe.Agents)]
-		slow, err := v.prober.GetSlowly(paths[spelling], header)
+		slow, err := v.GetSlowly(paths[spelling], header)
 		fast, errFast := v.getMadeUp(spelling, header)
 		// The rules may have mended a site on which an accelerator could not run the reader.
 		if earlier.Code >= http.StatusInternalServerError {

@@ -15,7 +15,6 @@ import (
 	"syscall"
 	"time"
 
-	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
@@ -52,7 +51,7 @@ type Findings struct {
 
 // trial runs the new programs with a scratch cache, so that the real one stays as it is.
 type trial struct {
-	store  *cache.Store
+	probe.Prober
 	script *files.File
 	notes  *console.Notes
 }
@@ -63,8 +62,8 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	scratch := *c
 	scratch.Root = filepath.Join(filepath.Dir(c.Root), files.TempPrefix+rand.Text())
 	scratch.LogDir, scratch.ViewLog, scratch.CacheDir, scratch.Edges, scratch.DirectHeaders = scratch.Root, "", "", nil, ""
-	t := trial{cache.New(&scratch), script, notes}
-	defer func() { err = errors.Join(err, cachework.RemoveTrials(t.store)) }()
+	t := trial{probe.New(&scratch, probe.Quick), script, notes}
+	defer func() { err = errors.Join(err, cachework.Of(&scratch).RemoveTrials()) }()
 	compressor, err := t.prepare(c)
 	defer compressor.Release()
 	if err != nil {
@@ -88,53 +87,54 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	if f.DirectHeaders, f.WarmProblem = t.askBuilder(); f.WarmProblem != "" {
 		notes.Add("Warm workers are off, so misses are slower: %s.", f.WarmProblem)
 	}
-	variants := t.store.Pages.Variants(f.Page)
+	variants := t.Pages.Variants(f.Page)
 	scratch.Edges, scratch.DirectHeaders = c.Edges, f.DirectHeaders
-	f.Variant, f.WhyNotDirect = variants[len(variants)-1].Variant, probe.WhyNotDirect(t.store)
-	_, stored, _ := probe.FirstStored(t.store)
+	f.Variant, f.WhyNotDirect = variants[len(variants)-1].Variant, t.WhyNotDirect()
+	_, stored, _ := t.FirstStored()
 	f.Body = stored.Body
 	return f, nil
 }
 
 // prepare returns the compressor's lock. While that is held, no request of the trial leaves a process behind.
 func (t trial) prepare(real *config.Config) (compressor *lock.Lock, err error) {
-	s := t.store
-	text, err := s.Format()
+	text, err := t.Format()
+	if err == nil {
+		err = cachework.Make(t.Config, false)
+	}
 	if err != nil {
 		return nil, err
 	}
-	err = cachework.AsOwner(s, func() error {
-		err := errors.Join(s.Disk.Prepare(), s.Disk.WriteFile(layout.Config, []byte(text)), s.Tasks.RecordInstall())
+	err = cachework.AsOwner(&t.Wiki, func() error {
+		err := t.Disk.WriteFile(layout.Config, []byte(text))
 		// Pages are built with the variables that the web server is known to give the wiki.
 		if known := filepath.Join(real.Root, layout.Server); err == nil && len(files.Names(known)) > 0 {
-			err = errors.Join(os.Mkdir(s.Disk.Path(layout.Server), 0o700), os.CopyFS(s.Disk.Path(layout.Server), os.DirFS(known)))
+			err = errors.Join(os.Mkdir(t.Disk.Path(layout.Server), 0o700), os.CopyFS(t.Disk.Path(layout.Server), os.DirFS(known)))
 		}
 		if err == nil {
-			compressor, err = lock.Try(s.Disk.LockPath(layout.ToCompress))
+			compressor, err = lock.Try(t.Disk.LockPath(layout.ToCompress))
 		}
 		return err
 	})
 	return compressor, err
 }
 
-func (t trial) variable() string { return layout.TrialVariable + "=" + t.store.Root }
+func (t trial) variable() string { return layout.TrialVariable + "=" + t.Root }
 
 // askBuilder returns only what is fit for pc-config and the web server's rules, since the wiki's user can replace the builder.
 func (t trial) askBuilder() (directHeaders, warmProblem string) {
-	s := t.store
 	ask := func(flag string) (string, error) {
-		command := s.Owner().Command(s.Program(layout.Builder), flag, strings.Join(probe.Pages(s), " "))
+		command := t.Owner().Command(t.Program(layout.Builder), flag, strings.Join(t.TrialPages(), " "))
 		command.Env = append(tasks.Environment(), t.variable())
 		output, err := command.Output()
 		return strings.Join(strings.Fields(fmt.Sprintf("%.5000s", output)), " "), err
 	}
-	if s.Direct {
+	if t.Direct {
 		said, _ := ask(layout.TryHeadersFlag) // the reader's trial reports a broken wiki
 		if lines, err := url.QueryUnescape(said); err == nil && reply.FitsRules(lines) {
 			directHeaders = url.QueryEscape(lines)
 		}
 	}
-	if s.Warm {
+	if t.Warm {
 		said, err := ask(layout.TryWarmthFlag)
 		if warmProblem = strings.TrimSpace(fmt.Sprintf("%.500s", said)); err != nil {
 			warmProblem = fmt.Sprint("they could not be tried: ", err)
@@ -145,12 +145,11 @@ func (t trial) askBuilder() (directHeaders, warmProblem string) {
 
 // tryReader runs a reader under a temporary name in the script folder. It returns the page that was cached.
 func (t trial) tryReader(program []byte) (page string, err error) {
-	s := t.store
-	text, _ := s.Format() // prepare has reported any error
-	path := filepath.Join(s.Bin, files.TempPrefix+rand.Text())
+	text, _ := t.Format() // prepare has reported any error
+	path := filepath.Join(t.Bin, files.TempPrefix+rand.Text())
 	// A child that was forked while the file is open for writing would keep it from being run.
 	syscall.ForkLock.RLock()
-	err = files.Put(path, parts.Like(t.script, reader.Stamp(program, s.Disk.Path(layout.Config), text)))
+	err = files.Put(path, parts.Like(t.script, reader.Stamp(program, t.Disk.Path(layout.Config), text)))
 	syscall.ForkLock.RUnlock()
 	if err != nil {
 		return "", err
@@ -161,7 +160,7 @@ func (t trial) tryReader(program []byte) (page string, err error) {
 		}
 	}()
 	var refusal render.Reason
-	for _, page := range probe.Pages(s) {
+	for _, page := range t.TrialPages() {
 		miss, err := t.request(path, page)
 		if err != nil {
 			return "", err
@@ -174,12 +173,12 @@ func (t trial) tryReader(program []byte) (page string, err error) {
 		}
 	}
 	t.notes.Add("Warning: the wiki answers through twpc, but no page that was tried can be cached (%s).", refusal)
-	return s.HomeWeb + "/" + s.HomeTopic, nil
+	return t.HomeWeb + "/" + t.HomeTopic, nil
 }
 
 // judgeRefusal returns an error if no page could ever be cached.
 func (t trial) judgeRefusal(page string, refusal render.Reason, miss *timedReply) error {
-	marker, _, marked := t.store.Pages.Read(pages.Key{Page: page}, pages.Uncacheable)
+	marker, _, marked := t.Pages.Read(pages.Key{Page: page}, pages.Uncacheable)
 	switch {
 	case refusal == render.OtherFolders:
 		_, cause := render.ReadMarker(marker.Body)
@@ -202,7 +201,7 @@ func (t trial) tryHit(program, page string, miss *timedReply) error {
 	}
 	t.notes.Add("Verified with %s: a miss took %s, and a hit %s, without the web server.", page,
 		miss.took.Round(time.Millisecond), hit.took.Round(10*time.Microsecond))
-	if plugins := wiki.PluginsAmong(t.store.Pages.Dependencies(page)); plugins != nil {
+	if plugins := wiki.PluginsAmong(t.Pages.Dependencies(page)); plugins != nil {
 		t.notes.Add("Every edit will drop that page, and any like it, because twpc cannot see what these plugins read: %s. See docs/freshness.md.",
 			strings.Join(plugins, ", "))
 	}
@@ -217,11 +216,10 @@ type timedReply struct {
 }
 
 func (t trial) request(program, page string) (*timedReply, error) {
-	s := t.store
 	var complaints bytes.Buffer
-	command := probe.ReaderCommand(s, program, page)
+	command := t.ReaderCommand(program, page)
 	// The reader looks for its settings beside the name that it is called by.
-	command.Args[0], command.Env, command.Stderr = s.Disk.Path(layout.View+s.Suffix), append(command.Env, t.variable()), &complaints
+	command.Args[0], command.Env, command.Stderr = t.Disk.Path(layout.View+t.Suffix), append(command.Env, t.variable()), &complaints
 	started := time.Now()
 	output, err := command.Output()
 	r := &timedReply{took: time.Since(started)}
@@ -229,7 +227,7 @@ func (t trial) request(program, page string) (*timedReply, error) {
 		r.complaints = "\nThe wiki said: " + tail[max(len(tail)-1000, 0):]
 	}
 	if errors.Is(err, os.ErrPermission) {
-		return nil, fmt.Errorf("user %s cannot run programs in %s: %w", s.Owner().Name(), s.Bin, err)
+		return nil, fmt.Errorf("user %s cannot run programs in %s: %w", t.Owner().Name(), t.Bin, err)
 	} else if err == nil {
 		r.Reply, err = render.Parse(string(output))
 	}
