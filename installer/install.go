@@ -186,7 +186,7 @@ func runPlan(t *apply.Transaction, notes *console.Notes, planning func(*plan.Dra
 		return d.Err
 	}
 	*notes = append(*notes, d.Notes...)
-	return t.Run(d.Plan)
+	return t.Run(d.Steps)
 }
 
 // activityOf watches the cache only if pages that visitors cause under the new configuration would be wrong under the old.

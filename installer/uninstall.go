@@ -36,7 +36,7 @@ func uninstall(out io.Writer, bin string, args []string) error {
 	}
 	t := apply.Begin()
 	defer t.Close()
-	if err := t.Run(d.Plan); err != nil {
+	if err := t.Run(d.Steps); err != nil {
 		return undo(t, &c.Wiki, err)
 	}
 	t.Commit()

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -48,8 +47,6 @@ var actions = map[string]action{
 	"24_hours":          bypass(24),
 }
 
-func actionNames() []string { return slices.Sorted(maps.Keys(actions)) }
-
 // findAction reads "action=NAME", a bare "NAME", and "cleartopics=on".
 func (c *call) findAction() (name string, act *action) {
 	name = c.form.get("action")
@@ -68,8 +65,6 @@ func (c *call) findAction() (name string, act *action) {
 	}
 	return name, act
 }
-
-func (c *call) doneNotice() string { return actions[c.form.get("done")].notice }
 
 func (c *call) clear() error {
 	defer cleaner.SendPurges(c.store)

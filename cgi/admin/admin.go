@@ -4,6 +4,8 @@ package admin
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -94,9 +96,9 @@ func (c *call) serve() (err error) {
 	case name == "status":
 		return c.showStatus()
 	case name == "" || name == "stats":
-		return c.show(c.doneNotice())
+		return c.show(actions[c.form.get("done")].notice)
 	}
-	return fail(badRequest, "There is no action %q. The actions are: stats, status, %s.", name, strings.Join(actionNames(), ", "))
+	return fail(badRequest, "There is no action %q. The actions are: stats, status, %s.", name, strings.Join(slices.Sorted(maps.Keys(actions)), ", "))
 }
 
 func (c *call) perform(name string, act *action) error {
@@ -121,7 +123,11 @@ func (c *call) perform(name string, act *action) error {
 		c.reply("200 OK", "text/plain", act.notice+"\n")
 	case c.request.Method == "POST" || strings.HasPrefix(name, "build"):
 		// Reloading the page must not repeat the action.
-		c.redirect(c.store.Script(layout.Admin) + "?done=" + name + c.form.carry("gobackto"))
+		query := url.Values{"done": {name}}
+		if back := c.form.get("gobackto"); back != "" {
+			query.Set("gobackto", back)
+		}
+		c.redirect(c.store.Script(layout.Admin) + "?" + query.Encode())
 	default:
 		return c.show(act.notice)
 	}

@@ -72,14 +72,6 @@ func (f form) get(name string) string {
 	return ""
 }
 
-// carry returns a parameter for the end of another URL's query.
-func (f form) carry(name string) string {
-	if f.get(name) == "" {
-		return ""
-	}
-	return "&" + name + "=" + url.QueryEscape(f.get(name))
-}
-
 // onSite turns a path below the script folder into a URL path. If it could
 // lead anywhere else, it is returned as it came, with false.
 func (c *call) onSite(relative string) (path string, safe bool) {

@@ -195,3 +195,9 @@ func Names(dir string) (names []string) {
 	}
 	return names
 }
+
+// Exists reports whether the path names anything, even a link that leads nowhere.
+func Exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}

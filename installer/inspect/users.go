@@ -95,7 +95,7 @@ func webUser(working, data string) account.Account {
 	}
 	user, found := firstOwner(working+"/tmp", working, data)
 	// Only root can have given the folder to a group that its owner is not in, and so has said who is to write there.
-	if group := sharingGroup(working); group != nil && (!found || slices.Contains(serverAccounts, group.Name) && !isIn(user, group)) {
+	if group, gid := sharingGroup(working); group != nil && (!found || slices.Contains(serverAccounts, group.Name) && !user.In(gid)) {
 		if namesake, err := account.Lookup(group.Name); err == nil {
 			return namesake
 		}
@@ -117,18 +117,13 @@ func firstOwner(paths ...string) (owner account.Account, found bool) {
 }
 
 // sharingGroup returns the group that may write a folder, unless that is root's.
-func sharingGroup(dir string) *user.Group {
+func sharingGroup(dir string) (group *user.Group, gid int) {
 	info, err := os.Stat(dir)
 	if err != nil || account.Owner(info).GID == 0 || info.Mode()&0o020 == 0 {
-		return nil
+		return nil, 0
 	}
-	group, _ := user.LookupGroupId(strconv.Itoa(account.Owner(info).GID))
-	return group
-}
-
-func isIn(a account.Account, group *user.Group) bool {
-	gid, _ := strconv.Atoi(group.Gid)
-	return a.In(gid)
+	group, _ = user.LookupGroupId(strconv.Itoa(account.Owner(info).GID))
+	return group, account.Owner(info).GID
 }
 
 var globEscaper = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`)

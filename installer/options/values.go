@@ -111,8 +111,7 @@ func (o *Options) interpret(t *text) (err error) {
 
 func trimmed(list []string) (items []string) {
 	for _, item := range list {
-		item = strings.TrimSpace(item)
-		if item != "" {
+		if item = strings.TrimSpace(item); item != "" {
 			items = append(items, item)
 		}
 	}

@@ -137,8 +137,7 @@ func (s *Setup) wikisHosts(top *directive, mentions []*directive) (hosts []*dire
 func (s *Setup) hasWikisName(host *directive) bool {
 	return slices.ContainsFunc(host.find(named("servername", "serveralias")), func(d *directive) bool {
 		return slices.ContainsFunc(d.args, func(pattern string) bool {
-			_, bare, hasScheme := strings.Cut(pattern, "://")
-			if hasScheme {
+			if _, bare, hasScheme := strings.Cut(pattern, "://"); hasScheme {
 				pattern = bare
 			}
 			pattern, _, _ = strings.Cut(strings.ToLower(pattern), ":")

@@ -115,7 +115,7 @@ func (r *apacheReader) words(line string) (words []string) {
 	return words
 }
 
-// lineOf counts from 1, in the text that was read.
+// lineOf returns the number of the line on which a directive starts, counting from 1.
 func (r *apacheReader) lineOf(d *directive) int {
 	return 1 + strings.Count(r.texts[d.file][:d.start], "\n")
 }

@@ -51,10 +51,7 @@ func (d *directive) within(name string) *directive {
 
 // naming matches directives that have the wiki's script folder, or the folder above that, in a path.
 func naming(bin string) func(*directive) bool {
-	folders := []string{filepath.Dir(bin)}
-	if real, err := filepath.EvalSymlinks(bin); err == nil {
-		folders = append(folders, filepath.Dir(real))
-	}
+	folders := []string{filepath.Dir(bin), filepath.Dir(realPath(bin))}
 	return func(d *directive) bool {
 		return slices.ContainsFunc(d.args, func(arg string) bool {
 			return slices.ContainsFunc(folders, func(folder string) bool { return strings.HasPrefix(arg+"/", folder+"/") })

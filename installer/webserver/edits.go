@@ -39,12 +39,8 @@ type insertion struct {
 	text string
 }
 
-// For returns nil if the server's configuration does not name the wiki.
-func For(r *Running, wiki *config.Config) (*Setup, error) {
-	return Traces{Bins: []string{wiki.Bin}}.Replace(r, wiki)
-}
-
-// Replace is For, and also takes out what earlier installations of the wiki have left in the server.
+// Replace returns the setup that gives the wiki its rules, and removes those of its earlier installations.
+// It returns nil if the server's configuration does not name the wiki.
 func (t Traces) Replace(r *Running, wiki *config.Config) (*Setup, error) {
 	s := t.newSetup(r, wiki)
 	if err := s.place(); err != nil || len(s.insertions) == 0 {

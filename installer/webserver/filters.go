@@ -66,16 +66,14 @@ func serving(bin string) func(*directive) bool {
 
 // encloses reports whether the path is in the folder, as they are written or with links followed.
 func encloses(folder, path string) bool {
-	isIn := func(folder, path string) bool {
-		return strings.HasPrefix(path+"/", strings.TrimSuffix(folder, "/")+"/")
-	}
-	realFolder, errFolder := filepath.EvalSymlinks(folder)
-	realPath, errPath := filepath.EvalSymlinks(path)
-	return isIn(folder, path) || errFolder == nil && errPath == nil && isIn(realFolder, realPath)
+	return isWithin(path, folder) || isWithin(realPath(path), realPath(folder))
 }
 
 // passingFilters are those of Apache's that leave a page's text alone. Any other is taken to edit it.
 var passingFilters = []string{"deflate", "brotli_compress", "zstd_compress", "inflate", "buffer", "rate_limit", "cache"}
+
+// nginxFilters are the directives by which nginx edits a reply's body.
+var nginxFilters = []string{"sub_filter", "subs_filter", "ssi", "add_before_body", "add_after_body", "js_body_filter"}
 
 func editsPages(d *directive, wiki *config.Config) bool {
 	args := strings.Fields(strings.ToLower(strings.Join(d.args, " ")))
@@ -99,18 +97,16 @@ func editsPages(d *directive, wiki *config.Config) bool {
 		return !strings.EqualFold(args[0], settingIn(d.parent, "charset"))
 	case "proxyhtmlenable", "modpagespeed", "ssi", "pagespeed":
 		return args[0] == "on"
-	case "perloutputfilterhandler", "perlsetoutputfilter", "charsetsourceenc",
-		"sub_filter", "subs_filter", "add_before_body", "add_after_body", "js_body_filter":
+	case "perloutputfilterhandler", "perlsetoutputfilter", "charsetsourceenc":
 		return true
 	}
-	return false
+	return slices.Contains(nginxFilters, d.name)
 }
 
+// parse reads a server's whole configuration.
 func parse(r *Running, wiki *config.Config) *directive {
-	if !r.Nginx {
-		return r.readApache(readText).top
+	if r.Nginx {
+		return Traces{}.newSetup(r, wiki).readNginx()
 	}
-	top := new(directive)
-	Traces{}.newSetup(r, wiki).readNginx(r.Config, top, 0)
-	return top
+	return r.readApache(readText).top
 }

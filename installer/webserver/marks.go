@@ -33,9 +33,6 @@ func OwnID(path string) string {
 	return ""
 }
 
-// IsOwn reports whether the path is that of one of this installation's files.
-func IsOwn(path, id string) bool { return id != "" && OwnID(path) == id }
-
 // marksOf matches what twpc has put in a site's file, for the ids that the pattern matches.
 // Admins and their tools indent lines, change quotes and line ends, and comment whole sites out.
 func marksOf(ids string) *regexp.Regexp {

@@ -18,8 +18,7 @@ import (
 type nginxPlace []*directive
 
 func (s *Setup) placeInNginx() error {
-	top := new(directive)
-	s.readNginx(s.Config, top, 0)
+	top := s.readNginx()
 	servers := s.wikisServers(top)
 	if servers == nil {
 		return nil
@@ -166,9 +165,8 @@ func (s *Setup) include(block *directive, at int, path string) {
 // NginxHints returns what printed rules should know of the wiki's locations in this user's running servers.
 func NginxHints(wiki *config.Config) (hints rules.Hints) {
 	for _, r := range slices.DeleteFunc(All(), func(r *Running) bool { return !r.Nginx }) {
-		s, top := &Setup{Running: r, wiki: wiki, texts: map[string]string{}}, new(directive)
-		s.readNginx(r.Config, top, 0)
-		places, _ := s.placesIn(s.wikisServers(top))
+		s := &Setup{Running: r, wiki: wiki, texts: map[string]string{}}
+		places, _ := s.placesIn(s.wikisServers(s.readNginx()))
 		for _, place := range places {
 			for _, location := range place {
 				hints.Logins = append(hints.Logins, loginsOf(location)...)

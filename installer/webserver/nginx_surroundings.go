@@ -17,7 +17,8 @@ var (
 		`|satisfy|allow|deny|auth_.*|limit_(?:req|conn).*` +
 		`|add_header(?:_inherit)?|access_log|expires|types|default_type|(?:source_)?charset|gzip_(?:static|vary|http_version|proxied)|brotli_static` +
 		`|sendfile|tcp_nopush|open_(?:log_)?file_cache|log_not_found|error_page|disable_symlinks)$`)
-	editing = []string{"sub_filter", "subs_filter", "ssi", "add_before_body", "add_after_body", "js_body_filter", "body_filter_by_lua_block", "body_filter_by_lua_file"}
+	// bodyFilters are the directives under which a location must not send a compressed file.
+	bodyFilters = append([]string{"body_filter_by_lua_block", "body_filter_by_lua_file"}, nginxFilters...)
 )
 
 // surroundingsOf gathers what a location does to the wiki's replies, and a location inside it would not simply inherit.
@@ -44,7 +45,7 @@ func surroundingsOf(location *directive) *rules.Surroundings {
 			around.MapsOfURI = append(around.MapsOfURI, d.args[1])
 		}
 	}
-	around.EditsPages = slices.ContainsFunc(editing, func(name string) bool { return len(inEffect(location, name)) > 0 && settingIn(location, name) != "off" })
+	around.EditsPages = slices.ContainsFunc(bodyFilters, func(name string) bool { return len(inEffect(location, name)) > 0 && settingIn(location, name) != "off" })
 	return around
 }
 

@@ -17,13 +17,20 @@ var (
 	nginxEscape = strings.NewReplacer(`\"`, `"`, `\'`, `'`, `\\`, `\`, `\t`, "\t", `\r`, "\r", `\n`, "\n")
 )
 
-// readNginx adds a file's directives to a block, with those of the files that it includes.
-func (s *Setup) readNginx(path string, into *directive, depth int) {
+// readNginx returns the tree of the server's whole configuration.
+func (s *Setup) readNginx() *directive {
+	top := new(directive)
+	s.readNginxFile(s.Config, top, 0)
+	return top
+}
+
+// readNginxFile adds a file's directives to a block, with those of the files that it includes.
+func (s *Setup) readNginxFile(path string, into *directive, depth int) {
 	file, text := s.read(path)
 	parseNginx(file, text, into, func(pattern string, into *directive) {
 		for _, path := range nginxIncludes(from(filepath.Dir(s.Config), pattern)) {
 			if depth < mostDepth {
-				s.readNginx(path, into, depth+1)
+				s.readNginxFile(path, into, depth+1)
 			}
 		}
 	})

@@ -118,7 +118,7 @@ func TestNginxIncludes(t *testing.T) {
 		}
 	}
 	s, top := &Setup{Running: &Running{Config: filepath.Join(dir, "main")}, wiki: new(config.Config), texts: map[string]string{}}, new(directive)
-	s.readNginx(s.Config, top, 0)
+	s.readNginxFile(s.Config, top, 0)
 	top.children = slices.DeleteFunc(top.children, named("include"))
 	if got := nginxOutline(top); got != "a[]named[]z[]" {
 		t.Errorf("it reads %s", got)

@@ -2,7 +2,6 @@ package webserver
 
 import (
 	"cmp"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -66,8 +65,8 @@ func Usual(mainFile string, nginx bool) *Invocation {
 	}
 	for _, folder := range programFolders {
 		for _, name := range names {
-			if _, err := os.Stat(filepath.Join(folder, name)); err == nil {
-				i.Program = cmp.Or(i.Program, filepath.Join(folder, name))
+			if path := filepath.Join(folder, name); exists(path) {
+				i.Program = cmp.Or(i.Program, path)
 			}
 		}
 	}

@@ -42,8 +42,8 @@ func Begin() *Transaction {
 func (t *Transaction) Interrupted() error { return context.Cause(t.interrupted) }
 
 // Run takes the steps of a plan, until one fails.
-func (t *Transaction) Run(p plan.Plan) error {
-	for _, step := range p.Steps {
+func (t *Transaction) Run(steps []plan.Step) error {
+	for _, step := range steps {
 		err := t.Interrupted()
 		if err == nil {
 			err = checkUnchanged(step)

@@ -101,7 +101,7 @@ func (c Cache) DropPages(cause string) error {
 // owner, since this cache may be described by an earlier pc-config, which could have been forged.
 func (c Cache) RemovePages(as *config.Wiki) error {
 	return AsOwner(as, func() error {
-		if _, err := os.Lstat(c.PagesRoot()); err != nil {
+		if !files.Exists(c.PagesRoot()) {
 			return nil
 		}
 		err := c.pages.Abandon()

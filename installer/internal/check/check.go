@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
@@ -96,14 +95,10 @@ func Run(out io.Writer, subject *privilege.Subject) error {
 
 // whatIsThere describes a wiki whose pc-config cannot be used.
 func whatIsThere(site *inspect.Site, err error) string {
-	isAbsent := func(name string) bool {
-		_, err := os.Lstat(site.Program(name))
-		return err != nil
-	}
 	switch {
 	case parts.HasLegacy(site.Bin):
 		return "this wiki has the 2008 PublicCacheAddOn, not twpc"
-	case isAbsent(layout.Config) && isAbsent(layout.Builder) && isAbsent(layout.Wiki):
+	case !files.Exists(site.Program(layout.Config)) && !files.Exists(site.Program(layout.Builder)) && !files.Exists(site.Program(layout.Wiki)):
 		return "twpc is not installed"
 	}
 	return fmt.Sprintf("twpc is installed, but damaged: %v", err)

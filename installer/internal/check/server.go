@@ -1,6 +1,7 @@
 package check
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"twpc/cache/edge"
+	"twpc/cache/layout"
 	"twpc/cgi/health"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
@@ -28,7 +30,11 @@ func (c *checkup) checkServer() {
 	if !c.checkEdits() {
 		return
 	}
-	slow, fast, err := c.prober.BothWays(paths[0], nil)
+	var fast probe.Answer
+	slow, err := c.prober.GetSlowly(paths[0], nil)
+	if err == nil {
+		fast, err = c.prober.Get(c.Site(), paths[0], nil)
+	}
 	if probe.NothingListens(err) {
 		console.Say(c.out, "skipped  the web server, which cannot be reached from here: %v", err)
 		return
@@ -43,7 +49,7 @@ func (c *checkup) checkServer() {
 		return
 	}
 	for _, old := range c.prober.OldRules(paths) {
-		c.problem(old.Problem(), "replace them with the output of "+c.prober.PrintRulesCommand(old.Server)+", and reload")
+		c.problem(old.Problem, "replace them with the output of "+c.prober.PrintRulesCommand(old.Server)+", and reload")
 	}
 	for _, host := range c.Hosts {
 		c.checkHost(host, paths)
@@ -180,4 +186,18 @@ func (c *checkup) checkServerFiles() {
 		return string(have) == change.Texts[path]
 	})
 	c.expect(len(stale) == 0, "the web server's rules are up to date", "twpc's rules are missing or out of date in "+strings.Join(stale, ", "), c.reinstall)
+}
+
+func (c *checkup) checkPurging() {
+	if err := c.subject.CheckCDNs(); err != nil {
+		c.problem(err.Error(), "do that, and run "+c.reinstall)
+		return
+	}
+	for _, err := range c.subject.TryEdges() {
+		if errors.Is(err, edge.ErrNoTags) && slices.Contains(c.health.Outbox.Listeners(), layout.Hook) {
+			console.Say(c.out, "note     %v; unless pc-hook purges the CDN, %s", err, edge.Remedy(err))
+		} else {
+			c.problem(err.Error(), edge.Remedy(err))
+		}
+	}
 }

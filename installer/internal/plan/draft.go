@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -10,22 +11,20 @@ import (
 	"twpc/cache/account"
 	"twpc/installer/crontab"
 	"twpc/installer/files"
+	"twpc/installer/internal/console"
 )
 
 // Draft is a plan in the making. Its first error ends the planning.
 type Draft struct {
-	Plan
-	Err error
+	Steps []Step
+	Notes console.Notes
+	Err   error
 	// planned and tables hold what the steps so far leave at each path, and in each crontab.
 	planned map[string]*files.File
 	tables  map[crontab.Table]string
 }
 
-func (d *Draft) fail(err error) {
-	if d.Err == nil {
-		d.Err = err
-	}
-}
+func (d *Draft) fail(err error) { d.Err = cmp.Or(d.Err, err) }
 
 func (d *Draft) add(steps ...Step) { d.Steps = append(d.Steps, steps...) }
 

@@ -143,13 +143,13 @@ func (d *Draft) checkOwner(in Installation) {
 
 // makeCache also makes --cache-dir's folder for the cache's owner, who may be unable to.
 func (d *Draft) makeCache(c *config.Config) {
-	owner, hadRoot, hadPages := c.Owner(), exists(c.Root), exists(c.PagesRoot())
+	owner, hadRoot, hadPages := c.Owner(), files.Exists(c.Root), files.Exists(c.PagesRoot())
 	if c.CacheDir != "" {
 		if _, err := os.Stat(filepath.Dir(c.CacheDir)); err != nil {
 			d.fail(fmt.Errorf("--cache-dir: %w; give a folder that exists, or a new one in such a folder", err))
 		}
 		for _, dir := range []string{c.CacheDir, c.PagesRoot()} {
-			if !exists(dir) {
+			if !files.Exists(dir) {
 				d.put(dir, &files.File{Mode: fs.ModeDir | 0o777&^fs.FileMode(c.Umask()), Owner: &owner})
 			}
 		}
@@ -157,11 +157,6 @@ func (d *Draft) makeCache(c *config.Config) {
 	if !hadRoot || !hadPages {
 		d.add(NewCache{Config: c, PagesOnly: hadRoot})
 	}
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
 }
 
 // putDirectLinks makes, or removes, the links by which Apache finds bare bodies inside the script folder.

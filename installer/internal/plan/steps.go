@@ -19,15 +19,9 @@ import (
 	"twpc/installer/webserver"
 )
 
-// Plan is what package apply carries out.
-type Plan struct {
-	Steps []Step
-	Notes console.Notes
-}
-
 // Print lists the steps, for --dry-run.
-func (p Plan) Print(out io.Writer) {
-	for _, step := range p.Steps {
+func (d *Draft) Print(out io.Writer) {
+	for _, step := range d.Steps {
 		console.Say(out, "would %s", step)
 		if f, isFile := step.(File); isFile && f.OfServer {
 			console.Say(out, "%s", strings.TrimSpace(udiff.Unified(f.Path, f.Path, textOf(f.Old), textOf(f.New))))

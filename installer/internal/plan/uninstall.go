@@ -32,7 +32,7 @@ func (d *Draft) Uninstall(s *privilege.Subject, c *config.Config) {
 		}
 		d.putRecord(bin, privilege.Record{})
 	}
-	if exists(w.Root) {
+	if files.Exists(w.Root) {
 		d.add(Drain{c})
 	}
 	d.removeStrays(parts.WorkFolders(w)...)

@@ -15,7 +15,7 @@ import (
 
 // admitWorkers is for an nginx whose workers run as another user than the wiki. They must see the cache, and need a folder for their log.
 func (d *Draft) admitWorkers(c *config.Config, change *ServerChange) {
-	if change == nil || change.Server == nil || !exists(c.Root) {
+	if change == nil || change.Server == nil || !files.Exists(c.Root) {
 		return
 	}
 	workers, areForeign := change.Server.ForeignWorkers(c)
@@ -23,13 +23,13 @@ func (d *Draft) admitWorkers(c *config.Config, change *ServerChange) {
 		return
 	}
 	for _, dir := range []string{filepath.Join(c.Root, layout.Live), c.PagesRoot()} {
-		if exists(dir) && !privilege.Can(workers, "-x", dir) {
+		if files.Exists(dir) && !privilege.Can(workers, "-x", dir) {
 			d.fail(fmt.Errorf("the workers of %s run as %s, who cannot look into %s; let that user search it and the folders above it (chmod o+x), "+
 				"or install without --configure-server", change.Server, workers.Name(), dir))
 		}
 	}
 	log, owner := filepath.Join(c.Root, traffic.DropBoxLog(workers.GID)), &account.Account{UID: c.Owner().UID, GID: workers.GID}
-	if !exists(filepath.Dir(log)) {
+	if !files.Exists(filepath.Dir(log)) {
 		d.put(filepath.Dir(log), &files.File{Mode: fs.ModeDir | 0o770, Owner: owner})
 		// With a step of its own, the log does not stand in the way when the folder's step is undone.
 		d.put(log, &files.File{Mode: 0o660, Owner: owner})

@@ -3,7 +3,6 @@ package privilege
 import (
 	"fmt"
 	"hash/crc32"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -69,7 +68,7 @@ func (s *Subject) isHarmless(flag, value string) bool {
 	case "--cache-dir":
 		// The user could make whatever is missing.
 		for _, dir := range []string{filepath.Join(value, layout.ElsewherePrefix+ID(&s.Site.Wiki)), value, filepath.Dir(value)} {
-			if _, err := os.Lstat(dir); err == nil {
+			if files.Exists(dir) {
 				return Can(owner, "-w", dir)
 			}
 		}
@@ -84,10 +83,7 @@ func (s *Subject) isHarmless(flag, value string) bool {
 // isRootsRules reports whether the file proves that root has configured a server for this wiki before.
 func (s *Subject) isRootsRules(path string) bool {
 	f, _ := files.Read(path)
-	if f == nil || f.Owner.UID != 0 || !f.Mode.IsRegular() || f.Mode.Perm()&0o022 != 0 {
-		return false
-	}
-	return slices.Contains(s.Traces().Bins, webserver.WrittenFor(string(f.Data)))
+	return f != nil && isRootsOnly(f) && slices.Contains(s.Traces().Bins, webserver.WrittenFor(string(f.Data)))
 }
 
 // NewRecord returns what root should remember after this install. If it changes no server, the earlier files stay listed.

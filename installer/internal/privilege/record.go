@@ -51,8 +51,13 @@ func readRecord(bin string) (r Record, err error) {
 	if err != nil || f == nil {
 		return r, err
 	}
-	if f.Owner.UID != 0 || !f.Mode.IsRegular() || f.Mode.Perm()&0o022 != 0 || json.Unmarshal(f.Data, &r) != nil {
+	if !isRootsOnly(f) || json.Unmarshal(f.Data, &r) != nil {
 		return Record{}, fmt.Errorf("%s is damaged, or others can write it; delete it, and give the options again", path)
 	}
 	return r, nil
+}
+
+// isRootsOnly reports whether f is an ordinary file that only root can write.
+func isRootsOnly(f *files.File) bool {
+	return f.Owner.UID == 0 && f.Mode.IsRegular() && f.Mode.Perm()&0o022 == 0
 }

@@ -57,9 +57,8 @@ func (s *Subject) serverBeside(path string, f *files.File) (*webserver.Running, 
 		candidates = append(candidates, filepath.Join(dir, name))
 	}
 	envvars := filepath.Join(dir, "envvars")
-	_, errEnvvars := os.Lstat(envvars)
 	for _, main := range candidates {
-		if filepath.Dir(main) == dir && isOursAlone(path) && isOursAlone(main) && (errEnvvars != nil || isOursAlone(envvars)) {
+		if filepath.Dir(main) == dir && isOursAlone(path) && isOursAlone(main) && (!files.Exists(envvars) || isOursAlone(envvars)) {
 			isApache := slices.ContainsFunc(files.Names(dir), func(name string) bool {
 				return webserver.OwnID(name) == webserver.OwnID(path) && strings.HasSuffix(name, "-host.conf")
 			})

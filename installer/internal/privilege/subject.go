@@ -60,7 +60,8 @@ func FindBin(dir string) (string, error) {
 
 // ForInstall examines the wiki for an install, a check or the printing of rules. With reuse, the saved options apply too.
 func ForInstall(bin string, args []string, reuse bool) (s *Subject, err error) {
-	if s, err = open(bin); err != nil {
+	s = new(Subject)
+	if s.Record, err = readRecord(bin); err != nil {
 		return nil, err
 	}
 	saved, errSaved := readOptions(bin)
@@ -91,7 +92,8 @@ func ForInstall(bin string, args []string, reuse bool) (s *Subject, err error) {
 // ForUninstall takes nothing from pc-options, so that damaged options cannot keep twpc in. If the wiki itself
 // is broken, which is just when an admin wants twpc out of the way, pc-config says where its folders are.
 func ForUninstall(bin string, args []string) (s *Subject, err error) {
-	if s, err = open(bin); err != nil {
+	s = new(Subject)
+	if s.Record, err = readRecord(bin); err != nil {
 		return nil, err
 	}
 	recorded := s.Record.Options
@@ -115,11 +117,6 @@ func ForUninstall(bin string, args []string) (s *Subject, err error) {
 	}
 	s.adoptPrevious()
 	return s, s.checkFolders()
-}
-
-func open(bin string) (*Subject, error) {
-	record, err := readRecord(bin)
-	return &Subject{Record: record}, err
 }
 
 func readOptions(bin string) ([]string, error) {

@@ -1,7 +1,6 @@
 package probe
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -120,7 +119,7 @@ var maxAge = regexp.MustCompile(`(?i)\bno-cache\b|\bno-store\b|\bmax-age=(\d+)`)
 // lifetime is how long a browser may use the answer without asking. Of several, the first counts (RFC 9111, section 4.2.1).
 func (a Answer) lifetime() (seconds int) {
 	if match := maxAge.FindStringSubmatch(strings.Join(a.Header.Values("Cache-Control"), ",")); match != nil {
-		seconds, _ = strconv.Atoi(cmp.Or(match[1], "0"))
+		seconds, _ = strconv.Atoi(match[1]) // no-cache and no-store give 0
 	}
 	return seconds
 }

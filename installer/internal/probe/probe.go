@@ -130,14 +130,6 @@ func (p Prober) GetSlowly(path string, header http.Header) (Answer, error) {
 	return p.Get(p.serverURL(), path, withCookie)
 }
 
-// BothWays asks for a path with that cookie, and then without it.
-func (p Prober) BothWays(path string, header http.Header) (slow, fast Answer, err error) {
-	if slow, err = p.GetSlowly(path, header); err == nil {
-		fast, err = p.Get(p.serverURL(), path, header)
-	}
-	return slow, fast, err
-}
-
 func (a Answer) Status() string { return strings.Join(a.Header.Values("Cache-Status"), ", ") }
 
 // IsDirect also knows nginx's direct hits, which have no Cache-Status unless the admin adds it.
@@ -153,33 +145,30 @@ func (a Answer) ThroughTwpc() bool { return strings.Contains(a.Status(), "twpc")
 
 // OldRules names the rules in effect that the first release printed, with what is wrong with each.
 func (p Prober) OldRules(paths []string) (found []OldRule) {
+	const those = "the web server has rules from an earlier twpc; those "
 	for _, path := range paths {
 		fast, _ := p.Get(p.serverURL(), path, nil)
 		if fast.IsDirect() && fast.Header.Get(rules.VersionHeader) == "" && !fast.isFromNginxRules() {
-			found = []OldRule{{"apache|htaccess|nginx|nginx-location", "for direct serving skip the site's logins, address blocks, redirects and headers"}}
+			found = []OldRule{{"apache|htaccess|nginx|nginx-location", those + "for direct serving skip the site's logins, address blocks, redirects and headers"}}
 		}
 	}
 	// Those for an accelerator guard a URL of their own.
 	if guarded, _ := p.Get(p.serverURL(), "/twpc-view", nil); guarded.Code == http.StatusForbidden {
 		if other, _ := p.Get(p.serverURL(), "/twpc-other", nil); other.Code != http.StatusForbidden {
-			found = append(found, OldRule{"accelerator", "for an accelerator switch off the site's logins, and skip its redirects"})
+			found = append(found, OldRule{"accelerator", those + "for an accelerator switch off the site's logins, and skip its redirects"})
 		}
 	}
 	if slices.ContainsFunc(edge.Caches(p.Edges), func(front string) bool {
 		through, _ := p.Get(front, paths[0], nil)
 		return through.Header.Get("X-Varnish") != "" && through.Header.Get(rules.VersionHeader) == ""
 	}) {
-		found = append(found, OldRule{"varnish", "for Varnish give cached pages to agents that the web server refuses"})
+		found = append(found, OldRule{"varnish", those + "for Varnish give cached pages to agents that the web server refuses"})
 	}
 	return found
 }
 
-// OldRule is a kind of rules for --print-rules, and what is wrong with the ones in effect.
-type OldRule struct{ Server, Fault string }
-
-func (o OldRule) Problem() string {
-	return "the web server has rules from an earlier twpc; those " + o.Fault
-}
+// OldRule names a kind of rules, as --print-rules does, and says what is wrong with the ones in effect.
+type OldRule struct{ Server, Problem string }
 
 // acceleratorProcesses is about how many a small site has. Each answers its first request without twpc.
 const acceleratorProcesses = 6

@@ -49,6 +49,6 @@ func OldRules(p probe.Prober, upgradesFirstRelease bool, notes *console.Notes) {
 		return
 	}
 	for _, old := range p.OldRules(p.CachedPaths()) {
-		notes.Add("Warning: %s. Replace them with the output of: %s", old.Problem(), p.PrintRulesCommand(old.Server))
+		notes.Add("Warning: %s. Replace them with the output of: %s", old.Problem, p.PrintRulesCommand(old.Server))
 	}
 }
