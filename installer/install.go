@@ -29,7 +29,7 @@ import (
 	"twpc/installer/options"
 )
 
-// configure joins the wiki's facts and the options. It keeps the admin token, if there is one.
+// configure makes a configuration from the wiki's settings and the options. It keeps the admin token, if there is one.
 func configure(s *privilege.Subject) *config.Config {
 	site, o := s.Site, s.Options
 	c := &config.Config{Wiki: site.Wiki, Options: o.Options, ID: privilege.ID(&site.Wiki)}
@@ -94,7 +94,7 @@ func install(out io.Writer, s *privilege.Subject) error {
 		console.Say(out, "would try a miss and a hit before the swap of view, and clear the cache at the end")
 		return nil
 	}
-	adminNote := giveToken(in.Config)
+	adminNote := ensureToken(in.Config)
 	t := apply.Begin()
 	defer t.Close()
 	var notes console.Notes
@@ -109,8 +109,8 @@ func install(out io.Writer, s *privilege.Subject) error {
 	return nil
 }
 
-// giveToken returns what to tell the admin of the token.
-func giveToken(c *config.Config) string {
+// ensureToken makes an admin token if there is none, and returns the message that tells the admin how to sign in.
+func ensureToken(c *config.Config) string {
 	url := c.Site() + c.Script(layout.Admin)
 	if c.TokenHash != "" {
 		return "The admin page is " + url + ". Its token is unchanged; --new-token replaces it."
@@ -120,7 +120,7 @@ func giveToken(c *config.Config) string {
 	return "Sign in to the admin page with this link. Keep it: it is not shown again.\n  " + url + "?token=" + token
 }
 
-// change does all that can fail, and all of it can be undone. It returns the configuration that is now in force.
+// change takes every step that can fail, all of which can be undone. It returns the configuration that is now in force.
 func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*config.Config, error) {
 	if err := runPlan(t, notes, func(d *plan.Draft) { d.Programs(in) }); err != nil {
 		return nil, err
@@ -131,13 +131,13 @@ func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*
 	}
 	final, edit := *in.Config, knownEdit(in, found)
 	final.DirectHeaders, final.WarmProblem, final.ServerEdits, in.Config = found.DirectHeaders, found.WarmProblem, edit != "", &final
-	err = putInForce(t, in, found, notes)
-	// Only the reader can show a filter that no configuration named. Few sites have one, and only they pay for a second round.
+	err = activate(t, in, found, notes)
+	// A filter that no configuration file names can be seen only once the reader is in place. Only such sites need a second round.
 	if err == nil && edit == "" {
-		if edit = probe.New(&final, probe.Quick).SeeEdit(found.Page, found.Body); edit != "" {
+		if edit = probe.New(&final, probe.ShortTimeout).SeeEdit(found.Page, found.Body); edit != "" {
 			edited := final
 			edited.ServerEdits, in.Config = true, &edited
-			err = putInForce(t, in, found, new(console.Notes))
+			err = activate(t, in, found, new(console.Notes))
 		}
 	}
 	if edit != "" {
@@ -146,7 +146,8 @@ func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*
 	return in.Config, cmp.Or(err, t.Interrupted())
 }
 
-// knownEdit says why the web server is taken to edit pages, or returns "". With -u, a finding stands until the server's configuration can be read.
+// knownEdit says why the web server is taken to edit pages, or returns "".
+// With -u, an earlier install's finding is kept while the server's configuration cannot be read.
 func knownEdit(in plan.Installation, found verify.Findings) string {
 	if found.Filter == "" && !found.ServerWasRead && in.Options.Reuse && in.Previous != nil && in.Previous.ServerEdits {
 		return "as an earlier install found; one without -u looks afresh"
@@ -154,8 +155,8 @@ func knownEdit(in plan.Installation, found verify.Findings) string {
 	return found.Filter
 }
 
-// putInForce writes the settings and the web server's rules, swaps view, and tests the result.
-func putInForce(t *apply.Transaction, in plan.Installation, found verify.Findings, notes *console.Notes) error {
+// activate writes the settings and the web server's rules, swaps view, and tests the result.
+func activate(t *apply.Transaction, in plan.Installation, found verify.Findings, notes *console.Notes) error {
 	c := in.Config
 	server, err := plan.FindServer(in.Subject, c, notes)
 	if err != nil {
@@ -189,7 +190,8 @@ func runPlan(t *apply.Transaction, notes *console.Notes, planning func(*plan.Dra
 	return t.Run(d.Steps)
 }
 
-// activityOf watches the cache only if pages that visitors cause under the new configuration would be wrong under the old.
+// activityOf returns a fingerprint of the cache's contents, by which an undo can tell that visitors have used it.
+// It returns "" if pages that are stored under the new configuration would also be right under the old one.
 func activityOf(in plan.Installation) string {
 	old, c := in.Previous, in.Config
 	if !in.IsUpgrade() || reflect.DeepEqual(old.Wiki, c.Wiki) && slices.Equal(old.Edges, c.Edges) && old.CacheDir == c.CacheDir && !old.ServerEdits {
@@ -208,12 +210,12 @@ func undoInstall(t *apply.Transaction, in plan.Installation, activity string, ca
 	return err
 }
 
-// undo returns the error to report, which says truly what state the wiki is in.
+// undo takes back the transaction's steps, and returns an error that gives the cause and the state that the wiki is left in.
 func undo(t *apply.Transaction, w *config.Wiki, cause error) error {
 	if stuck := t.Undo(); stuck != nil {
 		return fmt.Errorf("%w\nThen %w\nSo the steps before that one still stand, and the wiki works with them. Mend the cause, and run this again", cause, stuck)
 	}
-	if left := files.Strays(append(parts.WorkFolders(w), filepath.Dir(w.Root))...); left != nil {
+	if left := files.Leftovers(append(parts.WorkFolders(w), filepath.Dir(w.Root))...); left != nil {
 		return fmt.Errorf("%w\nThe steps were undone and the wiki works, but the next run will have to delete %s", cause, strings.Join(left, ", "))
 	}
 	return fmt.Errorf("%w\nEverything was put back as it was", cause)
@@ -221,7 +223,7 @@ func undo(t *apply.Transaction, w *config.Wiki, cause error) error {
 
 // finish starts the cache afresh, and tells the admin how things stand.
 func finish(out io.Writer, in plan.Installation, c *config.Config, notes console.Notes) {
-	prober, o := probe.New(c, probe.Quick), in.Options
+	prober, o := probe.New(c, probe.ShortTimeout), in.Options
 	var previous *config.Config
 	if in.IsUpgrade() {
 		previous = in.Previous

@@ -96,7 +96,7 @@ func run(out io.Writer, name string, args []string, o *options.Options) error {
 	return install(out, subject)
 }
 
-// lockFolder keeps two installers apart. It locks the folder itself, so as to leave no file.
+// lockFolder keeps two installers from working on one wiki at once. It locks the folder itself, so as to leave no lock file.
 func lockFolder(bin string) (unlock func(), err error) {
 	folder, err := os.Open(bin)
 	if err != nil {

@@ -40,7 +40,7 @@ func uninstall(out io.Writer, bin string, args []string) error {
 		return undo(t, &c.Wiki, err)
 	}
 	t.Commit()
-	// A broken cache is just when an admin wants twpc gone, so this undoes nothing.
+	// An admin may be uninstalling because the cache is broken, so a failure to delete it does not undo the uninstall.
 	if old := cachework.Of(c); errors.Join(old.RemoveTrials(), old.Remove()) != nil {
 		if err := errors.Join(old.RemoveTrials(), old.Remove()); err != nil {
 			d.Notes.Add("%s is no longer used, but was not deleted: %v. Delete it yourself.", c.Root, err)

@@ -18,10 +18,10 @@ import (
 	"twpc/cgi/request"
 )
 
-// maxTopics bounds a topiclist.
+// maxTopics is the most topics that one request may clear.
 const maxTopics = 1000
 
-// action changes something.
+// action is a request that changes the cache. Its notice is shown once it has succeeded.
 type action struct {
 	notice string
 	do     func(*call) error
@@ -47,7 +47,7 @@ var actions = map[string]action{
 	"24_hours":          bypass(24),
 }
 
-// findAction reads "action=NAME", a bare "NAME", and "cleartopics=on".
+// findAction returns the action that the form asks for, as "action=NAME", a bare "NAME" or "cleartopics=on". It is nil if the name is unknown.
 func (c *call) findAction() (name string, act *action) {
 	name = c.form.get("action")
 	for _, f := range c.form {

@@ -23,7 +23,7 @@ const usage = `pcad is twpc's admin page, run by the web server. From the server
   wget -qO- 'http://localhost/bin/pcad?format=json'
 `
 
-// failure is an error with a status code.
+// failure is an error that says which HTTP status and headers to reply with.
 type failure struct {
 	status  string
 	message string
@@ -41,17 +41,17 @@ const (
 	notAllowed = "405 Method Not Allowed"
 )
 
-// call is one request.
+// call is one request to pcad.
 type call struct {
 	store   *cache.Store
 	request *request.Request
 	who     access.Standing
 	form    form
-	// headers holds lines for the reply, whichever it is.
+	// headers holds the header lines that are added to any reply, even an error.
 	headers string
 }
 
-// Main is pcad.
+// Main runs pcad as a CGI script, or prints its usage in a shell.
 func Main(args []string) int {
 	r := request.FromEnviron(os.Environ())
 	if r.Gateway == "" {
@@ -105,7 +105,7 @@ func (c *call) perform(name string, act *action) error {
 	if c.request.Method == "HEAD" {
 		return &failure{notAllowed, "An action needs GET or POST.", "Allow: GET, POST\r\n"}
 	}
-	destination, safe := c.onSite(c.form.get("redirectto"))
+	destination, safe := c.localPath(c.form.get("redirectto"))
 	if destination != "" && !safe {
 		return fail(badRequest, "redirectto must be a path below the script folder, such as view/Main/WebHome. Nothing was done.")
 	}

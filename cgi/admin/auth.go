@@ -58,8 +58,8 @@ func (c *call) allowedByAddress() bool {
 	return request.Within(c.who.Address, strings.Join(c.store.AdminAllow, " ")) || c.store.AdminLocal && !r.Proxied && !r.AddressRestored(proxies) && c.isOwnAddress()
 }
 
-// hostIsOurs stops a page elsewhere from pointing its own name at this server,
-// and so counting as the same origin. Only a browser can be led into that.
+// hostIsOurs guards against DNS rebinding, in which another site points its own name at this server
+// to count as the same origin. Only browsers can be tricked in that way, so other clients pass.
 func (c *call) hostIsOurs() bool {
 	if !strings.HasPrefix(os.Getenv("HTTP_USER_AGENT"), "Mozilla/") {
 		return true

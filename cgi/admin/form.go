@@ -13,12 +13,12 @@ import (
 	"twpc/cgi/request"
 )
 
-// maxBody bounds a POST.
+// maxBody is the size limit of a POST's body.
 const maxBody = 256 << 10
 
 type field struct{ name, value string }
 
-// form keeps the parameters in order.
+// form holds a request's parameters in the order in which they came.
 type form []field
 
 func readForm(r *request.Request, body io.Reader) (form, error) {
@@ -72,9 +72,9 @@ func (f form) get(name string) string {
 	return ""
 }
 
-// onSite turns a path below the script folder into a URL path. If it could
-// lead anywhere else, it is returned as it came, with false.
-func (c *call) onSite(relative string) (path string, safe bool) {
+// localPath turns a path below the script folder into a URL path. A path that could
+// lead anywhere else is returned unchanged, and safe is false.
+func (c *call) localPath(relative string) (path string, safe bool) {
 	first, _, _ := strings.Cut(relative, "/")
 	decoded, err := url.PathUnescape(relative)
 	if err != nil || first == "" || strings.Contains(first, ":") || strings.Contains(decoded, "..") ||

@@ -22,7 +22,7 @@ func FuzzParameters(f *testing.F) {
 	c := &call{store: cache.New(&config.Config{Wiki: config.Wiki{ScriptURL: "/bin", HomeTopic: "WebHome", HomePage: "Main/WebHome", NameCharset: "iso-8859-1"}})}
 	f.Fuzz(func(t *testing.T, query string) {
 		form, _ := parseForm(query)
-		if destination, safe := c.onSite(form.get("redirectto")); safe {
+		if destination, safe := c.localPath(form.get("redirectto")); safe {
 			to, err := url.Parse(destination)
 			if strings.ContainsAny(destination, "\r\n\\") || strings.Contains(strings.ToLower(destination), "%2e%2e") ||
 				err == nil && (to.Host != "" || !strings.HasPrefix(path.Clean(to.Path)+"/", "/bin/")) {

@@ -20,7 +20,7 @@ import (
 	"twpc/cgi/prebuilder"
 )
 
-// How much of each list is shown.
+// These limit how many items of each list are shown.
 const (
 	shownHours   = 48
 	shownMinutes = 60
@@ -34,20 +34,20 @@ type overview struct {
 	Version string `json:"version"`
 	Wiki    string `json:"wiki"`
 	Options string `json:"options"`
-	// Health has what is wrong or worth knowing, the worst first.
+	// Health lists the problems, and then the notices.
 	Health   []health.Finding `json:"health"`
 	Off      bool             `json:"off"`
 	Requests traffic.Counts   `json:"requests"`
-	// HitRatio covers the hours listed.
+	// HitRatio is the share of requests in Hours that the cache answered.
 	HitRatio float64     `json:"hit_ratio"`
 	Hours    []hour      `json:"hours"`
 	MostRead []pageReads `json:"most_read"`
 	Minutes  []hour      `json:"minutes"`
 	Reasons  []busy      `json:"not_hits"`
-	// The savings cover the hours listed. Each hit is taken to save the mean time of a build.
+	// RendersSaved and SecondsSaved cover Hours. Each hit is taken to save the mean time of a build.
 	RendersSaved int64   `json:"renders_saved"`
 	SecondsSaved float64 `json:"seconds_saved"`
-	// Scripts has what the gate did, by script.
+	// Scripts counts, for each script, what the render gate did with its requests.
 	Scripts map[string]traffic.Counts `json:"scripts"`
 	Agents  []busy                    `json:"busiest_agents"`
 	Kinds   []busy                    `json:"busiest_urls"`
@@ -99,7 +99,7 @@ type edgeState struct {
 	Behind  bool   `json:"behind"`
 }
 
-// name spells a page for people.
+// name returns a page's name as it is shown to the admin: Web.Topic.
 func (c *call) name(page string) string { return c.store.Topics.ToURL(wiki.Dotted(page)) }
 
 func (c *call) gather() *overview {

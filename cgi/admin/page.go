@@ -20,7 +20,7 @@ import (
 //go:embed page.html page.css countdown.js
 var assets embed.FS
 
-// page is what the template sees.
+// page is the data for page.html.
 type page struct {
 	*overview
 	Self, Host, Notice, Nonce, Asked string
@@ -38,12 +38,12 @@ type page struct {
 
 type chart struct {
 	Peak, Total int64
-	// Span names the time that it covers.
+	// Span names the period that the chart covers.
 	Span string
 	Bars []bar
 }
 
-// bar is one hour. Its parts are in percent of the chart's height.
+// bar is one hour or minute of a chart. Its parts are measured in percent of the chart's height.
 type bar struct {
 	X     int
 	Title string
@@ -94,8 +94,8 @@ func span(d time.Duration) string {
 	return fmt.Sprintf("%d h %d min", d/time.Hour, d%time.Hour/time.Minute)
 }
 
-// people joins the records that have one address.
-func people(changers []visitors.Grant) (all []visitors.Grant) {
+// onePerAddress keeps one changer's record for each address.
+func onePerAddress(changers []visitors.Grant) (all []visitors.Grant) {
 	for _, changer := range changers {
 		changer.Name = cmp.Or(changer.Detail, changer.Name)
 		all = append(slices.DeleteFunc(all, func(g visitors.Grant) bool { return g.Name == changer.Name }), changer)
@@ -130,9 +130,9 @@ func (c *call) showPage(r *overview, notice string) error {
 	p := page{
 		overview: r, Self: c.store.Script(layout.Admin), Host: c.store.Hosts[0], Notice: notice, Nonce: rand.Text(), Asked: c.form.get("page"),
 		BackAsGiven: c.form.get("gobackto"), Now: c.store.Now(), Chart: newChart(r.Hours, "48 hours"),
-		LastHour: newChart(r.Minutes, "60 minutes"), Home: c.store.ViewURL + "/", Authors: people(r.Changers),
+		LastHour: newChart(r.Minutes, "60 minutes"), Home: c.store.ViewURL + "/", Authors: onePerAddress(r.Changers),
 	}
-	p.Back, p.BackIsSafe = c.onSite(p.BackAsGiven)
+	p.Back, p.BackIsSafe = c.localPath(p.BackAsGiven)
 	p.Bypassing = c.store.Visitors.Roles(c.who.Visitor).Has(visitors.Bypasser)
 	all, err := template.New("page.html").Funcs(template.FuncMap{
 		"clock": clock, "size": size,

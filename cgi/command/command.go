@@ -15,7 +15,7 @@ import (
 	"twpc/cgi/reply"
 )
 
-// Run is the frame of a command: it refuses to act as CGI, reads the flags and opens the cache.
+// Run reads the flags, opens the cache, calls work, and returns the exit code. It refuses to run as a CGI script.
 func Run(flags *pflag.FlagSet, usage string, args []string, work func(*cache.Store) error) int {
 	// A web server passes the words of a query as arguments.
 	if os.Getenv("GATEWAY_INTERFACE") != "" || os.Getenv("REQUEST_METHOD") != "" {

@@ -17,7 +17,7 @@ import (
 	"twpc/cache/layout"
 )
 
-// answerWait outlasts pcad's own wait for a cleaner that is under way.
+// answerWait is how long pcad may take to answer. It is longer than pcad itself waits for a running cleaner.
 const answerWait = 6 * time.Minute
 
 // Delegate has pcad do what this user may not. Reason is the error that this user met.
@@ -48,7 +48,8 @@ func PostToAdmin(w *config.Wiki, form url.Values, out io.Writer) error {
 
 var errUnencrypted = errors.New("the connection would leave this machine unencrypted")
 
-// transportFor accepts any certificate if there is no token. A token goes only over verified TLS, or by plain HTTP to this machine.
+// transportFor returns a transport that sends a token only over verified TLS, or by plain HTTP to this machine.
+// Without a token, it accepts any certificate.
 func transportFor(scheme, token string) *http.Transport {
 	transport := &http.Transport{ResponseHeaderTimeout: answerWait, TLSClientConfig: &tls.Config{InsecureSkipVerify: token == ""}}
 	if token != "" && scheme != "https" {

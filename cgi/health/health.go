@@ -25,17 +25,17 @@ import (
 	"twpc/cgi/render"
 )
 
-// State is how a check came out.
+// State is the result of a check.
 type State string
 
-// The states.
+// A check passes, passes with a notice, or finds a problem.
 const (
 	OK      State = "ok"
 	Notice  State = "note"
 	Problem State = "problem"
 )
 
-// Finding is one check's result. Only one that is OK has no remedy.
+// Finding is the result of one check. It has a remedy unless its state is OK.
 type Finding struct {
 	State  State  `json:"state"`
 	Text   string `json:"text"`
@@ -93,16 +93,16 @@ func (c Checker) Check(reinstall string) []Finding {
 	return f
 }
 
-// Uncounted is the notice that stands until CountsDirectHits.
+// Uncounted is the notice that is given while CountsDirectHits is false.
 const Uncounted = "direct hits are not counted, so the hit ratio is too low"
 
-// CountsDirectHits reports whether the web server has been set up to tell of them, or has done so.
+// CountsDirectHits reports whether the web server has been set up to log direct hits, or has logged any.
 func (c Checker) CountsDirectHits() bool {
 	return slices.ContainsFunc(c.ServerFiles, func(path string) bool { return strings.HasSuffix(path, ".conf") }) ||
 		c.Disk.Has(layout.DirectLog) || traffic.ReadStats(c.Disk).Totals[traffic.Direct] > 0
 }
 
-// read gives nothing for anything but an ordinary file, since root may be reading.
+// read returns nil for anything but an ordinary file of a sensible size, since root may be the one who reads.
 func read(path string) []byte {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > 64<<20 {
 		return nil

@@ -13,7 +13,7 @@ import (
 
 const schedule = "*/3 * * * * "
 
-// Line is what cron needs to run the cleaner at that path.
+// Line returns the crontab line that runs the cleaner at the given path.
 func Line(cleaner string) string {
 	// Most crons turn a bare % into a line break, and drop the backslash of \%.
 	// Busybox's does neither, so the \% stands outside the quotes, where its shell drops it.
@@ -26,7 +26,7 @@ func Line(cleaner string) string {
 
 func command(word string) string { return fmt.Sprintf("test -x %s && %[1]s", word) }
 
-// commands are the current spelling of the cleaner's command, and the first release's.
+// commands returns the cleaner's command as this release spells it, and as the first release did.
 func commands(cleaner string) (current, first string) {
 	return strings.TrimPrefix(Line(cleaner), schedule), command(strings.ReplaceAll(options.Quote(cleaner), "%", `\%`))
 }
@@ -96,7 +96,7 @@ func Naming(table string, programs ...string) string {
 	return lines
 }
 
-// names also knows a program that is named from a folder on the same line, as in "cd bin && ./pcge".
+// names reports whether a line names any of the programs, even by a relative path, as in "cd bin && ./pcge".
 func names(line string, programs []string) bool {
 	words := wordsOf(strings.NewReplacer(";", " ; ", "&&", " && ", "(", " ", ")", " ").Replace(line))
 	candidates := wordsOf(line)
@@ -112,7 +112,7 @@ func names(line string, programs []string) bool {
 	})
 }
 
-// harmless are the words that need no rights: a schedule, a test, a flag, and output that is thrown away.
+// harmless matches the words that need no rights: a schedule, a test, a flag, and output that is thrown away.
 var harmless = regexp.MustCompile(`^(?:[\d*/,-]+|@\w+|test|&&|nice|-[\w,.=-]*|[12&]?>>?(?:/dev/null|&1)?|/dev/null)$`)
 
 // Extract splits off the lines that only run one of the programs, and so would work for any user.
@@ -124,7 +124,7 @@ func Extract(table string, programs ...string) (extracted, kept string) {
 	})
 }
 
-// The 2008 add-on put a comment that names it with its line.
+// addOnsName matches the 2008 add-on's name, in the comment that it put above or after its line.
 const addOnsName = `(?i:public ?cache|twiki.*cache)`
 
 var (

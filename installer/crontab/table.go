@@ -34,7 +34,7 @@ func (t Table) run(input string, args ...string) (output string, err error) {
 // asListed is how Debian's crontab -l shows two control characters. It leaves a backslash as it is.
 var asListed = strings.NewReplacer("\r", `\r`, "\b", `\b`)
 
-// Read returns "" for a user who has no crontab. Any other failure is an error, lest Write replace a table that it could not see.
+// Read returns the table's text, or "" if the user has none. Any other failure is an error, so that Write never replaces a table unseen.
 func (t Table) Read() (string, error) {
 	text, err := t.run("", "-l")
 	if err != nil && !errors.Is(err, ErrNoProgram) && (strings.Contains(err.Error(), "no crontab") || strings.Contains(err.Error(), "No such file")) {
@@ -43,7 +43,7 @@ func (t Table) Read() (string, error) {
 	if err != nil || !strings.Contains(text, `\r`) && !strings.Contains(text, `\b`) {
 		return text, err
 	}
-	// An editor is given the true bytes, and this one only prints them.
+	// crontab -e gives its editor the exact bytes, and the editor here is cat.
 	if exact, err := t.run("", "-e"); err == nil && asListed.Replace(exact) == asListed.Replace(text) {
 		return exact, nil
 	}

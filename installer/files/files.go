@@ -32,13 +32,14 @@ type File struct {
 	Data []byte
 	Link string
 	Mode fs.FileMode
-	// Modified is zero for now.
+	// Modified is the time of the last change. When a file is written, zero means the present time.
 	Modified time.Time
-	// Owner is nil to take the folder's.
+	// Owner may be nil, and then a file that is written gets its folder's owner.
 	Owner *account.Account
 }
 
-// Same reports whether two names hold the same. Either may be nil. A new folder may take a bit from its parent, so only its kind counts.
+// Same reports whether two files, which may be nil, have the same contents and mode.
+// The modes of folders are not compared, since a new folder may inherit its parent's setgid bit.
 func Same(a, b *File) bool {
 	if a == nil || b == nil {
 		return a == b
@@ -46,7 +47,7 @@ func Same(a, b *File) bool {
 	return (a.Mode == b.Mode || a.Mode.IsDir() && b.Mode.IsDir()) && a.Link == b.Link && bytes.Equal(a.Data, b.Data)
 }
 
-// Read returns nil if there is no such name. It does not follow a link at the end of the path.
+// Read returns what a path holds, or nil if it does not exist. It does not follow a link at the end of the path.
 func Read(path string) (*File, error) {
 	folder, _, err := openFolder(filepath.Dir(path))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -91,7 +92,7 @@ func readRegular(folder *os.Root, name string, checked fs.FileInfo) ([]byte, err
 	return io.ReadAll(io.LimitReader(file, maxFile))
 }
 
-// ReadThrough is Read for what the path leads to.
+// ReadThrough is like Read, but follows a link at the end of the path, if that can be trusted.
 func ReadThrough(path string) (*File, error) {
 	resolved, err := Resolve(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -102,7 +103,7 @@ func ReadThrough(path string) (*File, error) {
 	return Read(resolved)
 }
 
-// Put makes the name hold the file, or with nil removes it. Others see the old or the new, never a part.
+// Put replaces what a path holds, or removes it if f is nil. Others see the old contents or the new, never a part.
 func Put(path string, f *File) error {
 	folder, info, err := openFolder(filepath.Dir(path))
 	if f == nil && errors.Is(err, fs.ErrNotExist) {
@@ -187,7 +188,7 @@ func RemoveTree(path string) error {
 	return parent.RemoveAll(name)
 }
 
-// Names lists a folder. One that cannot be read is empty.
+// Names returns the names in a folder, or none if it cannot be read.
 func Names(dir string) (names []string) {
 	entries, _ := os.ReadDir(dir)
 	for _, e := range entries {

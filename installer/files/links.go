@@ -11,7 +11,7 @@ import (
 	"twpc/cache/account"
 )
 
-// maxLinks ends a cycle.
+// maxLinks limits how many links are followed, so that a cycle ends.
 const maxLinks = 40
 
 // resolve follows the links in an absolute path, and describes what it leads to.

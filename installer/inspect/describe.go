@@ -63,7 +63,7 @@ func describe(bin string, f map[string]string, extraHosts []string) (*Site, erro
 	return s, err
 }
 
-// findHomePage follows Foswiki's HomePagePlugin. If it gives our hosts homes of their own, the bare site is left to the wiki.
+// findHomePage sets HomePage as Foswiki's HomePagePlugin would. It stays empty if the plugin gives the wiki's hosts home pages of their own.
 func (s *Site) findHomePage(siteDefault string, mappedHosts []string) {
 	switch {
 	case slices.ContainsFunc(mappedHosts, func(mapped string) bool {
@@ -101,7 +101,7 @@ func (s *Site) findLogs(f map[string]string, path func(string) string) {
 
 var validHost = regexp.MustCompile(`^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?$`)
 
-// ParseHost takes a URL or a bare host, and leaves out a default port.
+// ParseHost returns the scheme and host of a URL or a bare host name, without a default port.
 func ParseHost(text string) (scheme, host string, ok bool) {
 	if !strings.Contains(text, "://") {
 		text = "http://" + text

@@ -35,7 +35,7 @@ func interpreter(bin string) string {
 	return "perl"
 }
 
-// runProbe fails if it is given a library, and the wiki or its settings lie elsewhere.
+// runProbe runs probe.pl, and returns the wiki's settings. If it is given a library, it fails unless the wiki and its settings are there.
 func runProbe(bin string, as account.Account, library ...string) (map[string]string, error) {
 	var answer, complaints bytes.Buffer
 	command := as.Command(interpreter(bin), append([]string{"-e", probe}, library...)...)

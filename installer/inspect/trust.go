@@ -15,7 +15,7 @@ import (
 // The web server's user can often write the wiki's tree and its settings. These
 // checks keep either from steering an installer that root runs.
 
-// checkLinks looks at the paths that say whom to act as, and at those that the wiki resolves before the installer sees them.
+// checkLinks refuses, for root, untrusted links in paths that decide whom to act as, or that the wiki resolves before the installer sees them.
 func checkLinks(root string, names ...string) error {
 	if os.Geteuid() != 0 {
 		return nil

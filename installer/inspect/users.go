@@ -14,10 +14,10 @@ import (
 	"twpc/installer/files"
 )
 
-// nobody reads what no ordinary user owns.
+// nobody is the account that evaluates settings which no ordinary user owns.
 var nobody = account.Account{UID: 65534, GID: 65534}
 
-// withOwnGroup swaps a file's group, which may be root's, for the user's own.
+// withOwnGroup replaces the group of a file's owner, which may be root's, with that user's own group.
 func withOwnGroup(a account.Account) account.Account {
 	if own, err := account.Lookup(strconv.Itoa(a.UID)); err == nil {
 		return own
@@ -34,9 +34,9 @@ func realRoot(bin string) string {
 	return filepath.Dir(cmp.Or(resolved, bin))
 }
 
-// prober chooses who evaluates the wiki's configuration, which is Perl code that the web server's user can often write.
-// So it is that user, as the folders in their usual places show; or else someone whom nobody else could be acting for.
-func prober(bin string) account.Account {
+// chooseEvaluator chooses who evaluates the wiki's configuration, which is Perl code that the web server's user can often write.
+// It is that user, if the usual folders show who that is; or else the only user who can write the code; or else nobody.
+func chooseEvaluator(bin string) account.Account {
 	root := realRoot(bin)
 	if user := webUser(root+"/working", root+"/data"); user.UID != 0 {
 		return user
@@ -58,7 +58,7 @@ func prober(bin string) account.Account {
 // OnlyRootWrites reports whether no other user could have put code in the script folder or the library beside it.
 func OnlyRootWrites(bin string) bool { return onlyWrittenBy(0, bin) }
 
-// onlyWrittenBy is the same for one user and root.
+// onlyWrittenBy reports whether only root and the given user could have put code in the script folder or the library beside it.
 func onlyWrittenBy(uid int, bin string) bool {
 	safe := true
 	check := func(path string) {
@@ -106,7 +106,7 @@ func webUser(working, data string) account.Account {
 	return account.Self()
 }
 
-// firstOwner returns the first that is not root.
+// firstOwner returns the owner of the first path that does not belong to root.
 func firstOwner(paths ...string) (owner account.Account, found bool) {
 	for _, path := range paths {
 		if info, err := os.Lstat(path); err == nil && account.Owner(info).UID != 0 {

@@ -12,10 +12,10 @@ import (
 	"twpc/cache/config"
 )
 
-// Options is one run of the installer.
+// Options holds the options of one run of the installer.
 type Options struct {
 	config.Options
-	// These are remembered too, but only the installer needs them.
+	// These are saved in pc-options too, but only the installer needs them.
 	NoCron, ConfigureServer bool
 	// ServerConfig chooses among several web servers.
 	ServerConfig string
@@ -38,7 +38,7 @@ type Options struct {
 // oneRun are the flags that pc-options never holds.
 var oneRun = []string{"reuse", "dry-run", "check", "new-token", "forget", "help", "version", "print-rules", "compiled"}
 
-// text holds the values that need reading after the flags are parsed.
+// text holds the flags' values that need more parsing than pflag gives them.
 type text struct {
 	skipWebs, signedIn, invalidate, gate, warm, maxPage, maxSize string
 	proxies, adminAllow, ignoreParams                            []string
@@ -181,7 +181,7 @@ func describe(flag *pflag.Flag) string {
 	return map[string]string{"int64": "a whole number", "bool": "true or false", "stringSlice": "a list split by commas"}[flag.Value.Type()]
 }
 
-// spell keeps the add-on's own flags as it wrote them.
+// spell returns a flag as it is saved in pc-options. One with a short form is written as the 2008 add-on wrote it.
 func spell(flag *pflag.Flag, value string) string {
 	isSwitch := flag.Value.Type() == "bool"
 	switch {

@@ -21,7 +21,7 @@ var tracking = []string{
 	"igshid", "li_fat_id", "mc_cid", "mc_eid", "mkt_tok", "_ga", "_gl", "_hsenc", "_hsmi", "mtm_*", "pk_campaign", "pk_kwd", "srsltid",
 }
 
-// Limits on values.
+// These are the limits on the options' values.
 const (
 	maxSeconds     = 365 * 24 * 3600
 	maxRenders     = 1024
@@ -129,7 +129,7 @@ func parseNetwork(text string) (string, bool) {
 
 var size = regexp.MustCompile(`^(\d{1,15}(?:\.\d+)?) ?([KMGT]?)(?:I?B)?$`)
 
-// parseSize returns 0 for what is no size.
+// parseSize returns the bytes in a size such as 500M, or 0 if the text is not a size.
 func parseSize(text string) int64 {
 	match := size.FindStringSubmatch(strings.ToUpper(strings.TrimSpace(text)))
 	if match == nil {

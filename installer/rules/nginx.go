@@ -9,19 +9,19 @@ import (
 	"twpc/cgi/reply"
 )
 
-// Surroundings is what the location that runs view has in nginx, where one directive of a kind hides all those above it.
-// Knowing them, the rules can repeat them, and add their own. All its texts come from the server's own files.
+// Surroundings holds the directives that apply in the nginx location that runs view. In nginx, one directive hides all those of
+// its kind from outer blocks, so the rules must repeat these to add their own. All the texts come from the server's own files.
 type Surroundings struct {
 	// AddHeaders and AccessLogs are whole directives, as is Expires.
 	AddHeaders, AccessLogs []string
 	Expires                string
 	// SetsInheritance says that add_header_inherit is in use.
 	SetsInheritance bool
-	// HiddenHeaders are those of the wiki's that nginx does not pass on.
+	// HiddenHeaders are the wiki's headers that nginx does not pass on.
 	HiddenHeaders []string
-	// Logins are values that are empty for a guest.
+	// Logins are the values, such as variables, that tell the wiki who has signed in. They are empty for a guest.
 	Logins []string
-	// Conditions open the location's if blocks that have settings of their own.
+	// Conditions are the opening lines of the location's if blocks that have settings of their own.
 	Conditions []string
 	// MapsOfURI are variables that are derived from $uri.
 	MapsOfURI          []string
@@ -29,27 +29,27 @@ type Surroundings struct {
 	Counting           Counting
 	// Aside is nil if the file is sent from inside the location.
 	Aside *Aside
-	// Asides are for the rules of a server block, which hold those locations.
+	// Asides holds the surroundings of each Aside that a server block's rules must define.
 	Asides []*Surroundings
 }
 
 // Aside is a named location that sends files for a location which cannot have others inside it.
 type Aside struct {
 	Number int
-	// Back is that location's name, if it has one.
+	// Back is the name of the location that runs view, if that is a named location.
 	Back string
-	// Directives are what this one would have inherited from it.
+	// Directives are what a nested location would have inherited from the one that runs view.
 	Directives []string
 }
 
-// Counting says where nginx's workers note direct hits.
+// Counting says where nginx's workers log direct hits.
 type Counting struct {
 	Log string
 	// Foreign says that the workers run as another user than the wiki, and Root that this is root.
 	Foreign, Root bool
 }
 
-// Folder is the log's.
+// Folder returns the folder that holds the log.
 func (c Counting) Folder() string { return filepath.Dir(c.Log) }
 
 // Hints are what printed rules can learn from a running nginx.
@@ -65,7 +65,7 @@ const usualLogins = "$http_remote_user$http_x_remote_user$http_x_forwarded_user$
 
 var nginxEscape = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
-// Login is the inside of a string that is empty for a guest.
+// Login returns the contents of an nginx string that is empty for a guest, and not for someone who has signed in.
 func (s site) Login() string {
 	values := s.hints.Logins
 	if s.Around != nil {
@@ -86,7 +86,7 @@ func (s site) Login() string {
 // Var returns the name of a variable that belongs to this installation.
 func (s site) Var(name string) string { return "$twpc_" + s.ID + "_" + name }
 
-// AsideName is that of the location which sends the file.
+// AsideName returns the name of the named location that sends the file.
 func (s site) AsideName() string {
 	if s.Around == nil || s.Around.Aside == nil {
 		return "@twpc_" + s.ID
@@ -94,7 +94,7 @@ func (s site) AsideName() string {
 	return fmt.Sprintf("@twpc_%s_%d", s.ID, s.Around.Aside.Number)
 }
 
-// Asides returns the site as each such location of a server sees it. Printed rules have one.
+// Asides returns the template's data for each named location of a server block. Printed rules have one such location.
 func (s site) Asides() (all []site) {
 	if s.Around == nil {
 		return []site{s}
@@ -105,13 +105,13 @@ func (s site) Asides() (all []site) {
 	return all
 }
 
-// RepeatsHeaders reports whether the rules have add_header lines. Without any, the site's own are inherited, also later ones.
+// RepeatsHeaders reports whether the rules have add_header lines. Without any, they inherit the site's, even those that are added later.
 func (s site) RepeatsHeaders() bool {
 	a := s.Around
 	return a != nil && (s.NeedsHeaders() || len(a.AddHeaders) == 0 || a.Aside != nil || a.Expires != "" || a.EditsPages || a.SetsInheritance)
 }
 
-// ShownHeaders are the wiki's that nginx would pass on.
+// ShownHeaders returns the wiki's headers that nginx would pass on.
 func (s site) ShownHeaders() []header {
 	return slices.DeleteFunc(s.Headers(), func(h header) bool {
 		return slices.ContainsFunc(s.Around.HiddenHeaders, func(name string) bool { return strings.EqualFold(name, h.Name) })

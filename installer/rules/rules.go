@@ -35,7 +35,7 @@ const (
 	Version       = "2"
 )
 
-// segment is one part of a name that layout.Plain accepts.
+// segment matches one part of a page's name that layout.Plain accepts.
 const segment = `[A-Za-z0-9\x80-\xff][A-Za-z0-9_\x80-\xff-]*`
 
 // For returns the configuration for a server, and any caution that belongs on standard error.
@@ -43,12 +43,12 @@ func For(server string, c *config.Config) (text, caution string, err error) {
 	return site{Config: c}.write(server)
 }
 
-// Hinted is For with what has been seen of a running nginx.
+// Hinted is like For, and also uses what has been learned from a running nginx.
 func Hinted(server string, c *config.Config, hints Hints) (text, caution string, err error) {
 	return site{Config: c, hints: hints}.write(server)
 }
 
-// Around is For with knowledge of the place in nginx's configuration, which may be nil.
+// Around is like For, for a place in nginx's configuration whose surroundings are known. They may be nil.
 func Around(server string, c *config.Config, around *Surroundings) (text, caution string, err error) {
 	if around != nil {
 		known := *around
@@ -90,7 +90,7 @@ func (s site) write(server string) (text, caution string, err error) {
 	return out.String(), caution, err
 }
 
-// site is what the templates see.
+// site is the data for the templates.
 type site struct {
 	*config.Config
 	PerDirectory bool
@@ -102,7 +102,7 @@ type origin struct {
 	Folder, Scheme, Host string
 }
 
-// Origins lists the wiki's own first, since most requests will match it.
+// Origins lists the schemes and hosts that are cached. The wiki's own comes first, since most requests will match it.
 func (s site) Origins() (all []origin) {
 	for _, o := range request.Origins(len(s.Hosts), s.Scheme) {
 		all = append(all, origin{o.Name(), o.Scheme(), s.Hosts[o.Host]})
@@ -110,7 +110,7 @@ func (s site) Origins() (all []origin) {
 	return all
 }
 
-// spelling is a form of URL. Its pattern's one group, and its suffix, make the page's name.
+// spelling is a pattern for one form of a page's URL. What Group matches, followed by Suffix, is the page's name.
 type spelling struct{ Before, Group, After, Suffix string }
 
 func (s site) Spellings() []spelling {
@@ -138,7 +138,7 @@ func (s site) AcceleratedView() string {
 	return "^(?:" + s.ViewPattern() + "|" + regexp.QuoteMeta(s.ScriptURL) + `/\w+\.fcgi/view)((?:/[A-Z\x80-\xff].*|/)?)$`
 }
 
-// GatedScript matches the URL of one of the other scripts in the same way, and captures its name and path.
+// GatedScript matches the URL of a gated script, also once it has been rewritten for FastCGI, and captures the script's name and path.
 func (s site) GatedScript() string {
 	return "^" + regexp.QuoteMeta(s.ScriptURL) + `/(?:\w+\.fcgi/)?((?:` + strings.ReplaceAll(regexp.QuoteMeta(strings.Join(s.Gated, " ")), " ", "|") + `)(?:/.*)?)$`
 }
@@ -148,12 +148,12 @@ func (s site) Ignored() string {
 	return "(?:" + strings.NewReplacer(`\*`, `[^&;=]*`, " ", "|").Replace(regexp.QuoteMeta(strings.Join(s.IgnoreParams, " "))) + ")"
 }
 
-// PlainQuery matches a query that holds nothing else, but for a time stamp. A page that reads that has no bare body.
+// PlainQuery matches a query that holds only tracking parameters and a time stamp. A page that reads the stamp is never a direct hit.
 func (s site) PlainQuery() string {
 	return "(?:(?:" + s.Ignored() + "(?:=[^&;]*)?|" + s.TimeStamp() + ")(?:[&;]|$))*"
 }
 
-// LiveCookies matches the cookies that may call for a live page: those with a token that is this installation's, or anybody's.
+// LiveCookies matches the cookies that may call for a live page: those whose token has this installation's id, or no id.
 func (s site) LiveCookies() string {
 	names := request.LiveCookie
 	if !s.SignedInCached {
@@ -162,7 +162,7 @@ func (s site) LiveCookies() string {
 	return fmt.Sprintf(`(?:%s)=(?:\w*%s)?(?:%s%s[^%[2]s;]|[^%[3]s%[2]s;])`, names, request.PartSeparator, request.PartMark, s.ID)
 }
 
-// Earlier is the prefix of the variables that the first pass set, as the pass that sends the file sees them.
+// Earlier returns the prefix that Apache has added to the first pass's variables by the time of the pass that sends the file.
 func (s site) Earlier() string {
 	if s.PerDirectory {
 		return "REDIRECT_REDIRECT_"
@@ -188,7 +188,7 @@ func (s site) PagesDir() string    { return filepath.Join(s.PagesRoot(), layout.
 func (s site) LiveDir() string     { return filepath.Join(s.Root, layout.Live) }
 func (s site) WorkingName() string { return filepath.Base(filepath.Dir(s.Root)) }
 
-// Backend is the wiki's own host. Varnish speaks only plain HTTP to it.
+// Backend returns the wiki's own host and port for Varnish, which speaks only plain HTTP to it.
 func (s site) Backend() (address struct{ Host, Port string }) {
 	var err error
 	address.Host, address.Port, err = net.SplitHostPort(s.Hosts[0])
@@ -198,5 +198,5 @@ func (s site) Backend() (address struct{ Host, Port string }) {
 	return address
 }
 
-// Patience outlasts the longest wait for a slot and a render, twice over for an uncacheable page.
+// Patience returns Varnish's timeout. It allows for the longest wait for a slot and a render, twice over for an uncacheable page.
 func (s site) Patience() string { return strconv.FormatInt(2*(s.RenderSeconds+30), 10) + "s" }

@@ -11,7 +11,7 @@ import (
 // unquotable are characters that some server's syntax cannot hold in a path, however it is quoted.
 var unquotable = regexp.MustCompile(`[\x00-\x1f\x7f"'\\$?*\[\]{}]`)
 
-// What each kind of value may consist of. None of it means anything in any server's syntax.
+// These match the characters that each kind of value may have. None is special in any server's syntax.
 var (
 	urlPath   = regexp.MustCompile(`^[\w./~%+@:\x{80}-\x{10ffff}-]*$`)
 	word      = regexp.MustCompile(`^[\w.-]*$`)

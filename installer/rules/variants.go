@@ -7,10 +7,10 @@ import (
 	"strings"
 )
 
-// header is one that the wiki gives every page.
+// header is an HTTP header that the wiki gives every page.
 type header struct{ Name, Value string }
 
-// Headers are those that the rules must add.
+// Headers returns the headers that the rules must add to a direct hit.
 func (s site) Headers() (all []header) {
 	for line := range strings.Lines(s.CommonHeaders()) {
 		name, value, _ := strings.Cut(strings.TrimSpace(line), ": ")
@@ -19,16 +19,16 @@ func (s site) Headers() (all []header) {
 	return all
 }
 
-// NeedsHeaders reports whether a bare body is right only with more headers than nginx adds by itself.
+// NeedsHeaders reports whether a direct hit needs more headers than nginx adds by itself.
 func (s site) NeedsHeaders() bool { return s.DirectHeaders != "" || len(s.Languages) > 0 }
 
-// language is one of the wiki's, and a pattern for values of Accept-Language that surely choose it.
+// language is one of the wiki's languages, with a pattern for the values of Accept-Language that surely choose it.
 type language struct{ Name, Pattern string }
 
-// lowerThanBefore follows a language's "q=0." in the lists that browsers send, where each weighs less than the last.
+// lowerThanBefore matches the rest of Accept-Language after a "q=0.", if all later languages have a lower weight.
 const lowerThanBefore = `(?:9(?:, ?[a-z-]+;q=0\.[0-8])*|8(?:, ?[a-z-]+;q=0\.[0-7])*|7(?:, ?[a-z-]+;q=0\.[0-6])*|5(?:, ?[a-z-]+;q=0\.[0-4])*)`
 
-// Choices are to be tried in order, ignoring case. A header that none matches is left to the reader.
+// Choices returns the languages in the order in which their patterns are tried, ignoring case. If none matches, the reader decides.
 func (s site) Choices() (all []language) {
 	// A regional language comes before the one that it is a form of.
 	for _, name := range slices.SortedStableFunc(slices.Values(s.Languages), func(a, b string) int { return cmp.Compare(len(b), len(a)) }) {
@@ -45,7 +45,7 @@ func (s site) Choices() (all []language) {
 	return all
 }
 
-// OriginVariable is where Apache's rules note the scheme and host. On a translated wiki the language is yet to be added.
+// OriginVariable names the variable in which Apache's rules keep the scheme and host. On a translated wiki the language is added later.
 func (s site) OriginVariable() string {
 	if len(s.Languages) > 0 {
 		return "TWPC_SITE"

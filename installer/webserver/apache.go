@@ -62,7 +62,7 @@ func (s *Setup) placeInApache() error {
 	return nil
 }
 
-// mentions returns the directives that name the wiki. One that is set up by .htaccess may lie in a folder that is served whole.
+// mentions returns the directives that name the wiki's folder. If none gives it a URL, it adds those that serve a folder above it.
 func (s *Setup) mentions(r *apacheReader) []*directive {
 	direct := r.top.find(naming(s.wiki.Bin))
 	if slices.ContainsFunc(direct, mapsWiki) {
@@ -104,7 +104,7 @@ func (s *Setup) wikisHosts(top *directive, mentions []*directive) (hosts []*dire
 	if !isGlobal && hosts != nil {
 		return hosts, nil
 	}
-	// Every virtual host inherits the wiki, but not rewrite rules. Those that count have its name, or come first for their address.
+	// Virtual hosts inherit the wiki's URLs, but not rewrite rules. Those that have the wiki's name, or are the default for an address, get the rules.
 	_, port, _ := net.SplitHostPort(s.wiki.Hosts[0])
 	port = cmp.Or(port, map[string]string{"http": "80", "https": "443"}[s.wiki.Scheme])
 	var addresses []string
@@ -150,7 +150,7 @@ func (s *Setup) hasWikisName(host *directive) bool {
 	})
 }
 
-// acceleratorIn names the one that a directive or its block sets up, or returns "".
+// acceleratorIn names the accelerator that a directive or its block sets up, or returns "".
 func acceleratorIn(block *directive) string {
 	for _, d := range append(block.find(func(*directive) bool { return true }), block) {
 		switch args := strings.Join(d.args, " "); {

@@ -9,11 +9,11 @@ import (
 
 // apacheReport is what Apache itself says of its configuration. It knows which conditions hold, and what macros make.
 type apacheReport struct {
-	// files are the real paths of all that it reads, in order.
+	// files are the real paths of all the files that Apache reads, in order.
 	files []string
 	// hosts has, for each file, the lines on which its virtual hosts begin.
 	hosts map[string][]int
-	// isBuiltIn has a key for each module that it has, such as "rewrite".
+	// isBuiltIn has a key for each loaded module, such as "rewrite". The value is true if the module is compiled in.
 	isBuiltIn map[string]bool
 }
 
@@ -23,7 +23,7 @@ var (
 	reportedModule = regexp.MustCompile(`(?m)^ (\w+)_module \((static|shared)\)$`)
 )
 
-// askApache returns nil if the configuration is too broken for a report.
+// askApache has Apache list its files, virtual hosts and modules. It returns nil if the configuration is too broken for that.
 func (r *Running) askApache() *apacheReport {
 	command := r.command("-t")
 	command.Args = append(command.Args, "-D", "DUMP_INCLUDES", "-D", "DUMP_VHOSTS", "-D", "DUMP_MODULES")
@@ -52,7 +52,7 @@ func parseReport(said string) *apacheReport {
 	return report
 }
 
-// readRest adds the files that Apache reads by ways which the reader cannot follow, such as a macro's Include.
+// readRest adds the files that Apache includes in ways that apacheReader cannot follow, such as from a macro.
 func (s *Setup) readRest(r *apacheReader) {
 	if report := s.report(); report != nil {
 		for _, path := range report.files {
@@ -63,7 +63,7 @@ func (s *Setup) readRest(r *apacheReader) {
 	}
 }
 
-// followReport leaves in the tree only the files and virtual hosts that Apache has.
+// followReport removes from the tree the files and virtual hosts that Apache does not report, since they are switched off.
 func (s *Setup) followReport(r *apacheReader) {
 	report := s.report()
 	if report == nil {

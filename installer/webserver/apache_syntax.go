@@ -23,7 +23,7 @@ type apacheReader struct {
 	// source returns a file's real path and its text, and texts keeps what it returned.
 	source func(path string) (real, text string)
 	texts  map[string]string
-	// reading are the files that are open, so that one which includes itself ends.
+	// reading lists the files that are being read, so that a file which includes itself is not read for ever.
 	reading []string
 }
 
@@ -43,12 +43,12 @@ func (r *apacheReader) readFile(path string, into *directive) {
 		return
 	}
 	r.reading = append(r.reading, file)
-	r.parse(file, text, into, r.obey)
+	r.parse(file, text, into, r.interpret)
 	r.reading = r.reading[:len(r.reading)-1]
 }
 
-// obey acts on the directives that change how the rest is read.
-func (r *apacheReader) obey(d *directive) {
+// interpret acts on the directives that change how the rest is read.
+func (r *apacheReader) interpret(d *directive) {
 	switch {
 	case d.name == "serverroot" && len(d.args) == 1:
 		r.root = d.args[0]
@@ -56,7 +56,7 @@ func (r *apacheReader) obey(d *directive) {
 		r.variables[d.args[0]] = d.args[1]
 	case (d.name == "include" || d.name == "includeoptional") && len(d.args) == 1:
 		// A file of twpc's may not have been written yet.
-		paths := []string{from(r.root, d.args[0])}
+		paths := []string{absolute(r.root, d.args[0])}
 		if OwnID(paths[0]) == "" {
 			paths = included(paths[0])
 		}
@@ -66,7 +66,7 @@ func (r *apacheReader) obey(d *directive) {
 	}
 }
 
-// parse adds a file's directives to a block, and shows each to met as soon as it is in the tree.
+// parse adds a file's directives to a block, and calls met for each that opens no block, as soon as it is in the tree.
 func (r *apacheReader) parse(file, text string, outermost *directive, met func(*directive)) {
 	r.texts[file] = text
 	into := outermost

@@ -113,7 +113,7 @@ func TestOnlyErrorsThatALogGainsAreQuoted(t *testing.T) {
 	if err := os.WriteFile(path, []byte(earlier+gained), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	if got := (Logs{path: int64(len(earlier))}).Gained(); got != fmt.Sprintf("\n%s says:\n  %s\n  %s", path, apache, nginx) {
+	if got := (Logs{path: int64(len(earlier))}).NewErrors(); got != fmt.Sprintf("\n%s says:\n  %s\n  %s", path, apache, nginx) {
 		t.Errorf("got %q", got)
 	}
 }

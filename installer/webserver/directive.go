@@ -15,7 +15,7 @@ type directive struct {
 	// text is the directive as it is written, without its block.
 	text string
 	file string
-	// The offsets in that file, less anything of twpc's, at which it starts, its block's inside starts, and that ends.
+	// start, open and close are the offsets of the directive, of its block's inside and of the block's end. They do not count twpc's own lines.
 	start, open, close int
 	parent             *directive
 	children           []*directive
@@ -59,8 +59,8 @@ func naming(bin string) func(*directive) bool {
 	}
 }
 
-// mostDepth ends a file that includes itself.
-const mostDepth = 16
+// maxIncludeDepth limits the nesting of includes, so that a file which includes itself is not read for ever.
+const maxIncludeDepth = 16
 
 // included lists the files that an include names.
 func included(pattern string) (paths []string) {

@@ -14,7 +14,7 @@ import (
 // Setup is what one server needs for one wiki: files of twpc's own, and lines that include them in the site's.
 type Setup struct {
 	*Running
-	// Own are by path. Their text depends on settings that are found late, so it is made when it is asked for.
+	// Own holds twpc's own files by path. Each text is made on demand, since it depends on settings that are found later.
 	Own map[string]func() (string, error)
 	// Edited has the new text of the site's files.
 	Edited map[string]string
@@ -25,11 +25,11 @@ type Setup struct {
 
 	wiki   *config.Config
 	traces Traces
-	// ids are all that the wiki has had in this server.
+	// ids are all the installation ids that the wiki has had in this server.
 	ids        []string
 	texts      map[string]string
 	insertions map[string][]insertion
-	// accelerator names the one that runs the wiki under Apache, if any.
+	// accelerator is "mod_perl" or "FastCGI" if one of those runs the wiki under Apache.
 	accelerator string
 	report      func() *apacheReport
 }
@@ -111,7 +111,7 @@ func (s *Setup) read(path string) (real, text string) {
 	return real, s.texts[real]
 }
 
-// readText gives no text for a file that cannot be read. The server's own test has the last word on that.
+// readText returns a file's real path and its text. The text is empty if the file cannot be read, which the server's own test will report.
 func readText(path string) (real, text string) {
 	real = realPath(path)
 	if f, _ := files.Read(real); f != nil {
@@ -133,7 +133,7 @@ func (s *Setup) insert(d *directive, at int, text string) {
 	}
 }
 
-// own returns the path of one of twpc's files, which lie beside the server's main one.
+// own adds one of twpc's own files to the setup, and returns its path, which is beside the server's main file.
 func (s *Setup) own(part string, text func() (string, error)) string {
 	path := filepath.Join(filepath.Dir(s.Config), fmt.Sprintf("twpc-%s-%s.conf", s.wiki.ID, part))
 	s.Own[path] = func() (string, error) {

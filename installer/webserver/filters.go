@@ -11,9 +11,9 @@ import (
 	"twpc/cache/layout"
 )
 
-// FindFilter names a directive, with its file, by which a web server may edit the wiki's pages. It looks in the
-// wiki's .htaccess files and in this user's running servers, and says whether any of those names the wiki.
-// A needless finding costs only some speed, so whatever may apply to a view is taken to.
+// FindFilter names a directive, with its file, by which a web server may edit the wiki's pages. It looks in the wiki's
+// .htaccess files and in this user's running servers. wasRead is true if one of those servers names the wiki.
+// A false finding costs only some speed, so any directive that might apply to a view counts.
 func FindFilter(wiki *config.Config) (filter string, wasRead bool) {
 	var scopes []*directive
 	for _, server := range All() {
@@ -21,7 +21,7 @@ func FindFilter(wiki *config.Config) (filter string, wasRead bool) {
 			scopes, wasRead = append(scopes, top), true
 		}
 	}
-	// The server that reads them may be another user's, so all are taken to be read.
+	// The wiki's server may be another user's, whose AllowOverride is unknown, so every .htaccess file counts.
 	anyServer := &apacheReader{texts: map[string]string{}}
 	scopes = append(scopes, overrides{anyServer, []string{".htaccess"}, map[string]bool{"/": true}}.downTo(wiki.Bin)...)
 	for _, top := range scopes {
@@ -69,8 +69,8 @@ func encloses(folder, path string) bool {
 	return isWithin(path, folder) || isWithin(realPath(path), realPath(folder))
 }
 
-// passingFilters are those of Apache's that leave a page's text alone. Any other is taken to edit it.
-var passingFilters = []string{"deflate", "brotli_compress", "zstd_compress", "inflate", "buffer", "rate_limit", "cache"}
+// harmlessFilters are Apache's output filters that leave a page's text alone. Any other filter is taken to edit it.
+var harmlessFilters = []string{"deflate", "brotli_compress", "zstd_compress", "inflate", "buffer", "rate_limit", "cache"}
 
 // nginxFilters are the directives by which nginx edits a reply's body.
 var nginxFilters = []string{"sub_filter", "subs_filter", "ssi", "add_before_body", "add_after_body", "js_body_filter"}
@@ -81,7 +81,7 @@ func editsPages(d *directive, wiki *config.Config) bool {
 		return false
 	}
 	edits := func(list string) bool {
-		return slices.ContainsFunc(strings.Split(list, ";"), func(name string) bool { return !slices.Contains(passingFilters, name) })
+		return slices.ContainsFunc(strings.Split(list, ";"), func(name string) bool { return !slices.Contains(harmlessFilters, name) })
 	}
 	switch d.name {
 	case "setoutputfilter":

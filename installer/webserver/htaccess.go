@@ -13,18 +13,18 @@ import (
 func (r *apacheReader) served(d *directive) (url, folder string) {
 	switch {
 	case d.name == "documentroot" && len(d.args) == 1:
-		return "/", from(r.root, d.args[0])
+		return "/", absolute(r.root, d.args[0])
 	case (d.name == "alias" || d.name == "scriptalias") && len(d.args) == 2:
-		return d.args[0], from(r.root, d.args[1])
+		return d.args[0], absolute(r.root, d.args[1])
 	}
 	return "", ""
 }
 
-// overrides knows in which folders Apache reads .htaccess files. In doubt, it does.
+// overrides knows in which folders Apache reads .htaccess files. In doubt, it assumes that Apache reads them.
 type overrides struct {
 	*apacheReader
 	names []string
-	// allowed has the folders with an AllowOverride of their own.
+	// allowed says, for each folder with an AllowOverride of its own, whether that allows anything.
 	allowed map[string]bool
 }
 
@@ -35,7 +35,7 @@ func (r *apacheReader) overrides() overrides {
 	}
 	for _, d := range r.top.find(named("allowoverride", "allowoverridelist")) {
 		if block := d.within("directory"); block != nil && len(block.args) == 1 && len(d.args) > 0 {
-			folders, _ := filepath.Glob(filepath.Clean(from(r.root, block.args[0])))
+			folders, _ := filepath.Glob(filepath.Clean(absolute(r.root, block.args[0])))
 			for _, folder := range folders {
 				o.allowed[folder] = o.allowed[folder] || !strings.EqualFold(d.args[0], "none")
 			}
@@ -53,7 +53,7 @@ func (o overrides) areRead(folder string) bool {
 	}
 }
 
-// in returns a block for each such file in one folder. Any user may have written them, so they include nothing.
+// in returns a block for each .htaccess file in one folder. Any user may have written them, so their includes are not followed.
 func (o overrides) in(folder string) (blocks []*directive) {
 	if !o.areRead(folder) {
 		return nil
@@ -69,7 +69,7 @@ func (o overrides) in(folder string) (blocks []*directive) {
 	return blocks
 }
 
-// downTo returns those of a folder and of the folders above it.
+// downTo returns the .htaccess files of a folder and of all the folders above it.
 func (o overrides) downTo(folder string) []*directive {
 	if parent := filepath.Dir(folder); parent != folder {
 		return append(o.downTo(parent), o.in(folder)...)
@@ -80,7 +80,7 @@ func (o overrides) downTo(folder string) []*directive {
 // overridesFor returns the .htaccess files that apply to a folder.
 func (r *apacheReader) overridesFor(folder string) []*directive { return r.overrides().downTo(folder) }
 
-// allOverrides returns those of every site. Apache's own test reads none of them.
+// allOverrides returns the .htaccess files of every site. Apache's own test reads none of them.
 func (r *apacheReader) allOverrides() (blocks []*directive) {
 	o := r.overrides()
 	// A folder that allows overrides may be served in ways that name no folder, such as UserDir.

@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-// Logs has the length that each of some servers' logs had at one moment.
+// Logs holds the length that each log file had when WatchLogs was called.
 type Logs map[string]int64
 
 // WatchLogs finds the logs among the files that the servers' main processes hold open.
@@ -29,11 +29,11 @@ func WatchLogs(servers ...*Running) Logs {
 	return logs
 }
 
-// complaint matches a line of an error log, as Apache and nginx write it unless they are told otherwise.
-var complaint = regexp.MustCompile(`(?m)^(?:\[[^]\n]+\]|[\d/]+ [\d:]+) \[(?:\w*:)?(?:emerg|alert|crit|error)\].*|^(?:AH\d+|apache2|httpd|nginx): .*`)
+// errorLine matches a line of an error log, as Apache and nginx write it unless they are told otherwise.
+var errorLine = regexp.MustCompile(`(?m)^(?:\[[^]\n]+\]|[\d/]+ [\d:]+) \[(?:\w*:)?(?:emerg|alert|crit|error)\].*|^(?:AH\d+|apache2|httpd|nginx): .*`)
 
-// Gained quotes the last errors that have been logged since, to end a message with. It returns "" if there are none.
-func (l Logs) Gained() string {
+// NewErrors quotes the last errors that have been logged since WatchLogs, for the end of a message. It returns "" if there are none.
+func (l Logs) NewErrors() string {
 	const mostBytes, mostLines = 1 << 20, 5
 	var said string
 	for _, path := range slices.Sorted(maps.Keys(l)) {
@@ -43,7 +43,7 @@ func (l Logs) Gained() string {
 		}
 		text, _ := io.ReadAll(io.NewSectionReader(log, l[path], mostBytes))
 		_ = log.Close()
-		if lines := complaint.FindAllString(string(text), -1); lines != nil {
+		if lines := errorLine.FindAllString(string(text), -1); lines != nil {
 			said += fmt.Sprintf("\n%s says:\n  %.2000s", path, strings.Join(lines[max(len(lines)-mostLines, 0):], "\n  "))
 		}
 	}

@@ -12,7 +12,7 @@ const (
 	ownHeadEnd = ". Changes here are lost.\n"
 )
 
-// WrittenFor returns the script folder that the text of such a file names, or "".
+// WrittenFor returns the script folder that the first line of one of twpc's files names, or "" for any other text.
 func WrittenFor(text string) string {
 	rest, isOwn := strings.CutPrefix(text, ownHead)
 	if bin, _, found := strings.Cut(rest, ownHeadEnd); isOwn && found {
@@ -25,7 +25,7 @@ const anyID = `[0-9a-f]+`
 
 var ownName = regexp.MustCompile(`^twpc-(` + anyID + `)-[a-z0-9]+\.conf$`)
 
-// OwnID returns the id of the installation that such a file is named for, or "" for any other path.
+// OwnID returns the installation id in the name of one of twpc's files, or "" for any other path.
 func OwnID(path string) string {
 	if match := ownName.FindStringSubmatch(filepath.Base(path)); match != nil {
 		return match[1]
@@ -43,7 +43,7 @@ func marksOf(ids string) *regexp.Regexp {
 		`|^[ \t]*# twpc-(?:` + ids + `) begins(?s:.*?)# twpc-(?:` + ids + `) ends[ \t\r]*(?:\n|\z)`)
 }
 
-// Without takes out of a file of the site's whatever twpc has put in it.
+// Without returns the text of a site's file without the lines that the given installation has added.
 func Without(text, id string) string {
 	if !strings.Contains(text, "twpc-"+id) {
 		return text
@@ -51,10 +51,10 @@ func Without(text, id string) string {
 	return marksOf(regexp.QuoteMeta(id)).ReplaceAllString(text, "")
 }
 
-// WithoutAny is for a wiki's own .htaccess, in which a block of any id is that wiki's.
+// WithoutAny removes twpc's lines whatever their id. It is for a wiki's own .htaccess, in which all of them are that wiki's.
 func WithoutAny(text string) string { return marksOf(anyID).ReplaceAllString(text, "") }
 
-// NewFileMark is in an .htaccess that was not there before.
+// NewFileMark marks an .htaccess that twpc has created, so that an uninstall can delete it.
 const NewFileMark = " begins, in a new file\n"
 
 // WithBlock puts rules at the top of an .htaccess.

@@ -8,14 +8,14 @@ import (
 	"strings"
 )
 
-// loadModules enables what the rules need, as a2enmod would, but in a file that uninstall takes away.
+// loadModules returns the lines that load the modules which the rules need. Unlike a2enmod's links, they go in a file that uninstall removes.
 func loadModules(top *directive, root string, forCGI bool) (text string) {
 	folder, loaded := "/usr/lib/apache2/modules", ""
 	for _, d := range top.find(named("loadmodule")) {
 		if len(d.args) == 2 {
 			loaded += " " + d.args[0]
 			// A module that is not Apache's own may lie anywhere.
-			if dir := filepath.Dir(from(root, d.args[1])); exists(filepath.Join(dir, "mod_actions.so")) {
+			if dir := filepath.Dir(absolute(root, d.args[1])); exists(filepath.Join(dir, "mod_actions.so")) {
 				folder = dir
 			}
 		}
@@ -39,8 +39,8 @@ func loadModule(name, file string) string {
 // keptMark begins the comment above a module that twpc has handed over to the site.
 const keptMark = "# twpc loaded this module"
 
-// keepSitesModules compares the site's use of modules before and after the change. A module is
-// the whole server's, so the change must neither wake lines that were dormant nor put any to sleep.
+// keepSitesModules compares the site's use of modules before and after the change. Modules are shared by the whole
+// server, so loading one must not activate any of the site's lines, and unloading one must not disable any.
 func (s *Setup) keepSitesModules() error {
 	texts := maps.Clone(s.Edited)
 	for path, text := range s.Own {
@@ -49,7 +49,7 @@ func (s *Setup) keepSitesModules() error {
 			return err
 		}
 	}
-	before, after := s.startApache(nil), s.startApache(texts)
+	before, after := s.simulateApache(nil), s.simulateApache(texts)
 	if !maps.EqualFunc(before.loaded, after.loaded, func(_, _ *directive) bool { return true }) {
 		for _, block := range before.allOverrides() {
 			if realPath(filepath.Dir(block.file)) == realPath(s.wiki.Bin) {
@@ -59,23 +59,23 @@ func (s *Setup) keepSitesModules() error {
 			after.run(block, true)
 		}
 	}
-	woken, kept := map[string][]string{}, map[string][]string{}
+	activated, kept := map[string][]string{}, map[string][]string{}
 	for _, u := range before.uses {
 		later, isStillThere := after.byKey[u.useKey]
 		// The wiki's own lines for CGI are what twpc loads that module for.
 		isWikis := u.isForCGI && s.accelerator != "" && s.concernsWiki(u.directive)
-		if !isStillThere || isWikis || before.meets(u) == after.meets(later) {
+		if !isStillThere || isWikis || before.hasModule(u) == after.hasModule(later) {
 			continue
 		}
 		place := fmt.Sprintf("%s:%d: %.60s", u.file, before.lineOf(u.directive), u.text)
-		if before.meets(u) && u.isLive {
+		if before.hasModule(u) && u.isLive {
 			kept[u.module] = append(kept[u.module], place)
-		} else if after.meets(later) && later.isLive {
-			woken[u.module] = append(woken[u.module], place)
+		} else if after.hasModule(later) && later.isLive {
+			activated[u.module] = append(activated[u.module], place)
 		}
 	}
-	if len(woken) > 0 {
-		return s.refuseToWake(woken)
+	if len(activated) > 0 {
+		return s.refuseToActivate(activated)
 	}
 	for _, module := range slices.Sorted(maps.Keys(kept)) {
 		s.handOver(before, module, kept[module])
@@ -99,18 +99,18 @@ func (s *Setup) concernsWiki(d *directive) bool {
 	return false
 }
 
-func (s *Setup) refuseToWake(woken map[string][]string) error {
-	modules, lines := slices.Sorted(maps.Keys(woken)), ""
+func (s *Setup) refuseToActivate(activated map[string][]string) error {
+	modules, lines := slices.Sorted(maps.Keys(activated)), ""
 	for _, module := range modules {
-		lines += listPlaces(woken[module])
+		lines += listPlaces(activated[module])
 	}
 	return fmt.Errorf("twpc's rules need mod_%s. Loading that in %s would change what these lines do:%s\n"+
 		"If that is right, enable it yourself (a2enmod %s, or a LoadModule line), reload Apache, and run this again. "+
 		"If not, remove those lines, or install without --configure-server", strings.Join(modules, " and mod_"), s, lines, strings.Join(modules, " "))
 }
 
-// handOver has the site load a module itself, where it includes the file of twpc's that does so now.
-func (s *Setup) handOver(now *apacheStart, module string, places []string) {
+// handOver keeps a module that the site has come to need. It adds a LoadModule line to the site's file, where twpc's file is included now.
+func (s *Setup) handOver(now *apacheSimulation, module string, places []string) {
 	load := now.loaded[module]
 	includes := now.top.find(func(d *directive) bool {
 		return strings.HasPrefix(d.name, "include") && len(d.args) == 1 && filepath.Base(d.args[0]) == filepath.Base(load.file)

@@ -14,7 +14,7 @@ import (
 	"twpc/installer/rules"
 )
 
-// nginxPlace is a location that runs view, as it is written. If several servers include its file, it has a block in each.
+// nginxPlace is one location that runs view. It has a block for each server that includes the location's file.
 type nginxPlace []*directive
 
 func (s *Setup) placeInNginx() error {
@@ -84,14 +84,14 @@ func (s *Setup) wikisServers(top *directive) []*directive {
 	if servers != nil {
 		return servers
 	}
-	// One that passes nothing to FastCGI is a proxy in front of the wiki's own server.
+	// A server block that passes nothing to FastCGI is a proxy in front of the wiki's own server.
 	return top.find(func(d *directive) bool {
 		return isServer(d) && d.find(named("fastcgi_pass")) != nil &&
-			slices.ContainsFunc(ownOf(d, "server_name"), func(names *directive) bool { return slices.ContainsFunc(names.args, isWikisName) })
+			slices.ContainsFunc(childrenNamed(d, "server_name"), func(names *directive) bool { return slices.ContainsFunc(names.args, isWikisName) })
 	})
 }
 
-// viewURLs are the long and short ones of the home page, and of a topic with digits, which a pattern may treat otherwise.
+// viewURLs returns the long and short URLs of the home page, and of a topic with a digit, which a pattern may treat differently.
 func (s *Setup) viewURLs() (urls []string) {
 	for _, topic := range []string{s.wiki.HomeTopic, "Topic2"} {
 		page := "/" + s.wiki.HomeWeb + "/" + topic
@@ -100,7 +100,7 @@ func (s *Setup) viewURLs() (urls []string) {
 	return slices.Compact(urls)
 }
 
-// placesIn also says why servers have none.
+// placesIn returns the locations that run view in the given servers, and the reason for each server that has none.
 func (s *Setup) placesIn(servers []*directive) (places []nginxPlace, why error) {
 	for _, server := range servers {
 		locations, err := s.viewLocations(server, s.viewURLs())
@@ -119,8 +119,8 @@ func (s *Setup) placesIn(servers []*directive) (places []nginxPlace, why error) 
 	return places, why
 }
 
-// surround returns the surroundings of each block of a place. Rules inside the location are best, since they inherit
-// what the admin adds later. Where they cannot go, or would have to differ by server, each server gets a location aside.
+// surround returns the surroundings of each block of a place. Rules inside the location are best, since they inherit what the
+// admin adds later. If they cannot go there, or would have to differ by server, each server gets a named location instead.
 func (s *Setup) surround(place nginxPlace, number int) (arounds []*rules.Surroundings, err error) {
 	nests := true
 	for _, location := range place {
@@ -136,7 +136,7 @@ func (s *Setup) surround(place nginxPlace, number int) (arounds []*rules.Surroun
 	if nests {
 		return arounds, nil
 	}
-	for _, d := range ownOf(place[0], "try_files") {
+	for _, d := range childrenNamed(place[0], "try_files") {
 		return nil, fmt.Errorf("%s: twpc's rules need a try_files of their own in this location, and nginx allows only one; "+
 			"take this one out, or install without --configure-server", s.whereInNginx(d))
 	}
@@ -146,7 +146,7 @@ func (s *Setup) surround(place nginxPlace, number int) (arounds []*rules.Surroun
 	return arounds, nil
 }
 
-// include adds a line of its own where the layout allows.
+// include inserts an include directive at an offset in a block, on a line of its own if the layout allows.
 func (s *Setup) include(block *directive, at int, path string) {
 	text, line := s.texts[block.file], "include \""+path+"\";"
 	lineStart := strings.LastIndexByte(text[:at], '\n') + 1

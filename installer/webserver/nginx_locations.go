@@ -39,7 +39,7 @@ func (r *router) locationFor(block *directive, url string) *directive {
 // search follows ngx_http_core_find_location. An exact match or a pattern is final; a prefix may yet give way to an outer pattern.
 func (r *router) search(block *directive, url string) (found *directive, isFinal bool) {
 	longest, allowsPatterns := -1, true
-	for _, d := range ownOf(block, "location") {
+	for _, d := range childrenNamed(block, "location") {
 		switch modifier, name := locationOf(d); {
 		case modifier == "=" && name == url:
 			return d, true
@@ -54,7 +54,7 @@ func (r *router) search(block *directive, url string) (found *directive, isFinal
 			found = inner
 		}
 	}
-	for _, d := range ownOf(block, "location") {
+	for _, d := range childrenNamed(block, "location") {
 		if allowsPatterns && r.matches(d, url) {
 			if inner := r.locationFor(d, url); inner != nil {
 				return inner, true
@@ -79,15 +79,15 @@ func (r *router) matches(location *directive, url string) bool {
 		compiled.MatchTimeout = time.Second
 		matches, err = compiled.MatchString(url)
 	}
-	// The library takes \K for a letter.
+	// The regexp2 library reads \K as a plain letter, so such a pattern cannot be judged.
 	if (err != nil || strings.Contains(pattern, `\K`)) && r.unjudged == nil {
 		r.unjudged = location
 	}
 	return matches
 }
 
-// viewLocations returns those of a server that run view for one of the URLs, or says why there is none.
-// Rewrites need no following, since the rules act only where a request ends up under one of these URLs.
+// viewLocations returns the locations of a server that run view for one of the URLs, or says why there is none.
+// Rewrites need not be followed, since the rules act only where a request ends up under one of these URLs.
 func (s *Setup) viewLocations(server *directive, urls []string) (found []*directive, why error) {
 	var r router
 	var reached []*directive
@@ -120,19 +120,19 @@ func (s *Setup) viewLocations(server *directive, urls []string) (found []*direct
 // the way to a script, and not the answer to a refusal or a failure.
 func fallbacksOf(server, location *directive) (next []*directive) {
 	var names []string
-	for _, d := range ownOf(location, "try_files") {
+	for _, d := range childrenNamed(location, "try_files") {
 		names = append(names, lastWord(d))
 	}
 	code := "404"
-	for _, d := range ownOf(location, "return") {
+	for _, d := range childrenNamed(location, "return") {
 		code = lastWord(d)
 	}
 	for _, d := range inEffect(location, "error_page") {
-		if slices.Contains(d.args, code) && len(ownOf(location, "fastcgi_pass")) == 0 {
+		if slices.Contains(d.args, code) && len(childrenNamed(location, "fastcgi_pass")) == 0 {
 			names = append(names, lastWord(d))
 		}
 	}
-	for _, d := range ownOf(server, "location") {
+	for _, d := range childrenNamed(server, "location") {
 		if modifier, name := locationOf(d); modifier == "@" && slices.Contains(names, "@"+name) {
 			next = append(next, d)
 		}
@@ -142,7 +142,7 @@ func fallbacksOf(server, location *directive) (next []*directive) {
 
 // whyNotView returns nil if a location gives the wiki's view script the page that the URL names.
 func (s *Setup) whyNotView(location *directive) error {
-	if len(ownOf(location, "fastcgi_pass")) == 0 {
+	if len(childrenNamed(location, "fastcgi_pass")) == 0 {
 		for _, d := range location.children {
 			if strings.HasSuffix(d.name, "_pass") {
 				return fmt.Errorf("%s: %s hands views to another server, whose own rules a direct hit would skip; configure that one, with --server-config", s.whereInNginx(d), d.name)

@@ -10,9 +10,9 @@ import (
 
 var (
 	uriVariable = regexp.MustCompile(`\$(?:(?:document_)?uri\b|\{(?:document_)?uri\})`)
-	// rewriting are the directives that are run as a script, and leave nothing to inherit.
+	// rewriting matches the directives that nginx runs as a script, and that a nested location does not inherit.
 	rewriting = regexp.MustCompile(`^(?:if|set|set_by_lua.*|rewrite|return|break|include)$`)
-	// notRepeated are those that choose a handler, that have already let the request in, or that the rules have themselves.
+	// notRepeated matches the directives that choose a handler, that have already let the request in, or that the rules set themselves.
 	notRepeated = regexp.MustCompile(`^(?:location|try_files|root|alias|internal|limit_except|mirror|.*_pass|fastcgi_.*|(?:rewrite|access)_by_lua.*` +
 		`|satisfy|allow|deny|auth_.*|limit_(?:req|conn).*` +
 		`|add_header(?:_inherit)?|access_log|expires|types|default_type|(?:source_)?charset|gzip_(?:static|vary|http_version|proxied)|brotli_static` +
@@ -35,12 +35,12 @@ func surroundingsOf(location *directive) *rules.Surroundings {
 	for _, d := range inEffect(location, "fastcgi_hide_header") {
 		around.HiddenHeaders = append(around.HiddenHeaders, lastWord(d))
 	}
-	for _, d := range ownOf(location, "if") {
+	for _, d := range childrenNamed(location, "if") {
 		if slices.ContainsFunc(d.children, func(d *directive) bool { return !rewriting.MatchString(d.name) }) {
 			around.Conditions = append(around.Conditions, d.text)
 		}
 	}
-	for _, d := range ownOf(location.within("http"), "map") {
+	for _, d := range childrenNamed(location.within("http"), "map") {
 		if len(d.args) == 2 && uriVariable.MatchString(d.args[0]) && !strings.Contains(d.args[0], "sent_http_") {
 			around.MapsOfURI = append(around.MapsOfURI, d.args[1])
 		}
@@ -57,12 +57,12 @@ func textsOf(directives []*directive) (texts []string) {
 	return texts
 }
 
-// addedHeaders is inEffect for add_header, whose inheritance can be changed since nginx 1.29.3.
+// addedHeaders returns the add_header directives that apply in a block. Since nginx 1.29.3, add_header_inherit can change which those are.
 func addedHeaders(block *directive) []*directive {
 	if block == nil {
 		return nil
 	}
-	own, mode := ownOf(block, "add_header"), settingIn(block, "add_header_inherit")
+	own, mode := childrenNamed(block, "add_header"), settingIn(block, "add_header_inherit")
 	if mode == "off" || mode != "merge" && len(own) > 0 {
 		return own
 	}
@@ -80,7 +80,7 @@ func loginsOf(location *directive) (values []string) {
 	return values
 }
 
-// asideOf describes a location of the server's own that stands in for one inside the location given.
+// asideOf describes the named location that sends files for a location which cannot have others nested in it.
 func asideOf(location *directive, number int) *rules.Aside {
 	aside := &rules.Aside{Number: number}
 	if modifier, name := locationOf(location); modifier == "@" {

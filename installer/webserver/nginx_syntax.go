@@ -28,15 +28,15 @@ func (s *Setup) readNginx() *directive {
 func (s *Setup) readNginxFile(path string, into *directive, depth int) {
 	file, text := s.read(path)
 	parseNginx(file, text, into, func(pattern string, into *directive) {
-		for _, path := range nginxIncludes(from(filepath.Dir(s.Config), pattern)) {
-			if depth < mostDepth {
+		for _, path := range nginxIncludes(absolute(filepath.Dir(s.Config), pattern)) {
+			if depth < maxIncludeDepth {
 				s.readNginxFile(path, into, depth+1)
 			}
 		}
 	})
 }
 
-// parseNginx reports no errors, since nginx itself is asked for those. A block that is never closed keeps a close of 0.
+// parseNginx adds a text's directives to a block. It reports no errors, since nginx itself is asked for those. An unclosed block's close stays 0.
 func parseNginx(file, text string, top *directive, include func(pattern string, into *directive)) {
 	var d *directive
 	for into, next := top, 0; ; {
@@ -82,7 +82,7 @@ func nginxWord(token string) string {
 	return nginxEscape.Replace(token)
 }
 
-// luaLength measures a block of Lua up to and with the brace that ends it.
+// luaLength returns the length of a block of Lua, including the brace that ends it.
 func luaLength(text string) int {
 	depth := 1
 	for _, at := range luaToken.FindAllStringIndex(text, -1) {
@@ -133,15 +133,15 @@ func (s *Setup) whereInNginx(d *directive) string {
 	return fmt.Sprintf("%s:%d", d.file, strings.Count(strings.Join(parts[:earlier+1], ""), "\n")+1)
 }
 
-// ownOf returns a block's own directives of one kind.
-func ownOf(block *directive, name string) []*directive {
+// childrenNamed returns a block's own directives of one kind.
+func childrenNamed(block *directive, name string) []*directive {
 	return slices.DeleteFunc(slices.Clone(block.children), func(d *directive) bool { return d.name != name })
 }
 
 // inEffect returns the directives of one kind that apply in a block: those of the nearest level that has any.
 func inEffect(block *directive, name string) (found []*directive) {
 	for ; block != nil && len(found) == 0; block = block.parent {
-		found = ownOf(block, name)
+		found = childrenNamed(block, name)
 	}
 	return found
 }

@@ -67,7 +67,7 @@ func FuzzNginxSyntax(f *testing.F) {
 					t.Fatalf("%q is not undone", edited)
 				}
 				// Before the closing brace of a text that nginx refuses, there may be half a directive.
-				if now := parsedNginx(edited).find(isBlock); at == block.open && !strings.ContainsAny(text, `"'\`) && (len(now) <= i || len(ownOf(now[i], "include")) == 0) {
+				if now := parsedNginx(edited).find(isBlock); at == block.open && !strings.ContainsAny(text, `"'\`) && (len(now) <= i || len(childrenNamed(now[i], "include")) == 0) {
 					t.Fatalf("the include in %q is in another block", edited)
 				}
 			}
@@ -89,7 +89,7 @@ func TestNginxChoosesALocation(t *testing.T) {
 		"location ~ bin { location ~ C { } location ~ B { it; } }",
 		"location @bin { } location / { location /bin/ { it; } }",
 	} {
-		if got := new(router).locationFor(parsedNginx(text), "/bin/view/A/B"); got == nil || len(ownOf(got, "it")) == 0 {
+		if got := new(router).locationFor(parsedNginx(text), "/bin/view/A/B"); got == nil || len(childrenNamed(got, "it")) == 0 {
 			t.Errorf("in %q it chooses %+v", text, got)
 		}
 	}

@@ -28,7 +28,7 @@ func (r *Running) ForeignWorkers(wiki *config.Config) (workers account.Account, 
 	return workers, false
 }
 
-// counting says where the workers note direct hits. Those of another user follow no link, which the wiki's user could plant.
+// counting says where the workers log direct hits. Workers of another user are given a path without links, which the wiki's user could plant.
 func (s *Setup) counting() (rules.Counting, error) {
 	workers, areForeign := s.ForeignWorkers(s.wiki)
 	if !areForeign {

@@ -23,14 +23,14 @@ var ErrStopped = errors.New("has stopped; start it again")
 // Test has the server read its configuration.
 func (r *Running) Test() error { return r.TestEdits(nil) }
 
-// TestEdits is Test for files that will get these earlier texts back if it fails. Its error counts lines in those.
+// TestEdits is like Test, for files that get their earlier texts back if it fails. The line numbers in its error refer to those texts.
 func (r *Running) TestEdits(earlier map[string]string) error {
 	output, err := r.command("-t").CombinedOutput()
 	if err == nil {
 		return nil
 	}
 	said := strings.TrimSpace(string(output))
-	for _, pattern := range faultyLines {
+	for _, pattern := range errorPlaces {
 		said = pattern.ReplaceAllStringFunc(said, func(place string) string {
 			at := pattern.FindStringSubmatchIndex(place)
 			line, file := at[2*pattern.SubexpIndex("line"):], at[2*pattern.SubexpIndex("file"):]
@@ -42,8 +42,8 @@ func (r *Running) TestEdits(earlier map[string]string) error {
 	return fmt.Errorf("%s refuses the configuration, and would not start (%w):\n%s\nMend that, and run this again", r, err, said)
 }
 
-// faultyLines are how Apache and nginx name a place.
-var faultyLines = []*regexp.Regexp{
+// errorPlaces match the file and line in Apache's and nginx's error messages.
+var errorPlaces = []*regexp.Regexp{
 	regexp.MustCompile(`line (?P<line>\d+) of (?P<file>/[^:\n]*)`), regexp.MustCompile(` in (?P<file>/[^:\n]*):(?P<line>\d+)`),
 }
 
@@ -65,7 +65,7 @@ func sameLine(number int, text, other string) int {
 	return number
 }
 
-// Reload lets requests that are under way finish. A configuration that fails its test is never loaded, since Apache would stop.
+// Reload has the server load its configuration gracefully, and waits for new workers. It tests the configuration first, since a bad one would stop Apache.
 func (r *Running) Reload() error {
 	if err := r.Test(); err != nil || !r.IsRunning() {
 		return err
@@ -78,11 +78,11 @@ func (r *Running) Reload() error {
 	for deadline := time.Now().Add(ReloadLimit); !r.hasReplaced(earlier); time.Sleep(20 * time.Millisecond) {
 		// A process that has ended has no program, even before its parent has noticed.
 		if _, err := os.Readlink(fmt.Sprintf("/proc/%d/exe", r.pid)); errors.Is(err, fs.ErrNotExist) {
-			return fmt.Errorf("%s %w%s", r, ErrStopped, logs.Gained())
+			return fmt.Errorf("%s %w%s", r, ErrStopped, logs.NewErrors())
 		}
 		if time.Now().After(deadline) {
 			return fmt.Errorf("%s has passed its test, but has started no new workers after %v%s", r, ReloadLimit,
-				cmp.Or(logs.Gained(), ", and has logged no error. It may be too busy; run this again when it is quieter"))
+				cmp.Or(logs.NewErrors(), ", and has logged no error. It may be too busy; run this again when it is quieter"))
 		}
 	}
 	return nil

@@ -15,14 +15,14 @@ import (
 	"twpc/cache/account"
 )
 
-// Running is a web server's main process. One that comes from an Invocation has none, and can only be tested.
+// Running is a web server and its main process. One that is made from an Invocation has no process, and can only be tested.
 type Running struct {
 	Nginx bool
 	// Config is its main file, and Root the folder that relative paths start from.
 	Config, Root string
 	pid          int
 	program      string
-	// args are those that say which configuration to read.
+	// args are the server's arguments that say which configuration to read, and environ is its environment.
 	args, environ []string
 }
 
@@ -30,7 +30,7 @@ func (r *Running) String() string {
 	return fmt.Sprintf("%s (%s)", map[bool]string{true: "nginx", false: "Apache"}[r.Nginx], r.Config)
 }
 
-// All lists those that this user has started. Another user's could be any program that they like, and it is about to be run.
+// All lists the web servers that this user has started. Another user's are left out, since the installer runs each server's program.
 func All() (servers []*Running) {
 	for _, folder := range processes() {
 		if info, err := os.Stat(folder); err == nil && account.Owner(info).UID == os.Geteuid() {
@@ -42,7 +42,7 @@ func All() (servers []*Running) {
 	return servers
 }
 
-// processes lists their folders in /proc.
+// processes returns the folder in /proc of every process.
 func processes() []string {
 	folders, _ := filepath.Glob("/proc/[0-9]*")
 	return folders
@@ -101,7 +101,7 @@ func (r *Running) readArguments(words []string, start string) {
 		case configFlag:
 			r.Config = value
 		case rootFlag:
-			value = from(start, value)
+			value = absolute(start, value)
 			r.Root = value
 		}
 		r.args = append(r.args, flag, value)
@@ -110,11 +110,11 @@ func (r *Running) readArguments(words []string, start string) {
 	if defaults := build.FindStringSubmatch(string(said)); defaults != nil {
 		r.Root, r.Config = cmp.Or(r.Root, defaults[1]), cmp.Or(r.Config, defaults[2])
 	}
-	r.Config = from(r.Root, r.Config)
+	r.Config = absolute(r.Root, r.Config)
 }
 
-// from makes a path absolute.
-func from(dir, path string) string {
+// absolute makes a path absolute.
+func absolute(dir, path string) string {
 	if filepath.IsAbs(path) {
 		return path
 	}

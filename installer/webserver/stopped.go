@@ -19,12 +19,12 @@ type Invocation struct {
 	Environ []string `json:"environ,omitempty"`
 }
 
-// Invocation returns this server's.
+// Invocation returns how the server was started.
 func (r *Running) Invocation() *Invocation {
 	return &Invocation{r.Nginx, r.program, r.Config, r.Root, r.args, r.environ}
 }
 
-// Stopped returns the server without a process.
+// Stopped returns a server that has no process, but whose configuration can be tested.
 func (i *Invocation) Stopped() *Running {
 	r := &Running{Nginx: i.Nginx, Config: i.Config, Root: i.Root, program: i.Program, args: i.Args, environ: slices.Clone(i.Environ)}
 	// Debian's apache2ctl makes these folders as it starts the server. The test asks only that they exist.
@@ -39,18 +39,18 @@ func (i *Invocation) Stopped() *Running {
 // IsRunning is false for a server that came from an Invocation.
 func (r *Running) IsRunning() bool { return r.pid != 0 }
 
-// IsInstalled is false once the server's program or its main file has been deleted. Then nothing can make it start.
+// IsInstalled reports whether the server's program and its main file still exist. Without them it can never start.
 func (r *Running) IsInstalled() bool { return exists(r.program) && exists(r.Config) }
 
 // MainFiles are the names that distributions give a server's main file.
 var MainFiles = []string{"apache2.conf", "httpd.conf", "nginx.conf"}
 
-// programFolders are where only root installs.
+// programFolders are searched for a server's program. Only root can install programs there.
 var programFolders = []string{"/usr/sbin", "/usr/bin", "/usr/local/sbin", "/usr/local/apache2/bin", "/usr/local/nginx/sbin"}
 
-// Usual returns the way in which a distribution would start a server with this main file.
+// DefaultInvocation returns the way in which a distribution would start a server with this main file.
 // For Apache it runs the envvars beside that, so the caller must trust the folder.
-func Usual(mainFile string, nginx bool) *Invocation {
+func DefaultInvocation(mainFile string, nginx bool) *Invocation {
 	dir := filepath.Dir(mainFile)
 	i, names := &Invocation{Nginx: nginx, Config: mainFile, Root: dir, Args: []string{"-c", mainFile}}, []string{"nginx"}
 	if !nginx {

@@ -11,11 +11,11 @@ import (
 	"twpc/installer/files"
 )
 
-// Traces lead to what twpc has put in a server's configuration for one wiki.
+// Traces are the clues by which one wiki's rules are found in a server's configuration.
 type Traces struct {
 	// Bins are the wiki's script folder, and the one that it was moved from.
 	Bins []string
-	// Files once had twpc's lines. The wiki's user may have written this list.
+	// Files lists the server's files that once had twpc's lines. The wiki's user may have written this list.
 	Files []string
 }
 
@@ -93,7 +93,7 @@ func (s *Setup) markedFiles() (marked []string) {
 	return marked
 }
 
-// realPath returns the path itself if it leads nowhere.
+// realPath returns a path with its links followed, or only cleaned if it does not exist.
 func realPath(path string) string {
 	if real, err := filepath.EvalSymlinks(path); err == nil {
 		return real

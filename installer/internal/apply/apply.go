@@ -18,7 +18,7 @@ import (
 	"twpc/installer/webserver"
 )
 
-// Transaction is the steps that have been begun, over any number of plans. It ends with Commit or Undo.
+// Transaction records the steps that have been begun, over any number of plans. It ends with Commit or Undo.
 type Transaction struct {
 	interrupted context.Context
 	stop        func()
@@ -27,8 +27,8 @@ type Transaction struct {
 
 type begun struct {
 	plan.Step
-	// spare is a second name for the file that the step replaced. Renaming that back needs no free space.
-	spare string
+	// backup is a hard link to the file that the step replaced. Renaming it back needs no free space.
+	backup string
 }
 
 // Begin starts a transaction. From now on an interrupt makes the next step fail.
@@ -49,8 +49,8 @@ func (t *Transaction) Run(steps []plan.Step) error {
 			err = checkUnchanged(step)
 		}
 		if err == nil {
-			// It is listed first, since a step that fails may have done part of its work.
-			t.begun = append(t.begun, begun{step, keepSpare(step)})
+			// The step is recorded before it is taken, since one that fails may have done part of its work.
+			t.begun = append(t.begun, begun{step, keepBackup(step)})
 			err = do(step)
 		}
 		if err != nil {
@@ -63,7 +63,7 @@ func (t *Transaction) Run(steps []plan.Step) error {
 // Commit makes the steps final.
 func (t *Transaction) Commit() {
 	for _, b := range t.begun {
-		b.removeSpare()
+		b.removeBackup()
 	}
 }
 
@@ -110,17 +110,17 @@ func checkUnchanged(step plan.Step) error {
 	return nil
 }
 
-// keepSpare makes none among a web server's files, which may all be included.
-func keepSpare(step plan.Step) string {
+// keepBackup keeps a hard link to the file that a step replaces. It makes none of a web server's file, since a wildcard might include it.
+func keepBackup(step plan.Step) string {
 	if f, isFile := step.(plan.File); isFile && !f.OfServer && f.New != nil && f.Old != nil && f.Old.Mode.IsRegular() {
-		return files.Spare(f.Path)
+		return files.Backup(f.Path)
 	}
 	return ""
 }
 
-func (b begun) removeSpare() {
-	if b.spare != "" && files.Put(b.spare, nil) != nil {
-		_ = files.Put(b.spare, nil) // after that, the next run removes it as a stray
+func (b begun) removeBackup() {
+	if b.backup != "" && files.Put(b.backup, nil) != nil {
+		_ = files.Put(b.backup, nil) // after that, the next run removes it as a leftover
 	}
 }
 
@@ -155,8 +155,8 @@ func (b begun) undo() error {
 	case plan.File:
 		switch {
 		case checkUnchanged(s) == nil:
-		case b.spare != "":
-			return files.Restore(b.spare, s.Path)
+		case b.backup != "":
+			return files.Restore(b.backup, s.Path)
 		default:
 			return files.Put(s.Path, s.Old)
 		}
@@ -166,7 +166,7 @@ func (b begun) undo() error {
 		}
 	case plan.Reload:
 		if s.OnUndo {
-			// One that has stopped will find its old files when it is started.
+			// A server that has stopped will find its old files when it is started.
 			if err := s.Server.Reload(); !errors.Is(err, webserver.ErrStopped) {
 				return err
 			}

@@ -1,4 +1,4 @@
-// Package cachework is what the installer does inside the cache. It all runs with the rights of the cache's owner.
+// Package cachework makes, clears and removes the cache for the installer, with the rights of the cache's owner.
 package cachework
 
 import (
@@ -40,7 +40,7 @@ func AsOwner(w *config.Wiki, work func() error) error {
 	return w.Owner().Do(work)
 }
 
-// Make makes a cache where there was none, or only a place for its pages.
+// Make creates the cache's folders. With pagesOnly, it creates only a new folder for an existing cache's pages.
 func Make(c *config.Config, pagesOnly bool) error {
 	s := cache.New(c)
 	return AsOwner(&s.Wiki, func() error {
@@ -56,17 +56,17 @@ func Make(c *config.Config, pagesOnly bool) error {
 func Start(s *cache.Store, previous *config.Config, legacy bool) error {
 	err := AsOwner(&s.Wiki, func() error {
 		if legacy {
-			// Its folders were open to everyone. Whatever cannot be deleted is cleared next.
+			// The 2008 add-on's folders could be written by everyone. Whatever cannot be deleted is cleared next.
 			_ = os.RemoveAll(s.Root)
 		}
-		// Workers leave when they lose their sockets.
+		// Warm workers exit when they lose their sockets.
 		err := errors.Join(s.Pages.Disk.Prepare(), migrate(s.Visitors), s.Disk.Trash(layout.Warm), s.Tasks.RecordInstall())
 		if failed := s.Changes.StartAfresh("twpc was installed"); failed != nil {
 			return errors.Join(err, failed, s.Pages.Abandon())
 		}
 		return err
 	})
-	// Rules that still look there must find nothing.
+	// Server rules that still point to the old folder of pages must find nothing there.
 	if previous != nil && previous.PagesRoot() != s.PagesRoot() && (previous.Bin == s.Bin || previous.Root == s.Root) {
 		err = errors.Join(err, Of(previous).RemovePages(&s.Wiki))
 	}
@@ -79,7 +79,7 @@ func Start(s *cache.Store, previous *config.Config, legacy bool) error {
 	return err
 }
 
-// Activity differs after any page has been stored or dropped, or any edit recorded.
+// Activity returns a fingerprint that changes whenever a page is stored or dropped, or an edit is recorded.
 func (c Cache) Activity() (activity string) {
 	_ = AsOwner(&c.Wiki, func() error {
 		activity = fmt.Sprint(c.pages.Disk.Read(layout.Pages, "_index", "table"), c.disk.Names("changes"))
@@ -88,7 +88,7 @@ func (c Cache) Activity() (activity string) {
 	return activity
 }
 
-// DropPages leaves pending edits and changers as they are.
+// DropPages withdraws every page, and leaves pending edits and changers as they are.
 func (c Cache) DropPages(cause string) error {
 	return AsOwner(&c.Wiki, func() error {
 		return c.pages.OrAbandon(c.pages.Lock(func(l *pages.Locked) error {
@@ -116,7 +116,7 @@ func (c Cache) RemovePages(as *config.Wiki) error {
 // drainLimit is how long uninstall waits for requests that are under way.
 const drainLimit = 90 * time.Second
 
-// Drain waits until no builder has been at work for a moment. One that is still queued needs vief.
+// Drain waits until no builder has held a lock for half a second, since a builder that is still queued will need vief.
 func (c Cache) Drain() {
 	const look, quietLooks = 100 * time.Millisecond, 5
 	for deadline, quiet := time.Now().Add(drainLimit), 0; quiet < quietLooks && time.Now().Before(deadline); quiet++ {
@@ -132,8 +132,8 @@ func (c Cache) Drain() {
 	}
 }
 
-// Remove takes the pages out of use first, so that any rules left in the
-// web server do nothing even if some files cannot be deleted.
+// Remove deletes the cache and twpc's logs. It takes the pages out of use first, so that any rules
+// left in the web server do nothing even if some files cannot be deleted.
 func (c Cache) Remove() error {
 	err := AsOwner(&c.Wiki, func() error {
 		return errors.Join(disk.UnlessAbsent(os.Remove(string(c.pages.Log.Warnings))), disk.UnlessAbsent(os.Remove(string(c.pages.Log.Debug))))
@@ -160,8 +160,8 @@ func (c Cache) Remove() error {
 // RemoveTrials deletes the scratch caches that the installer tries its programs with, which lie beside the real one.
 func (c Cache) RemoveTrials() error {
 	return AsOwner(&c.Wiki, func() (err error) {
-		for _, path := range files.Strays(filepath.Dir(c.Root)) {
-			// A resident Perl that is leaving may get in the way of the first try.
+		for _, path := range files.Leftovers(filepath.Dir(c.Root)) {
+			// A resident Perl that is exiting may make the first try fail.
 			if os.RemoveAll(path) != nil {
 				err = errors.Join(err, os.RemoveAll(path))
 			}

@@ -56,13 +56,13 @@ func (c *checkup) report(f health.Finding) {
 	}
 }
 
-// Run returns an error if there is a problem.
+// Run checks an installation, and prints each result. It returns an error if it has found a problem.
 func Run(out io.Writer, subject *privilege.Subject) error {
 	site, installed := subject.Site, subject.Previous
 	c := &checkup{Config: installed, subject: subject, out: out, reinstall: "./install -u " + options.Quote(site.Bin)}
 	_, err := config.Load(site.Bin)
-	if err = cmp.Or(err, subject.PreviousError); c.expect(err == nil, "pc-config is whole", whatIsThere(site, err), c.reinstall) {
-		c.health, c.prober = health.NewChecker(cache.New(installed)), probe.New(installed, probe.Patient)
+	if err = cmp.Or(err, subject.PreviousError); c.expect(err == nil, "pc-config is whole", describeBroken(site, err), c.reinstall) {
+		c.health, c.prober = health.NewChecker(cache.New(installed)), probe.New(installed, probe.LongTimeout)
 		findings := c.health.Check(c.reinstall)
 		for _, f := range findings {
 			if f.Remedy == health.CronRemedy {
@@ -93,8 +93,8 @@ func Run(out io.Writer, subject *privilege.Subject) error {
 	return nil
 }
 
-// whatIsThere describes a wiki whose pc-config cannot be used.
-func whatIsThere(site *inspect.Site, err error) string {
+// describeBroken describes a wiki whose pc-config cannot be used.
+func describeBroken(site *inspect.Site, err error) string {
 	switch {
 	case parts.HasLegacy(site.Bin):
 		return "this wiki has the 2008 PublicCacheAddOn, not twpc"
@@ -104,7 +104,7 @@ func whatIsThere(site *inspect.Site, err error) string {
 	return fmt.Sprintf("twpc is installed, but damaged: %v", err)
 }
 
-// checkFiles looks for what only the installer can know to be wrong.
+// checkFiles makes the checks that need the installer's knowledge of the plugin's files and the wiki's scripts.
 func (c *checkup) checkFiles() {
 	missing, _ := parts.PluginFiles(c.Config)
 	missing = slices.DeleteFunc(missing, func(path string) bool {

@@ -21,7 +21,7 @@ import (
 	"twpc/installer/webserver"
 )
 
-// loggingLimit is how long the web server may take to tell of a direct hit.
+// loggingLimit is how long the web server may take to log a direct hit.
 const loggingLimit = 2 * time.Second
 
 func (c *checkup) checkServer() {
@@ -31,7 +31,7 @@ func (c *checkup) checkServer() {
 		return
 	}
 	var fast probe.Answer
-	slow, err := c.prober.GetSlowly(paths[0], nil)
+	slow, err := c.prober.GetBypassing(paths[0], nil)
 	if err == nil {
 		fast, err = c.prober.Get(c.Site(), paths[0], nil)
 	}
@@ -89,7 +89,7 @@ func (c *checkup) checkEdits() bool {
 	return edit == "" || c.expect(false, "", "the web server edits pages ("+edit+"), but cannot edit those that twpc has compressed", c.reinstall)
 }
 
-// checkHost compares the two ways to a page under one of the wiki's names, since each virtual host has rules of its own.
+// checkHost compares cached and bypassing replies under one of the wiki's host names, since each virtual host has rules of its own.
 func (c *checkup) checkHost(host string, paths []string) {
 	p := c.prober
 	p.Host = host
@@ -110,7 +110,8 @@ func (c *checkup) checkHost(host string, paths []string) {
 		"print twpc's rules again, and put them where their first lines say; if that does not help, take them out")
 }
 
-// checkProxy asks by the wiki's name, which may lead through the proxy, and also straight, as a proxy on this machine would.
+// checkProxy checks that twpc recognises the trusted proxy. It asks by the wiki's name, which may lead
+// through the proxy, and also with the headers that a proxy on this machine would send.
 func (c *checkup) checkProxy(path string) {
 	if len(c.TrustedProxies) == 0 {
 		return
@@ -158,7 +159,7 @@ func (c *checkup) checkDirect(fast probe.Answer) {
 	}
 }
 
-// checkCounting comes after checkServer, whose direct hits may be the first that the web server has had to tell of.
+// checkCounting checks that direct hits are counted. It must follow checkServer, which may cause the first direct hit.
 func (c *checkup) checkCounting(earlier []health.Finding) {
 	i := slices.IndexFunc(earlier, func(f health.Finding) bool { return f.Text == health.Uncounted })
 	if i < 0 {

@@ -8,7 +8,8 @@ import (
 	"unicode"
 )
 
-// Say prints a line. Text from the wiki cannot drive the terminal, and a closed terminal is no reason to stop halfway.
+// Say prints a line without control characters, so that text from the wiki cannot drive the terminal.
+// It ignores errors, since a closed terminal is no reason to stop an install halfway.
 func Say(out io.Writer, format string, args ...any) {
 	_, _ = fmt.Fprintln(out, strings.Map(func(c rune) rune {
 		if unicode.IsControl(c) && c != '\n' && c != '\t' {
@@ -18,13 +19,13 @@ func Say(out io.Writer, format string, args ...any) {
 	}, fmt.Sprintf(format, args...)))
 }
 
-// Notes are said at the end, if all goes well.
+// Notes are messages that are printed at the end, if all goes well.
 type Notes []string
 
-// Add adds a note.
+// Add formats a note, and appends it.
 func (n *Notes) Add(format string, args ...any) { *n = append(*n, fmt.Sprintf(format, args...)) }
 
-// Say prints them.
+// Say prints the notes, one to a line.
 func (n Notes) Say(out io.Writer) {
 	for _, note := range n {
 		Say(out, "%s", note)

@@ -10,8 +10,8 @@ import (
 	"twpc/installer/inspect"
 )
 
-// Crontabs returns those that may hold the cleaner's line, the one to add it to first.
-// Root's comes first only if nobody else can replace the cleaner, which root would then run.
+// Crontabs returns the crontabs that may hold the cleaner's line. A new line belongs in the first,
+// which is root's only if nobody else can replace the cleaner that root would then run.
 func Crontabs(w *config.Wiki) []crontab.Table {
 	own := crontab.Table{}
 	if os.Geteuid() != 0 || w.UID == 0 {
@@ -24,7 +24,7 @@ func Crontabs(w *config.Wiki) []crontab.Table {
 	return []crontab.Table{owners, own}
 }
 
-// IsScheduled reports whether any of them runs the cleaner.
+// IsScheduled reports whether any of the wiki's Crontabs runs the cleaner.
 func IsScheduled(w *config.Wiki) bool {
 	return slices.ContainsFunc(Crontabs(w), func(table crontab.Table) bool {
 		text, _ := table.Read()
@@ -32,7 +32,7 @@ func IsScheduled(w *config.Wiki) bool {
 	})
 }
 
-// RootsLines returns those of root's crontab that run a program of twpc's which another user could replace.
+// RootsLines returns the lines of root's crontab that run a program of twpc's which another user could replace.
 func RootsLines(w *config.Wiki) string {
 	if Crontabs(w)[0].User == "" {
 		return ""

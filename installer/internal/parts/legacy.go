@@ -7,7 +7,7 @@ import (
 	"twpc/installer/files"
 )
 
-// What the 2008 add-on left in a wiki, beyond the names that twpc takes over.
+// These are the programs and patches that the 2008 add-on left in a wiki, apart from the names that twpc takes over.
 var (
 	LegacyPrograms = []string{"pccr", "pccr.bin", "pccr-installed", "pcal", "pc-kbashlib"}
 	LegacyPatched  = []string{"TWiki.pm", "TWiki/Func.pm", "TWiki/UI/View.pm"}

@@ -14,11 +14,11 @@ import (
 type Programs struct {
 	// FastReader starts before the Go runtime. PlainReader is for a host on which that does not work.
 	FastReader, PlainReader []byte
-	// Others are by their names in the script folder.
+	// Others holds the remaining programs, by their names in the script folder.
 	Others map[string][]byte
 }
 
-// ReadPrograms reads them from a folder that scripts/build has filled.
+// ReadPrograms reads the programs from a folder that scripts/build has filled.
 func ReadPrograms(dir string) (p *Programs, err error) {
 	read := func(name string) []byte {
 		data, failed := os.ReadFile(filepath.Join(dir, name))
@@ -34,7 +34,7 @@ func ReadPrograms(dir string) (p *Programs, err error) {
 	return p, err
 }
 
-// Like gives a program the owner and mode of the wiki's own script, which is what suexec insists on.
-func Like(script *files.File, data []byte) *files.File {
+// Executable returns a program's file with the owner and mode of the wiki's own script, which is what suexec insists on.
+func Executable(script *files.File, data []byte) *files.File {
 	return &files.File{Data: data, Mode: script.Mode.Perm()&^0o022 | 0o500, Owner: script.Owner}
 }

@@ -10,7 +10,7 @@ import (
 	"twpc/installer/files"
 )
 
-// FindScript returns the path of the wiki's own view script. A Perl view wins, since a wiki upgrade puts one there.
+// FindScript returns the path of the wiki's own view script. It prefers view to vief, since a wiki upgrade puts its new script there.
 func FindScript(w *config.Wiki) (string, error) {
 	for _, name := range []string{layout.View, layout.Wiki, layout.Backup} {
 		if f, err := files.ReadThrough(w.Program(name)); err != nil || IsWikiScript(f) {
@@ -27,7 +27,7 @@ func ViewIsPerl(w *config.Wiki) bool {
 	return IsWikiScript(view)
 }
 
-// IsWikiScript tells the wiki's own view from a reader, twpc's or the add-on's.
+// IsWikiScript reports whether a file is the wiki's own view script, and not twpc's or the add-on's reader.
 func IsWikiScript(f *files.File) bool {
 	if f == nil {
 		return false

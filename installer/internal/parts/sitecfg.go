@@ -8,14 +8,14 @@ import (
 // Each line that the installer adds ends with one of these.
 const (
 	ourLine = "# added by twpc"
-	// The second also says that a line break was added before it.
+	// ourLineAfterBreak also records that a line break was added before the line.
 	ourLineAfterBreak = ourLine + ", with a line break"
 )
 
 var (
 	finalTrue = regexp.MustCompile(`(?m)^[ \t]*1;(\s|#[^\n]*)*\z`)
 	endOfCode = regexp.MustCompile(`(?m)^__(END|DATA)__\b`)
-	// A setting that has lost its comment, as when configure rewrites the file, or that the 2008 add-on wrote.
+	// pluginSetting matches a setting that has lost its comment, as when configure rewrites the file, or that the 2008 add-on wrote.
 	pluginSetting = regexp.MustCompile(`(?m)^[ \t]*\$(TWiki|Foswiki)::cfg\{['"]?Plugins['"]?\}\{['"]?PublicCachePlugin['"]?\}\{['"]?\w+['"]?\}\s*=\s*[^;\n]*;[ \t]*(#[^\n]*)?\r?(\n|\z)`)
 	addedLine     = regexp.MustCompile(`\r?\n[^\n]*` + ourLineAfterBreak + `\r?\n|(?m)^[^\n]*` + ourLine + `\r?(\n|\z)`)
 	disabling     = regexp.MustCompile(`Enabled['"]?\}\s*=\s*(0|''|""|'0'|"0");`)

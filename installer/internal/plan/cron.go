@@ -14,7 +14,7 @@ import (
 	"twpc/installer/internal/privilege"
 )
 
-// schedule gives cron the cleaner's line, and takes away that of the folder which the wiki was moved from.
+// schedule plans to add the cleaner's line to a crontab, and to remove the line for the folder that the wiki was moved from.
 func (d *Draft) schedule(w *config.Wiki, movedFrom string) {
 	tables, cleaner := parts.Crontabs(w), w.Program(layout.Cleaner)
 	if parts.RootsLines(w) != "" {
@@ -40,7 +40,7 @@ func (d *Draft) schedule(w *config.Wiki, movedFrom string) {
 	}
 }
 
-// moveFromRoot leaves a line that does more than run the program, since the rest may need root.
+// moveFromRoot plans to move twpc's lines from root's crontab to the owner's. A line that does anything else stays, since it may need root.
 func (d *Draft) moveFromRoot(w *config.Wiki, owners crontab.Table) {
 	split := func(text string) (moved, kept string) {
 		return crontab.Extract(text, w.Program(layout.Cleaner), w.Program(layout.Prebuilder))
@@ -92,7 +92,7 @@ func (d *Draft) readCrontab(table crontab.Table) (text string, err error) {
 	return text, err
 }
 
-// editCrontab leaves a table alone that cannot be read.
+// editCrontab plans to change a crontab's text, unless the crontab cannot be read.
 func (d *Draft) editCrontab(table crontab.Table, verb string, change func(string) string) {
 	if old, err := d.readCrontab(table); err == nil && change(old) != old {
 		d.tables[table] = change(old)

@@ -14,7 +14,7 @@ import (
 	"twpc/installer/internal/console"
 )
 
-// Draft is a plan in the making. Its first error ends the planning.
+// Draft collects the steps of a plan, and notes for the admin. Its first error ends the planning.
 type Draft struct {
 	Steps []Step
 	Notes console.Notes
@@ -82,9 +82,9 @@ func (d *Draft) edit(path string, change func(string) string) {
 	}
 }
 
-// removeStrays plans to delete the temporary files that a killed run left in some folders.
-func (d *Draft) removeStrays(dirs ...string) {
-	for _, path := range files.Strays(dirs...) {
+// removeLeftovers plans to delete the temporary files that a killed run left in some folders.
+func (d *Draft) removeLeftovers(dirs ...string) {
+	for _, path := range files.Leftovers(dirs...) {
 		d.put(path, nil)
 	}
 }

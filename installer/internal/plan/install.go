@@ -23,8 +23,8 @@ import (
 	pluginhooks "twpc/plugin-hooks"
 )
 
-// Installation is all that the plans of an install are made from. An install has three, in the order of this file,
-// because each needs something that is known only once the one before has been applied.
+// Installation holds everything that an install is planned from. There are three plans, Programs, Settings
+// and Reader, because each needs something that is known only once the one before has been applied.
 type Installation struct {
 	*privilege.Subject
 	// Config is the new configuration.
@@ -33,12 +33,12 @@ type Installation struct {
 	// Script is the wiki's own view script, and ScriptPath is where it was found.
 	Script     *files.File
 	ScriptPath string
-	// Legacy says that the 2008 add-on is here.
+	// Legacy is true if the wiki has the 2008 add-on.
 	Legacy bool
 }
 
 func (in Installation) setting(text string) *files.File {
-	f := parts.Like(in.Script, []byte(text))
+	f := parts.Executable(in.Script, []byte(text))
 	f.Mode = f.Mode&^0o111 | 0o200
 	return f
 }
@@ -53,18 +53,18 @@ func (d *Draft) putConfig(in Installation) {
 func (d *Draft) Programs(in Installation) {
 	c := in.Config
 	d.checkOwner(in)
-	d.removeStrays(parts.WorkFolders(&c.Wiki)...)
+	d.removeLeftovers(parts.WorkFolders(&c.Wiki)...)
 	original := d.read(in.ScriptPath)
 	d.put(c.Program(layout.Wiki), original)
-	d.put(c.Program(layout.Backup), parts.Like(in.Script, in.Script.Data))
+	d.put(c.Program(layout.Backup), parts.Executable(in.Script, in.Script.Data))
 	if in.Legacy {
-		// The old programs are about to stop understanding one another.
+		// The add-on's reader will not work with the new programs, so the wiki's own script takes its place for now.
 		d.put(c.Program(layout.View), original)
 		d.Notes.Add("The 2008 PublicCacheAddOn was here. Its programs, its patches and its cached pages are gone, and twpc has taken its place.")
 	}
 	d.removeLegacyPatches(c.Lib)
 	for _, name := range slices.Sorted(maps.Keys(in.Programs.Others)) {
-		d.put(c.Program(name), parts.Like(in.Script, in.Programs.Others[name]))
+		d.put(c.Program(name), parts.Executable(in.Script, in.Programs.Others[name]))
 	}
 	d.makeCache(c)
 	if in.Previous == nil || in.Previous.Bin != c.Bin {
@@ -95,12 +95,12 @@ func (d *Draft) Reader(in Installation, program []byte) {
 	const perlStarts = 500 * time.Millisecond
 	c, view := in.Config, in.Config.Program(layout.View)
 	if parts.ViewIsPerl(&c.Wiki) && runtime.GOOS == "linux" {
-		// Given this one line, Perl runs vief, as does Linux, so the file is then free to change.
-		d.put(view, parts.Like(in.Script, []byte("#!./"+layout.Wiki+c.Suffix+"\n")))
+		// Both Perl and Linux run vief when they find this one line, so view can then be safely replaced.
+		d.put(view, parts.Executable(in.Script, []byte("#!./"+layout.Wiki+c.Suffix+"\n")))
 		d.add(Pause(perlStarts))
 	}
 	text, _ := c.Format() // Settings has reported any error
-	stamped := parts.Like(in.Script, reader.Stamp(program, c.Program(layout.Config), text))
+	stamped := parts.Executable(in.Script, reader.Stamp(program, c.Program(layout.Config), text))
 	d.put(view, stamped)
 	if c.GateAll {
 		d.put(c.Program(layout.Gate), stamped)
@@ -141,7 +141,7 @@ func (d *Draft) checkOwner(in Installation) {
 	}
 }
 
-// makeCache also makes --cache-dir's folder for the cache's owner, who may be unable to.
+// makeCache plans to create the cache if it is missing. It includes the folder of --cache-dir, which the cache's owner may be unable to create.
 func (d *Draft) makeCache(c *config.Config) {
 	owner, hadRoot, hadPages := c.Owner(), files.Exists(c.Root), files.Exists(c.PagesRoot())
 	if c.CacheDir != "" {
@@ -166,7 +166,7 @@ func (d *Draft) putDirectLinks(c *config.Config, wanted bool) {
 		link = &files.File{Link: filepath.Join(c.PagesRoot(), layout.Direct), Mode: fs.ModeSymlink | 0o777, Owner: &owner}
 	}
 	folder := c.Program(layout.DirectFolder)
-	d.removeStrays(folder)
+	d.removeLeftovers(folder)
 	d.put(c.Program(layout.DirectLink), link)
 	d.put(filepath.Join(folder, "all"), link)
 	if !wanted {
@@ -191,7 +191,7 @@ func (d *Draft) putPlugin(in Installation) {
 	})
 }
 
-// putTopics leaves a help topic alone once someone has edited it.
+// putTopics plans to write the help topics, except one that someone has edited.
 func (d *Draft) putTopics(in Installation) {
 	for _, name := range parts.HelpTopics {
 		path := filepath.Join(in.Config.Data, in.Config.SystemWeb, name)
@@ -202,7 +202,7 @@ func (d *Draft) putTopics(in Installation) {
 	}
 }
 
-// putRecord writes root's record of a wiki. An empty one is removed, and the folder with the last.
+// putRecord plans to write root's record of a wiki. An empty record is removed, and so is the folder once it has no others.
 func (d *Draft) putRecord(bin string, record privilege.Record) {
 	if os.Geteuid() != 0 {
 		return

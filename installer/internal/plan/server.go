@@ -20,13 +20,13 @@ import (
 	"twpc/installer/webserver"
 )
 
-// ServerChange is what must happen to web servers' files. A nil one changes nothing.
+// ServerChange lists the changes to web servers' files. A nil ServerChange changes nothing.
 type ServerChange struct {
-	// Server is the one that gets the rules. It is nil if they go in .htaccess, or nowhere.
+	// Server is the web server that gets the rules. It is nil if they go in .htaccess, or nowhere.
 	Server *webserver.Running
-	// Texts are by path.
+	// Texts holds the new text of each file, by its path.
 	Texts map[string]string
-	// marked are the paths among those that will hold something of twpc's, and obsolete the files to delete.
+	// marked lists the files in Texts that will hold something of twpc's, and obsolete lists the files to delete.
 	marked, obsolete []string
 	// affected are the servers whose files change.
 	affected []*webserver.Running
@@ -40,7 +40,7 @@ func (change *ServerChange) files() []string {
 	return slices.Sorted(slices.Values(change.marked))
 }
 
-// ConfigFiles lists the files as pc-config does.
+// ConfigFiles returns the paths of the files that hold something of twpc's, encoded for pc-config.
 func (change *ServerChange) ConfigFiles() (encoded []string) {
 	for _, path := range change.files() {
 		encoded = append(encoded, (&url.URL{Path: path}).EscapedPath())
@@ -48,7 +48,7 @@ func (change *ServerChange) ConfigFiles() (encoded []string) {
 	return encoded
 }
 
-// FindServer returns nil if no server is to get rules.
+// FindServer finds the wiki's web server, and works out the changes to its files. It returns nil if no server is to get rules.
 func FindServer(s *privilege.Subject, c *config.Config, notes *console.Notes) (*ServerChange, error) {
 	if !s.Options.ConfigureServer {
 		return nil, nil
@@ -92,7 +92,7 @@ func mayChangeServer(s *privilege.Subject) bool {
 
 func htaccessOf(c *config.Config) string { return filepath.Join(c.Bin, ".htaccess") }
 
-// chooseServer returns nil if the rules must go in .htaccess.
+// chooseServer returns the setup of the one running server that serves the wiki, or nil if the rules must go in .htaccess.
 func chooseServer(s *privilege.Subject, c *config.Config, running []*webserver.Running) (*webserver.Setup, error) {
 	var setups []*webserver.Setup
 	var failures error
@@ -121,7 +121,7 @@ func chooseServer(s *privilege.Subject, c *config.Config, running []*webserver.R
 	return nil, fmt.Errorf("no running Apache or nginx has %s in its configuration.\n%s; or install without the rules, by --configure-server=", filepath.Dir(c.Bin), remedy)
 }
 
-// removal takes the wiki's rules out of its .htaccess and out of every server, running or not, but for the one that is chosen to get new ones.
+// removal returns the change that takes the wiki's rules out of its .htaccess, and out of every server but the chosen one, running or not.
 func removal(s *privilege.Subject, c *config.Config, running []*webserver.Running, chosen *webserver.Setup) (*ServerChange, error) {
 	change := &ServerChange{Texts: map[string]string{}}
 	if f, _ := files.Read(htaccessOf(c)); f != nil {
@@ -178,7 +178,7 @@ func (d *Draft) configureServer(in Installation, change *ServerChange) {
 	}
 }
 
-// unconfigureServer takes out only what bears twpc's marks.
+// unconfigureServer plans to take the wiki's rules out of all servers. It removes only what bears twpc's marks.
 func (d *Draft) unconfigureServer(s *privilege.Subject, c *config.Config) {
 	change, err := removal(s, c, webserver.All(), nil)
 	if d.fail(err); err == nil {
@@ -186,7 +186,7 @@ func (d *Draft) unconfigureServer(s *privilege.Subject, c *config.Config) {
 	}
 }
 
-// changeServers reports whether there is anything to do. After each step the servers could start: a file is written before
+// changeServers plans the change, and reports whether it has any steps. The servers could start after each step: a file is written before
 // it is included, modules are loaded before they are used, and no file is deleted until the servers have passed their test without it.
 func (d *Draft) changeServers(change *ServerChange) bool {
 	first, earlier := len(d.Steps), map[string]string{}
@@ -219,7 +219,7 @@ func (d *Draft) changeServers(change *ServerChange) bool {
 	return true
 }
 
-// putServerFile keeps the mode and the owner of a file of the site's.
+// putServerFile plans to write or remove one of a web server's files. The site's own files keep their mode and owner.
 func (d *Draft) putServerFile(path string, f *files.File) {
 	old, first := d.read(path), len(d.Steps)
 	if old != nil && !old.Mode.IsRegular() {
@@ -238,7 +238,7 @@ func (d *Draft) putServerFile(path string, f *files.File) {
 	}
 }
 
-// invocation is nil unless a server gets rules.
+// invocation returns how the server that gets the rules was started, or nil if there is no such server.
 func (change *ServerChange) invocation() *webserver.Invocation {
 	if change == nil || change.Server == nil {
 		return nil

@@ -39,7 +39,7 @@ func textOf(f *files.File) string {
 // Step is one of the types in this file. Its text completes "would ..." and "could not ...".
 type Step interface{ String() string }
 
-// File makes a path hold New, where it holds Old. Either may be nil for nothing.
+// File replaces what a path holds, Old, with New. Either is nil if there is no file.
 type File struct {
 	Path     string
 	Old, New *files.File
@@ -71,7 +71,7 @@ func (c Crontab) String() string {
 // Test has a web server read its configuration, whether it is running or not.
 type Test struct {
 	Server *webserver.Running
-	// Earlier has the texts that its files get back if that fails.
+	// Earlier holds the texts that the server's files get back if the test fails.
 	Earlier map[string]string
 }
 
@@ -80,7 +80,7 @@ func (t Test) String() string { return fmt.Sprintf("have %s test its configurati
 // Reload has a web server test and load its configuration.
 type Reload struct {
 	Server *webserver.Running
-	// OnUndo marks the one that stands before the changes to the server's files. It acts only after those have been undone.
+	// OnUndo marks a Reload that is listed before the changes to the server's files. It acts only after those have been undone.
 	OnUndo bool
 }
 

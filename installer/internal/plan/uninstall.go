@@ -35,7 +35,7 @@ func (d *Draft) Uninstall(s *privilege.Subject, c *config.Config) {
 	if files.Exists(w.Root) {
 		d.add(Drain{c})
 	}
-	d.removeStrays(parts.WorkFolders(w)...)
+	d.removeLeftovers(parts.WorkFolders(w)...)
 	d.removePlugin(c)
 	d.removePrograms(w, layout.GateHook, layout.Gate)
 	d.removePrograms(w, parts.LegacyPrograms...)
@@ -88,7 +88,7 @@ func (d *Draft) removeGateLines(w *config.Wiki) {
 	}
 }
 
-// removeLegacyPatches must come before the plugin is replaced, since they call into the old one.
+// removeLegacyPatches must come before the plugin is replaced, since the 2008 add-on's patches call its own plugin.
 func (d *Draft) removeLegacyPatches(lib string) {
 	for _, name := range parts.LegacyPatched {
 		d.edit(filepath.Join(lib, name), parts.WithoutLegacyPatches)

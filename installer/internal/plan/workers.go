@@ -13,7 +13,7 @@ import (
 	"twpc/installer/internal/privilege"
 )
 
-// admitWorkers is for an nginx whose workers run as another user than the wiki. They must see the cache, and need a folder for their log.
+// admitWorkers checks that nginx's workers can read the cache, and plans a folder for their log, if they run as another user than the wiki.
 func (d *Draft) admitWorkers(c *config.Config, change *ServerChange) {
 	if change == nil || change.Server == nil || !files.Exists(c.Root) {
 		return
@@ -31,7 +31,7 @@ func (d *Draft) admitWorkers(c *config.Config, change *ServerChange) {
 	log, owner := filepath.Join(c.Root, traffic.DropBoxLog(workers.GID)), &account.Account{UID: c.Owner().UID, GID: workers.GID}
 	if !files.Exists(filepath.Dir(log)) {
 		d.put(filepath.Dir(log), &files.File{Mode: fs.ModeDir | 0o770, Owner: owner})
-		// With a step of its own, the log does not stand in the way when the folder's step is undone.
+		// The log has a step of its own, so that an undo removes it before its folder.
 		d.put(log, &files.File{Mode: 0o660, Owner: owner})
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"twpc/cache/edge"
 )
 
-// CheckCDNs sees that each CDN's token can be read by the wiki's user, and not from the web.
+// CheckCDNs checks that each CDN's token can be read by the wiki's user, and not from the web.
 // It looks with that user's rights, since pc-options may have named the file.
 func (s *Subject) CheckCDNs() (err error) {
 	owner := s.Site.Owner()
@@ -26,7 +26,7 @@ func (s *Subject) CheckCDNs() (err error) {
 			return errors.New("this wiki has several languages, and Cloudflare ignores Vary, so it would give everyone the first visitor's; " +
 				"leave out --purge=" + value + ", and let Cloudflare pass the wiki's pages")
 		default:
-			// An installer who only shares the cache with that user may rightly be kept out.
+			// An installer that only shares the cache with the wiki's user may rightly be unable to read the token.
 			if failed := owner.Do(func() error { return s.checkTokenFile(cdn) }); s.actsAsOwner() || !errors.Is(failed, fs.ErrPermission) {
 				err = errors.Join(err, failed)
 			}
@@ -37,7 +37,7 @@ func (s *Subject) CheckCDNs() (err error) {
 
 func (s *Subject) actsAsOwner() bool { return isRoot() || account.Self().UID == s.Site.Owner().UID }
 
-// TryEdges sends each edge a purge that removes nothing, and returns the failures. It too has only the rights of the wiki's user.
+// TryEdges sends each edge a purge that removes nothing, with the rights of the wiki's user, and returns the failures.
 func (s *Subject) TryEdges() (failures []error) {
 	owner := s.Site.Owner()
 	for _, value := range s.Options.Edges {

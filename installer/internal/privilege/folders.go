@@ -13,7 +13,7 @@ import (
 	"twpc/installer/options"
 )
 
-// isPlainPath accepts a full path with one spelling, which no line of a crontab or a configuration would break at.
+// isPlainPath reports whether a path is absolute, clean, and free of control characters, which could break a line of a crontab or a configuration.
 func isPlainPath(path string) bool {
 	return filepath.IsAbs(path) && filepath.Clean(path) == path && !strings.ContainsFunc(path, func(c rune) bool { return c < ' ' || c == 0x7f })
 }
@@ -36,7 +36,7 @@ func (s *Subject) checkFolders() error {
 		if !isPlainPath(filepath.Clean(f.path)) {
 			return fmt.Errorf("%s is %q; correct it in %s", f.setting, f.path, site.SiteConfig)
 		}
-		if !isRoot() || site.RootsWord {
+		if !isRoot() || site.Trusted {
 			continue
 		}
 		accepted := append([]string{filepath.Join(filepath.Dir(site.Bin), f.usual), filepath.Join(filepath.Dir(bin), f.usual)}, s.Options.WikiFolders...)
@@ -50,7 +50,7 @@ func (s *Subject) checkFolders() error {
 	return nil
 }
 
-// belongsTo is stricter than the right to write, which everyone has in /tmp.
+// belongsTo reports whether a user owns a folder, or shares it through a group. The right to write is not enough, since everyone has that in /tmp.
 func belongsTo(user account.Account, dir string) bool {
 	info, err := os.Stat(dir)
 	if err != nil {

@@ -17,7 +17,7 @@ import (
 	"twpc/installer/webserver"
 )
 
-// grants returns the words of the options with which root would do more than the wiki's user could.
+// grants returns the options, as words, that would have root do more than the wiki's user could.
 func grants(o *options.Options) (words []string) {
 	for flag, values := range map[string][]string{
 		"--web-user=": {o.WebUser}, "--cache-dir=": {o.CacheDir}, "--server-config=": {o.ServerConfig}, "--wiki-folder=": o.WikiFolders,
@@ -34,8 +34,8 @@ func grants(o *options.Options) (words []string) {
 	return slices.Sorted(slices.Values(words))
 }
 
-// told returns a test of whether an option came from whoever runs the installer.
-func (s *Subject) told(bin string, args []string) func(word string) bool {
+// trustedOption returns a function that reports whether an option came from whoever runs the installer, and not merely from pc-options.
+func (s *Subject) trustedOption(bin string, args []string) func(word string) bool {
 	given, err := options.Parse(nil, args)
 	everything := sync.OnceValue(func() bool { return !isRoot() || inspect.OnlyRootWrites(bin) })
 	return func(word string) bool {
@@ -43,11 +43,11 @@ func (s *Subject) told(bin string, args []string) func(word string) bool {
 	}
 }
 
-// checkGrants refuses the options that only pc-options vouches for, unless they grant nothing that the wiki's user lacks.
-func (s *Subject) checkGrants(bin string, told func(string) bool) error {
+// checkGrants refuses privileged options that come only from pc-options, unless they grant nothing that the wiki's user lacks.
+func (s *Subject) checkGrants(bin string, trustedOption func(string) bool) error {
 	var confirm, drop []string
 	for _, word := range grants(s.Options) {
-		if flag, value, _ := strings.Cut(word, "="); !told(word) && (s.Site == nil || !s.isHarmless(flag, value)) {
+		if flag, value, _ := strings.Cut(word, "="); !trustedOption(word) && (s.Site == nil || !s.isHarmless(flag, value)) {
 			confirm, drop = append(confirm, options.Quote(word)), append(drop, flag+"=")
 		}
 	}
@@ -66,7 +66,7 @@ func (s *Subject) isHarmless(flag, value string) bool {
 		named, err := account.Lookup(value)
 		return err == nil && named.UID == owner.UID
 	case "--cache-dir":
-		// The user could make whatever is missing.
+		// The wiki's user could create the missing folders, if the nearest one that exists is writable.
 		for _, dir := range []string{filepath.Join(value, layout.ElsewherePrefix+ID(&s.Site.Wiki)), value, filepath.Dir(value)} {
 			if files.Exists(dir) {
 				return Can(owner, "-w", dir)
@@ -95,7 +95,7 @@ func (s *Subject) NewRecord(serverFiles []string, server *webserver.Invocation) 
 	return r
 }
 
-// ID tells an installation's cookies and server rules from those of others on the host.
+// ID returns the id that tells an installation's cookies and server rules from those of others on the host.
 func ID(w *config.Wiki) string {
 	return fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(w.Bin+" "+w.Hosts[0]+w.ScriptURL)))
 }

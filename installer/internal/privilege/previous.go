@@ -31,7 +31,7 @@ func readConfig(bin string) (*config.Config, error) {
 	return config.Parse(string(file.Data))
 }
 
-// adoptPrevious reads pc-config. Its word on whom to act as is replaced by the Site's.
+// adoptPrevious reads the earlier install's pc-config into Previous. The account that it names is replaced by the Site's.
 func (s *Subject) adoptPrevious() {
 	site := s.Site
 	c, err := readConfig(site.Bin)
@@ -46,10 +46,10 @@ func (s *Subject) adoptPrevious() {
 	if s.PreviousError = err; err != nil {
 		return
 	}
-	// A copy leaves the original in place, with a cleaner that still needs its line.
+	// If the cleaner is gone from the old folder, the wiki was moved. After a copy it is still there, and still needs its cron line.
 	if _, err := os.Lstat(filepath.Join(c.Bin, layout.Cleaner)); c.Bin != site.Bin && errors.Is(err, fs.ErrNotExist) {
 		s.MovedFrom, c.Root = c.Bin, site.Root
-		// Only the server and its files come along: pc-config could name any wiki that is gone, and take over what that was granted.
+		// Only the server and its files are taken from the old record. A forged pc-config could name any wiki that is gone, to inherit its options.
 		earlier, _ := readRecord(c.Bin)
 		s.Record.ServerFiles = append(s.Record.ServerFiles, earlier.ServerFiles...)
 		s.Record.Server = cmp.Or(s.Record.Server, earlier.Server)

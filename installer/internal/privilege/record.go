@@ -19,7 +19,7 @@ const RecordsVariable = "TWPC_RECORDS"
 // Record is what root itself was told about a wiki, and what it has done outside it.
 // Unlike pc-options and pc-config, it lies where the wiki's user cannot write.
 type Record struct {
-	// Options are the words, as in pc-options, of the options that grant something.
+	// Options are the privileged options that root was given, spelled as in pc-options.
 	Options []string `json:"options,omitempty"`
 	// ServerFiles are the web server's files that the installer has written or changed.
 	ServerFiles []string `json:"server_files,omitempty"`
@@ -32,7 +32,7 @@ func RecordPath(bin string) string {
 	return filepath.Join(cmp.Or(os.Getenv(RecordsVariable), "/var/lib/twpc"), disk.HashedName(bin)+".json")
 }
 
-// File returns nil for a record that has nothing to keep.
+// File returns the record as a file, or nil if the record is empty.
 func (r Record) File() *files.File {
 	text, _ := json.MarshalIndent(r, "", "  ") // it has only strings and flags
 	if string(text) == "{}" {
@@ -41,7 +41,7 @@ func (r Record) File() *files.File {
 	return &files.File{Data: append(text, '\n'), Mode: 0o600, Owner: &account.Account{}}
 }
 
-// readRecord returns an empty one if there is none, or if root is not running.
+// readRecord returns root's record of a wiki. It is empty if there is none, or if the installer is not run by root.
 func readRecord(bin string) (r Record, err error) {
 	if !isRoot() {
 		return r, nil

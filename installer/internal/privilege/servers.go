@@ -13,7 +13,7 @@ import (
 	"twpc/installer/webserver"
 )
 
-// Traces lead to the wiki's rules in a web server.
+// Traces returns the clues by which the wiki's rules are found in a web server's configuration.
 func (s *Subject) Traces() webserver.Traces {
 	t := webserver.Traces{Bins: []string{s.Site.Bin}, Files: s.ServerFiles()}
 	if s.MovedFrom != "" {
@@ -45,8 +45,8 @@ func (s *Subject) StoppedServers(running []*webserver.Running) (stopped []*webse
 	return stopped, nil
 }
 
-// serverBeside is for a server that root has no record of. pc-config has only said where to look: the file of twpc's
-// there proves that this user configured that server, nobody else can write its folder, and the program is the system's.
+// serverBeside finds the stopped server that includes a file of twpc's, when root has no record of it. pc-config is trusted only for where
+// to look: the file's owner proves that this user configured the server, nobody else can write its folder, and the program is the system's.
 func (s *Subject) serverBeside(path string, f *files.File) (*webserver.Running, error) {
 	dir := filepath.Dir(path)
 	if f.Owner.UID != os.Geteuid() {
@@ -62,7 +62,7 @@ func (s *Subject) serverBeside(path string, f *files.File) (*webserver.Running, 
 			isApache := slices.ContainsFunc(files.Names(dir), func(name string) bool {
 				return webserver.OwnID(name) == webserver.OwnID(path) && strings.HasSuffix(name, "-host.conf")
 			})
-			return webserver.Usual(main, !isApache).Stopped(), nil
+			return webserver.DefaultInvocation(main, !isApache).Stopped(), nil
 		}
 	}
 	return nil, fmt.Errorf("the server that includes %s is not running, and twpc does not know how to test its configuration; "+

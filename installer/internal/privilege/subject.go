@@ -17,7 +17,7 @@ import (
 	"twpc/installer/options"
 )
 
-// Subject is a wiki, with the options and the earlier installation, as far as the installer may act on them.
+// Subject is a wiki, with its options and its earlier installation, all checked so that the installer may act on them.
 type Subject struct {
 	Options *options.Options
 	Site    *inspect.Site
@@ -27,11 +27,11 @@ type Subject struct {
 	// PreviousError says why a pc-config cannot be believed, and Corrected lists the keys that were set to the Site's values.
 	PreviousError error
 	Corrected     []string
-	// FormerUser is the cache's owner by pc-config, if that is someone else now. It says only whose crontab may still have the cleaner's line.
+	// FormerUser is the cache's owner according to pc-config, if that has changed. It is used only to remove the cleaner's line from that user's crontab.
 	FormerUser string
 	// MovedFrom is the script folder that Previous was written for, if the wiki has left it.
 	MovedFrom string
-	// Record is root's of this wiki, or of the folder that it was moved from.
+	// Record is root's record of this wiki, or of the folder that it was moved from.
 	Record Record
 	// Saved are the words of pc-options, if it can be read.
 	Saved []string
@@ -39,7 +39,7 @@ type Subject struct {
 
 func isRoot() bool { return os.Geteuid() == 0 }
 
-// Can asks test(1), as the user given, since only the kernel knows every rule.
+// Can reports whether test(1) with the flag succeeds for a user and a path. Only the kernel knows every rule of access.
 func Can(who account.Account, flag, path string) bool {
 	return who.Command("/bin/sh", "-c", `test "$0" "$1"`, flag, path).Run() == nil
 }
@@ -74,23 +74,23 @@ func ForInstall(bin string, args []string, reuse bool) (s *Subject, err error) {
 	if s.Options, err = options.Parse(saved, args); err != nil {
 		return nil, err
 	}
-	told := s.told(bin, args)
+	trustedOption := s.trustedOption(bin, args)
 	webUser := s.Options.WebUser
-	if !told("--web-user=" + webUser) {
+	if !trustedOption("--web-user=" + webUser) {
 		webUser = ""
 	}
 	if s.Site, err = inspect.Inspect(bin, webUser, s.Options.Hosts); err != nil {
-		return nil, errors.Join(err, s.checkGrants(bin, told))
+		return nil, errors.Join(err, s.checkGrants(bin, trustedOption))
 	}
 	s.adoptPrevious()
-	if err := s.checkGrants(bin, told); err != nil {
+	if err := s.checkGrants(bin, trustedOption); err != nil {
 		return nil, err
 	}
 	return s, s.checkFolders()
 }
 
-// ForUninstall takes nothing from pc-options, so that damaged options cannot keep twpc in. If the wiki itself
-// is broken, which is just when an admin wants twpc out of the way, pc-config says where its folders are.
+// ForUninstall examines the wiki for an uninstall, which damaged options or a broken wiki must not prevent. It takes
+// at most --web-user from pc-options. If the wiki's settings cannot be read, pc-config says where its folders are.
 func ForUninstall(bin string, args []string) (s *Subject, err error) {
 	s = new(Subject)
 	if s.Record, err = readRecord(bin); err != nil {

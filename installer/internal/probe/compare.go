@@ -13,7 +13,7 @@ import (
 	"twpc/installer/rules"
 )
 
-// ownHeaders belong to one reply, to the wiki or to twpc, and so may differ between the two ways.
+// ownHeaders are set for each reply, by the wiki or by twpc, and so may differ between a cached and a bypassing reply.
 var ownHeaders = []string{
 	"Accept-Ranges", "Age", "Cache-Control", "Cache-Status", "Content-Encoding", "Content-Length", "Date", "Etag", "Expires", "Last-Modified", "Pragma",
 	"Set-Cookie", "Surrogate-Key", "Cache-Tag", "Vary", rules.VersionHeader, reply.ProxyHeader,
@@ -23,8 +23,8 @@ func isOwnHeader(name string) bool {
 	return slices.Contains(ownHeaders, name) || strings.HasPrefix(name, "X-Foswiki") || strings.HasPrefix(name, "X-Twiki")
 }
 
-// MoreOpen says how the fast answer ignores something that the server did to the slow one, or returns "".
-func MoreOpen(slow, fast Answer) string {
+// SkippedByRules names a refusal, redirect or header that the web server gave the bypassing (slow) answer but not the cached (fast) one, or returns "".
+func SkippedByRules(slow, fast Answer) string {
 	switch {
 	case !fast.ThroughTwpc():
 		return ""
@@ -41,11 +41,11 @@ func MoreOpen(slow, fast Answer) string {
 	return ""
 }
 
-// Compare asks for a path both ways, and says how the answers differ, or returns "".
+// Compare asks for a path with and without bypassing twpc's rules, and says how the answers differ, or returns "".
 func (p Prober) Compare(path string, header http.Header) (difference string, err error) {
 	plain := Uncompressed.Clone()
 	maps.Copy(plain, header)
-	before, err := p.GetSlowly(path, plain)
+	before, err := p.GetBypassing(path, plain)
 	if err != nil {
 		return "", err
 	}
@@ -53,22 +53,22 @@ func (p Prober) Compare(path string, header http.Header) (difference string, err
 	if err != nil {
 		return "", err
 	}
-	if open := MoreOpen(before, fast); open != "" || before.Code != fast.Code || !fast.ThroughTwpc() {
+	if open := SkippedByRules(before, fast); open != "" || before.Code != fast.Code || !fast.ThroughTwpc() {
 		return open, nil
 	}
 	// Only a difference is worth another request, which may cost a render.
 	if differs(before, fast, before) == "" {
 		return "", nil
 	}
-	after, err := p.GetSlowly(path, plain)
+	after, err := p.GetBypassing(path, plain)
 	if err != nil {
 		return "", err
 	}
 	return differs(before, fast, after), nil
 }
 
-// differs compares a fast answer with the slow ones that came before and after it. What those
-// two disagree on, such as a request's id or a nonce, changes by itself, and is left out.
+// differs compares a cached answer with the bypassing ones from before and after it. It ignores
+// whatever those two disagree on, such as a request's id or a nonce, since that changes by itself.
 func differs(before, fast, after Answer) string {
 	for _, name := range slices.Sorted(maps.Keys(fast.Header)) {
 		want, got := before.items(name), fast.items(name)
@@ -90,7 +90,7 @@ func differs(before, fast, after Answer) string {
 // perRoute matches the headers in which proxies and caches tell what they did with a request.
 var perRoute = regexp.MustCompile(`(?i)cache|^(?:via|x-varnish|x-served-by|server-timing|surrogate-.*)$`)
 
-// firstDifference returns the length of what two texts begin with alike.
+// firstDifference returns the length of the common prefix of two texts.
 func firstDifference(a, b string) (at int) {
 	for at < min(len(a), len(b)) && a[at] == b[at] {
 		at++
@@ -108,7 +108,7 @@ func (a Answer) items(name string) string {
 	return strings.Join(slices.Compact(all), ", ")
 }
 
-// isStored reports whether the body is the cache's. No two renders of a page are alike.
+// isStored reports whether the body came from the cache. Only such bodies can be compared, since no two renders are alike.
 func (a Answer) isStored() bool {
 	status, _, _ := strings.Cut(a.Status(), ",")
 	return a.IsDirect() || status == "twpc; hit" || status == "twpc; fwd=miss; stored"
@@ -116,7 +116,7 @@ func (a Answer) isStored() bool {
 
 var maxAge = regexp.MustCompile(`(?i)\bno-cache\b|\bno-store\b|\bmax-age=(\d+)`)
 
-// lifetime is how long a browser may use the answer without asking. Of several, the first counts (RFC 9111, section 4.2.1).
+// lifetime returns how long a browser may reuse the answer. Of several directives, the first counts (RFC 9111, section 4.2.1).
 func (a Answer) lifetime() (seconds int) {
 	if match := maxAge.FindStringSubmatch(strings.Join(a.Header.Values("Cache-Control"), ",")); match != nil {
 		seconds, _ = strconv.Atoi(match[1]) // no-cache and no-store give 0

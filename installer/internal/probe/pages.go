@@ -15,16 +15,17 @@ import (
 	"twpc/installer/internal/cachework"
 )
 
-// TrialAddress is from a range kept for documentation. It gives the installer's requests a spool file of their own, to delete.
+// TrialAddress is the client address of the installer's requests, from a range kept for documentation.
+// It gives them a spool file of their own, which can then be deleted.
 const TrialAddress = "192.0.2.1"
 
-// Pages are those to try, in turn, until one proves cacheable.
+// TrialPages returns the pages to try in turn, until one proves cacheable.
 func (p Prober) TrialPages() []string {
 	return slices.DeleteFunc([]string{p.HomeWeb + "/" + p.HomeTopic, p.SystemWeb + "/PublicCachePlugin", "Sandbox/" + p.HomeTopic},
 		func(page string) bool { return !p.Topics.HasTopic(page) })
 }
 
-// ReaderCommand runs a reader as a web server would, and as its user.
+// ReaderCommand returns a command that runs a reader for a page as the web server would, and as the wiki's user.
 func (p Prober) ReaderCommand(program, page string) *exec.Cmd {
 	command := p.Owner().Command(program)
 	command.Args[0], command.Dir = p.Program(layout.View), p.Bin
@@ -47,7 +48,7 @@ func (p Prober) CachedPaths() []string {
 			break
 		}
 	}
-	// The statistics are the visitors'.
+	// The installer's requests must not count in the statistics.
 	_ = cachework.AsOwner(&p.Wiki, func() error { return os.Remove(p.Disk.Path(layout.Spool, "at-"+TrialAddress)) })
 	return p.Paths(page)
 }
@@ -63,7 +64,7 @@ func (p Prober) WhyNotDirect() string {
 	return "no page that was tried can be cached"
 }
 
-// FirstStored returns the first of Pages that is in the cache.
+// FirstStored returns the first of TrialPages that is in the cache.
 func (p Prober) FirstStored() (key pages.Key, e entry.Entry, found bool) {
 	for _, page := range p.TrialPages() {
 		for _, key = range p.Pages.Variants(page) {

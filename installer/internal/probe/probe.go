@@ -29,13 +29,13 @@ import (
 	"twpc/installer/rules"
 )
 
-// How long the web server may take. A check can wait, and a mere remark should not.
+// These limit how long the web server may take to answer: long for a check, and short if only a note depends on it.
 const (
-	Patient = time.Minute
-	Quick   = 5 * time.Second
+	LongTimeout  = time.Minute
+	ShortTimeout = 5 * time.Second
 )
 
-// Prober asks one wiki's server.
+// Prober sends requests to one wiki's web server, and looks at what they leave in the cache.
 type Prober struct {
 	*config.Config
 	Topics wiki.Tree
@@ -54,7 +54,7 @@ func New(c *config.Config, limit time.Duration) Prober {
 	return Prober{Config: c, Topics: s.Topics, Pages: s.Pages, Disk: s.Disk, Limit: limit}
 }
 
-// Agents are the usual User-Agent, and none, which both wikis' sample configurations refuse.
+// Agents are the headers for asking with the usual User-Agent and with none, which both wikis' sample configurations refuse.
 var Agents = []http.Header{nil, {"User-Agent": {""}}}
 
 // Uncompressed asks for a body as it is. Other requests accept gzip.
@@ -69,7 +69,8 @@ type Answer struct {
 
 func (p Prober) host() string { return cmp.Or(p.Host, p.Hosts[0]) }
 
-// serverURL is where the wiki's own server is asked. Its other names may lead elsewhere from here, so only their ports are used.
+// serverURL returns the address to connect to for Host. The wiki's other names may lead
+// elsewhere from this machine, so it always has the first name, with the port of Host.
 func (p Prober) serverURL() string {
 	own := url.URL{Host: p.Hosts[0]}
 	if port := (&url.URL{Host: p.host()}).Port(); port != "" {
@@ -100,7 +101,7 @@ func (p Prober) Get(site, path string, header http.Header) (Answer, error) {
 	if err != nil {
 		return Answer{}, err
 	}
-	// A server's edits may add to the largest page.
+	// The web server's edits may make a page larger than --max-page.
 	body, err := io.ReadAll(io.LimitReader(response.Body, 2*p.MaxPage+1<<20))
 	p.endSessions(response.Cookies())
 	return Answer{response.StatusCode, response.Header, string(body)}, errors.Join(err, response.Body.Close())
@@ -114,7 +115,7 @@ func NothingListens(err error) bool {
 
 var sessionID = regexp.MustCompile(`^[0-9a-f]{32}$`)
 
-// endSessions deletes those that the wiki began for the installer, which must leave nothing behind.
+// endSessions deletes the sessions that the wiki began for the installer, which must leave nothing behind.
 func (p Prober) endSessions(cookies []*http.Cookie) {
 	for _, cookie := range cookies {
 		if strings.HasSuffix(cookie.Name, "SID") && sessionID.MatchString(cookie.Value) {
@@ -123,8 +124,8 @@ func (p Prober) endSessions(cookies []*http.Cookie) {
 	}
 }
 
-// GetSlowly asks with a cookie that all of twpc's rules let pass.
-func (p Prober) GetSlowly(path string, header http.Header) (Answer, error) {
+// GetBypassing asks for a path with a cookie that makes all of twpc's server rules leave the request alone.
+func (p Prober) GetBypassing(path string, header http.Header) (Answer, error) {
 	withCookie := http.Header{"Cookie": {request.LiveCookie + "=check"}}
 	maps.Copy(withCookie, header)
 	return p.Get(p.serverURL(), path, withCookie)
@@ -132,7 +133,7 @@ func (p Prober) GetSlowly(path string, header http.Header) (Answer, error) {
 
 func (a Answer) Status() string { return strings.Join(a.Header.Values("Cache-Status"), ", ") }
 
-// IsDirect also knows nginx's direct hits, which have no Cache-Status unless the admin adds it.
+// IsDirect reports whether the answer is a direct hit. Those from nginx have no Cache-Status unless the admin adds it.
 func (a Answer) IsDirect() bool {
 	return strings.Contains(a.Status(), "detail=direct") || a.Status() == "" && a.isFromNginxRules()
 }
@@ -143,7 +144,7 @@ func (a Answer) isFromNginxRules() bool {
 
 func (a Answer) ThroughTwpc() bool { return strings.Contains(a.Status(), "twpc") || a.IsDirect() }
 
-// OldRules names the rules in effect that the first release printed, with what is wrong with each.
+// OldRules finds the first release's server rules that are still in effect.
 func (p Prober) OldRules(paths []string) (found []OldRule) {
 	const those = "the web server has rules from an earlier twpc; those "
 	for _, path := range paths {
@@ -152,7 +153,7 @@ func (p Prober) OldRules(paths []string) (found []OldRule) {
 			found = []OldRule{{"apache|htaccess|nginx|nginx-location", those + "for direct serving skip the site's logins, address blocks, redirects and headers"}}
 		}
 	}
-	// Those for an accelerator guard a URL of their own.
+	// The old rules for an accelerator can be recognised by a URL of their own, which they forbid.
 	if guarded, _ := p.Get(p.serverURL(), "/twpc-view", nil); guarded.Code == http.StatusForbidden {
 		if other, _ := p.Get(p.serverURL(), "/twpc-other", nil); other.Code != http.StatusForbidden {
 			found = append(found, OldRule{"accelerator", those + "for an accelerator switch off the site's logins, and skip its redirects"})
@@ -170,10 +171,10 @@ func (p Prober) OldRules(paths []string) (found []OldRule) {
 // OldRule names a kind of rules, as --print-rules does, and says what is wrong with the ones in effect.
 type OldRule struct{ Server, Problem string }
 
-// acceleratorProcesses is about how many a small site has. Each answers its first request without twpc.
+// acceleratorProcesses is about how many FastCGI processes a small site has. Each answers its first request without twpc.
 const acceleratorProcesses = 6
 
-// GetThroughTwpc asks for a page until twpc answers, or for as long as that could still happen.
+// GetThroughTwpc asks for a page until twpc answers, or until every process of an accelerator has had its first request.
 func (p Prober) GetThroughTwpc(path string) (a Answer, err error) {
 	for range acceleratorProcesses {
 		a, err = p.Get(p.serverURL(), path, nil)
@@ -191,7 +192,7 @@ func (p Prober) AcceleratorRemedy(a Answer) string {
 	return "run ./install -u --configure-server " + options.Quote(p.Bin) + "; or give Apache the output of " + p.PrintRulesCommand("accelerator")
 }
 
-// PrintRulesCommand is a remedy.
+// PrintRulesCommand returns the command that prints the rules for a server.
 func (p Prober) PrintRulesCommand(server string) string {
 	return "./install --print-rules=" + server + " " + options.Quote(p.Bin)
 }

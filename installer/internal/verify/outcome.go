@@ -9,7 +9,7 @@ import (
 	"twpc/installer/options"
 )
 
-// Outcome says what a visitor gets now.
+// Outcome asks the web server for a page, and adds notes that say how it was served and how to make that faster.
 func Outcome(p probe.Prober, notes *console.Notes) {
 	path := p.CachedPaths()[0]
 	a, err := p.GetThroughTwpc(path)

@@ -26,9 +26,9 @@ type rulesTest struct {
 	before []probe.Answer
 }
 
-// BeforeSwap returns a test, for afterwards, that the reader has not made the web server fail where it did not.
+// BeforeSwap asks for a page before the reader replaces view. It returns a test, to be run afterwards, that the web server has not begun to fail.
 func BeforeSwap(c *config.Config, f Findings) (after func() error) {
-	p := probe.New(c, probe.Quick)
+	p := probe.New(c, probe.ShortTimeout)
 	p.Live = true
 	ask := func() (probe.Answer, error) {
 		return p.Get(c.Site(), c.Script(layout.View)+p.Topics.URLPath(f.Page), nil)
@@ -54,19 +54,20 @@ func BeforeSwap(c *config.Config, f Findings) (after func() error) {
 func loggedBy(request func()) string {
 	logs := webserver.WatchLogs(webserver.All()...)
 	request()
-	return logs.Gained()
+	return logs.NewErrors()
 }
 
-// BeforeRules returns a test, for afterwards, that the web server sends pages by itself, with its own access rules intact.
+// BeforeRules records the web server's answers before it gets twpc's rules. It returns a test,
+// to be run afterwards, that the server sends pages by itself with its own access rules intact.
 func BeforeRules(c *config.Config, f Findings, byHtaccess bool) (after func() error, err error) {
 	if f.WhyNotDirect != "" {
 		return nil, errors.New("the web server cannot send pages by itself: " + f.WhyNotDirect)
 	}
-	v := &rulesTest{Prober: probe.New(c, probe.Patient), findings: f}
+	v := &rulesTest{Prober: probe.New(c, probe.LongTimeout), findings: f}
 	v.Live = true
 	for _, path := range v.Paths(f.Page) {
 		for _, header := range probe.Agents {
-			slow, err := v.GetSlowly(path, header)
+			slow, err := v.GetBypassing(path, header)
 			if err != nil {
 				return nil, fmt.Errorf("%w; the wiki must be reachable from this machine, so that the change can be checked", err)
 			}
@@ -81,8 +82,8 @@ func BeforeRules(c *config.Config, f Findings, byHtaccess bool) (after func() er
 	}, nil
 }
 
-// getMadeUp asks for a page that exists only as a bare body, and only for this request.
-func (v *rulesTest) getMadeUp(spelling int, header http.Header) (a probe.Answer, err error) {
+// getTestPage stores a made-up page as a file for direct hits only, asks for it, and removes it.
+func (v *rulesTest) getTestPage(spelling int, header http.Header) (a probe.Answer, err error) {
 	key := pages.Key{Page: path.Dir(v.findings.Page) + "/Twpc" + rand.Text(), Variant: v.findings.Variant}
 	var remove func() error
 	err = cachework.AsOwner(&v.Wiki, func() (err error) {
@@ -98,7 +99,7 @@ func (v *rulesTest) getMadeUp(spelling int, header http.Header) (a probe.Answer,
 	return a, err
 }
 
-// whyNotDirect reads the cause from the answer to a request that the rules should have taken.
+// whyNotDirect explains why a request that should have been a direct hit was not.
 func whyNotDirect(a probe.Answer, failure error) string {
 	const byHand = "Put the output of --print-rules where those requests arrive, and install with --direct instead"
 	switch {
@@ -123,7 +124,7 @@ func (v *rulesTest) proveDirect(byHtaccess bool) error {
 	var failure error
 	// Short URLs may be redirected to, so either spelling will do.
 	isDirect := func(path string) bool {
-		last, failure = v.getMadeUp(slices.Index(paths, path), nil)
+		last, failure = v.getTestPage(slices.Index(paths, path), nil)
 		return last.IsDirect()
 	}
 	for tries, deadline := 0, time.Now().Add(webserver.ReloadLimit); !slices.ContainsFunc(paths, isDirect); tries++ {
@@ -138,15 +139,15 @@ func (v *rulesTest) proveDirect(byHtaccess bool) error {
 	}
 	for i, earlier := range v.before {
 		spelling, header := i/len(probe.Agents), probe.Agents[i%len(probe.Agents)]
-		slow, err := v.GetSlowly(paths[spelling], header)
-		fast, errFast := v.getMadeUp(spelling, header)
+		slow, err := v.GetBypassing(paths[spelling], header)
+		fast, errFast := v.getTestPage(spelling, header)
 		// The rules may have mended a site on which an accelerator could not run the reader.
 		if earlier.Code >= http.StatusInternalServerError {
 			earlier = slow
 		}
 		problem := ""
 		if fast.IsDirect() {
-			problem = probe.MoreOpen(earlier, fast)
+			problem = probe.SkippedByRules(earlier, fast)
 		}
 		if err = errors.Join(err, errFast); err != nil || problem != "" || slow.Code != earlier.Code {
 			return errors.Join(err, fmt.Errorf("%s was answered with %d before, and now with %d and %d; %s", paths[spelling], earlier.Code, slow.Code, fast.Code, problem))

@@ -34,15 +34,15 @@ import (
 
 // Findings are the settings that only a render or the web server can show.
 type Findings struct {
-	// Reader is the one that works here.
+	// Reader is the fast reader if that works on this host, and otherwise the plain one.
 	Reader []byte
-	// Page is the first that could be cached, or else the home page. Variant is that of a plain request for it.
+	// Page is the first trial page that could be cached, or else the home page. Variant is the one that a plain request for it gets.
 	Page, Variant string
-	// Body is that page's, if it could be cached.
+	// Body is the stored body of that page, if it could be cached.
 	Body string
 	// DirectHeaders and WarmProblem are as in config.Config.
 	DirectHeaders, WarmProblem string
-	// WhyNotDirect is as probe.WhyNotDirect gives it.
+	// WhyNotDirect says what keeps the web server from sending pages by itself, or is "".
 	WhyNotDirect string
 	// Filter and ServerWasRead are as webserver.FindFilter gives them.
 	Filter        string
@@ -62,7 +62,7 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	scratch := *c
 	scratch.Root = filepath.Join(filepath.Dir(c.Root), files.TempPrefix+rand.Text())
 	scratch.LogDir, scratch.ViewLog, scratch.CacheDir, scratch.Edges, scratch.DirectHeaders = scratch.Root, "", "", nil, ""
-	t := trial{probe.New(&scratch, probe.Quick), script, notes}
+	t := trial{probe.New(&scratch, probe.ShortTimeout), script, notes}
 	defer func() { err = errors.Join(err, cachework.Of(&scratch).RemoveTrials()) }()
 	compressor, err := t.prepare(c)
 	defer compressor.Release()
@@ -70,7 +70,7 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 		return f, fmt.Errorf("could not make a cache for the trial: %w", err)
 	}
 	var others sync.WaitGroup
-	// This takes no time while the wiki renders. It must not overlap cachework, which changes the whole process's user.
+	// The search for filters runs while the wiki renders. It must not overlap cachework, which changes the whole process's user.
 	others.Go(func() { f.Filter, f.ServerWasRead = webserver.FindFilter(c) })
 	f.Reader = programs.FastReader
 	if f.Page, err = t.tryReader(f.Reader); err != nil {
@@ -83,7 +83,7 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	if others.Wait(); err != nil {
 		return f, fmt.Errorf("the trial of a miss and a hit failed: %w", err)
 	}
-	// This waits its turn, since a wiki's very first renders set things up, and two at once can trip over each other.
+	// The builder is tried only after the reader, since a wiki's first renders set things up, and two at once can collide.
 	if f.DirectHeaders, f.WarmProblem = t.askBuilder(); f.WarmProblem != "" {
 		notes.Add("Warm workers are off, so misses are slower: %s.", f.WarmProblem)
 	}
@@ -95,7 +95,7 @@ func Try(c *config.Config, programs *parts.Programs, script *files.File, notes *
 	return f, nil
 }
 
-// prepare returns the compressor's lock. While that is held, no request of the trial leaves a process behind.
+// prepare makes the scratch cache, and takes its compressor's lock, so that no request of the trial starts a background process.
 func (t trial) prepare(real *config.Config) (compressor *lock.Lock, err error) {
 	text, err := t.Format()
 	if err == nil {
@@ -120,7 +120,8 @@ func (t trial) prepare(real *config.Config) (compressor *lock.Lock, err error) {
 
 func (t trial) variable() string { return layout.TrialVariable + "=" + t.Root }
 
-// askBuilder returns only what is fit for pc-config and the web server's rules, since the wiki's user can replace the builder.
+// askBuilder has the builder find the headers that all pages share, and try warm workers.
+// It returns only text that is safe in pc-config and in server rules, since the wiki's user can replace the builder.
 func (t trial) askBuilder() (directHeaders, warmProblem string) {
 	ask := func(flag string) (string, error) {
 		command := t.Owner().Command(t.Program(layout.Builder), flag, strings.Join(t.TrialPages(), " "))
@@ -149,7 +150,7 @@ func (t trial) tryReader(program []byte) (page string, err error) {
 	path := filepath.Join(t.Bin, files.TempPrefix+rand.Text())
 	// A child that was forked while the file is open for writing would keep it from being run.
 	syscall.ForkLock.RLock()
-	err = files.Put(path, parts.Like(t.script, reader.Stamp(program, t.Disk.Path(layout.Config), text)))
+	err = files.Put(path, parts.Executable(t.script, reader.Stamp(program, t.Disk.Path(layout.Config), text)))
 	syscall.ForkLock.RUnlock()
 	if err != nil {
 		return "", err
@@ -176,7 +177,7 @@ func (t trial) tryReader(program []byte) (page string, err error) {
 	return t.HomeWeb + "/" + t.HomeTopic, nil
 }
 
-// judgeRefusal returns an error if no page could ever be cached.
+// judgeRefusal looks at why a page was not cached, and returns an error if the reason would apply to every page.
 func (t trial) judgeRefusal(page string, refusal render.Reason, miss *timedReply) error {
 	marker, _, marked := t.Pages.Read(pages.Key{Page: page}, pages.Uncacheable)
 	switch {

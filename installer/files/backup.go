@@ -7,8 +7,8 @@ import (
 	"strings"
 )
 
-// Spare gives a file a second name beside it, and returns that path. It returns "" if it cannot.
-func Spare(path string) string {
+// Backup makes a hard link to a file in the same folder, and returns the link's path, or "" if it cannot.
+func Backup(path string) string {
 	folder, _, err := openFolder(filepath.Dir(path))
 	if err != nil {
 		return ""
@@ -21,18 +21,18 @@ func Spare(path string) string {
 	return filepath.Join(filepath.Dir(path), name)
 }
 
-// Restore renames a spare to the path that it was made from.
-func Restore(spare, path string) error {
+// Restore renames a link that Backup has made back to the file's own path.
+func Restore(backup, path string) error {
 	folder, _, err := openFolder(filepath.Dir(path))
 	if err != nil {
 		return err
 	}
 	defer folder.Close()
-	return folder.Rename(filepath.Base(spare), filepath.Base(path))
+	return folder.Rename(filepath.Base(backup), filepath.Base(path))
 }
 
-// Strays lists the temporary files in some folders. They are left by a run that was killed, or by a disk that failed.
-func Strays(dirs ...string) (paths []string) {
+// Leftovers lists the temporary files in some folders. They are left by a run that was killed, or by a disk that failed.
+func Leftovers(dirs ...string) (paths []string) {
 	for _, dir := range slices.Compact(slices.Sorted(slices.Values(dirs))) {
 		for _, name := range Names(dir) {
 			if strings.HasPrefix(name, TempPrefix) {

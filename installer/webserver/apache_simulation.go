@@ -5,9 +5,9 @@ import (
 	"strings"
 )
 
-// apacheStart follows Apache through a configuration, to learn which lines depend on which module.
-// Apache cannot be asked that, and least of all about a configuration that has not been written yet.
-type apacheStart struct {
+// apacheSimulation simulates how Apache reads a configuration, to learn which lines depend on which module.
+// Apache cannot be asked that, least of all about a configuration that has not been written yet.
+type apacheSimulation struct {
 	*apacheReader
 	setup *Setup
 	// loaded has the directive that loaded each module, or an empty one if it is built in.
@@ -18,7 +18,7 @@ type apacheStart struct {
 	counts  map[string]int
 }
 
-// useKey finds the same use in another version of the configuration, in which twpc's lines have shifted it.
+// useKey identifies a use across two versions of the configuration, although twpc's lines may have shifted it.
 type useKey struct {
 	inFile string
 	number int
@@ -29,12 +29,12 @@ type use struct {
 	useKey
 	*directive
 	module string
-	// isLive says that the conditions around it hold, and wasLoaded that the module came before it.
+	// isLive is true if the conditions around the directive hold, and wasLoaded if the module was loaded before it.
 	isLive, wasLoaded, isForCGI bool
 }
 
-// startApache reads the configuration as it is on disk, but for the texts given.
-func (s *Setup) startApache(texts map[string]string) *apacheStart {
+// simulateApache simulates a start with the configuration on disk, in which the given texts replace their files.
+func (s *Setup) simulateApache(texts map[string]string) *apacheSimulation {
 	r := s.readApache(func(path string) (real, text string) {
 		if text, isChanged := texts[realPath(path)]; isChanged {
 			return realPath(path), text
@@ -42,7 +42,7 @@ func (s *Setup) startApache(texts map[string]string) *apacheStart {
 		return readText(path)
 	})
 	s.readRest(r)
-	a := &apacheStart{apacheReader: r, setup: s, loaded: map[string]*directive{}, defined: map[string]bool{}, byKey: map[useKey]use{}, counts: map[string]int{}}
+	a := &apacheSimulation{apacheReader: r, setup: s, loaded: map[string]*directive{}, defined: map[string]bool{}, byKey: map[useKey]use{}, counts: map[string]int{}}
 	if report := s.report(); report != nil {
 		for module, isBuiltIn := range report.isBuiltIn {
 			if isBuiltIn {
@@ -57,7 +57,7 @@ func (s *Setup) startApache(texts map[string]string) *apacheStart {
 	return a
 }
 
-func (a *apacheStart) run(block *directive, isLive bool) {
+func (a *apacheSimulation) run(block *directive, isLive bool) {
 	for _, d := range block.children {
 		a.noteUses(d, isLive)
 		switch {
@@ -71,8 +71,8 @@ func (a *apacheStart) run(block *directive, isLive bool) {
 	}
 }
 
-// load believes Apache's report about a line of the site's, which may stand under a condition that holds cannot judge.
-func (a *apacheStart) load(d *directive) {
+// load records a LoadModule line. For the site's own lines it follows Apache's report, since they may be under a condition that holds cannot judge.
+func (a *apacheSimulation) load(d *directive) {
 	module := moduleName(d.args[0])
 	if report := a.setup.report(); report != nil && !a.setup.isOwn(d.file) {
 		if _, isLoaded := report.isBuiltIn[module]; !isLoaded {
@@ -84,8 +84,8 @@ func (a *apacheStart) load(d *directive) {
 	}
 }
 
-// holds is true for a block that is no condition, or one that it cannot judge.
-func (a *apacheStart) holds(d *directive) bool {
+// holds reports whether a block's condition is true. So it is for a block that has no condition, or one that cannot be judged.
+func (a *apacheSimulation) holds(d *directive) bool {
 	subject, isNegated := strings.CutPrefix(strings.Join(d.args, ""), "!")
 	switch d.name {
 	case "ifmodule":
@@ -93,7 +93,7 @@ func (a *apacheStart) holds(d *directive) bool {
 	case "ifdefine":
 		return a.defined[subject] != isNegated
 	case "iffile":
-		return exists(from(a.root, subject)) != isNegated
+		return exists(absolute(a.root, subject)) != isNegated
 	}
 	return true
 }
@@ -118,7 +118,7 @@ var directivesOf = map[string][]string{
 	"setenvif": {"browsermatch", "browsermatchnocase", "setenvif", "setenvifexpr", "setenvifnocase"},
 }
 
-func (a *apacheStart) noteUses(d *directive, isLive bool) {
+func (a *apacheSimulation) noteUses(d *directive, isLive bool) {
 	if a.setup.isOwn(d.file) {
 		return
 	}
@@ -147,8 +147,8 @@ func doesMoreThanLoad(condition *directive, module string) bool {
 	}) != nil
 }
 
-// meets reports whether a use has its module. Apache judges a condition as it reads it, and other lines once it has read all.
-func (a *apacheStart) meets(u use) bool {
+// hasModule reports whether the module of a use is loaded in time. Apache judges a condition as it reads it, and other lines once it has read them all.
+func (a *apacheSimulation) hasModule(u use) bool {
 	if strings.HasPrefix(u.name, "if") {
 		return u.wasLoaded
 	}
