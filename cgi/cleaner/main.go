@@ -52,7 +52,7 @@ func Main(args []string) int {
 		}
 		if *status {
 			if _, err := os.ReadDir(s.Root); errors.Is(err, os.ErrPermission) {
-				return command.PostToAdmin(&s.Wiki, url.Values{"action": {"status"}}, os.Stdout)
+				return command.CallAdmin(s, url.Values{"action": {"status"}}, os.Stdout)
 			}
 			Status(os.Stdout, s)
 			return nil
@@ -61,7 +61,7 @@ func Main(args []string) int {
 			if *deliver || *nudged {
 				return err
 			}
-			return command.Delegate(&s.Wiki, err, remoteAction(*publish, *fire), nil)
+			return command.ViaAdmin(s, err, remoteAction(*publish, *fire), nil)
 		}
 		switch {
 		case *deliver:
@@ -73,7 +73,7 @@ func Main(args []string) int {
 			return Clean(s, false)
 		}
 		// An account that shares the cache with the web server may still be unable to write the wiki's log.
-		if !traffic.CanWriteLog(&s.Wiki) && command.PostToAdmin(&s.Wiki, remoteAction(*publish, nil), nil) == nil {
+		if !traffic.CanWriteLog(&s.Wiki) && command.CallAdmin(s, remoteAction(*publish, nil), nil) == nil {
 			return nil
 		}
 		return errors.Join(Clean(s, *publish), s.Tasks.RecordCleaning())
@@ -87,7 +87,7 @@ func takeReport(s *cache.Store) error {
 		err = m.Take(s, os.Stdout)
 	} else if m.FromCommandLine() {
 		// A script that another user runs can only have the web server clear the cache.
-		err = command.Delegate(&s.Wiki, err, url.Values{"action": {"clear"}}, nil)
+		err = command.ViaAdmin(s, err, url.Values{"action": {"clear"}}, nil)
 	}
 	if err == nil {
 		fmt.Println("done")

@@ -13,25 +13,25 @@ import (
 	"strings"
 	"time"
 
-	"twpc/cache/config"
+	"twpc/cache"
 	"twpc/cache/layout"
 )
 
 // answerWait is how long pcad may take to answer. It is longer than pcad itself waits for a running cleaner.
 const answerWait = 6 * time.Minute
 
-// Delegate has pcad do what this user may not. Reason is the error that this user met.
-func Delegate(w *config.Wiki, reason error, form url.Values, out io.Writer) error {
-	if err := PostToAdmin(w, form, out); err != nil {
-		return fmt.Errorf("%w, and asking pcad instead failed: %w; run this as user %d or as root, or set TWPC_TOKEN", reason, err, w.UID)
+// ViaAdmin has the web server do what this user may not, for the reason given.
+func ViaAdmin(s *cache.Store, reason error, form url.Values, out io.Writer) error {
+	if err := CallAdmin(s, form, out); err != nil {
+		return fmt.Errorf("%w, and asking pcad instead failed: %w; run this as user %d or as root, or set TWPC_TOKEN", reason, err, s.UID)
 	}
 	return nil
 }
 
-// PostToAdmin posts a form to pcad at the wiki's own URL, and copies the answer to out, which may be nil.
+// CallAdmin posts a form to pcad at the wiki's own URL, and copies the answer to out, which may be nil.
 // If it cannot be sure who would get the token, it asks without one, which is enough for a request that looks local.
-func PostToAdmin(w *config.Wiki, form url.Values, out io.Writer) error {
-	target := w.Site() + w.Script(layout.Admin)
+func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
+	target := s.Site() + s.Script(layout.Admin)
 	err := post(target, os.Getenv("TWPC_TOKEN"), form, out)
 	var untrusted *tls.CertificateVerificationError
 	remedy := "give the wiki an https URL"

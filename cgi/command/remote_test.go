@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"twpc/cache"
 	"twpc/cache/config"
 )
 
@@ -28,7 +29,7 @@ func TestTheTokenGoesOnlyToAKnownServer(t *testing.T) {
 		map[string]func(){"http": server.Start, "https": server.StartTLS}[c.scheme]()
 		t.Setenv("TWPC_TOKEN", c.token)
 		wiki := config.Wiki{Scheme: c.scheme, Hosts: []string{server.Listener.Addr().String()}}
-		err := PostToAdmin(&wiki, nil, nil)
+		err := CallAdmin(&cache.Store{Config: &config.Config{Wiki: wiki}}, nil, nil)
 		server.Close()
 		if (err == nil) != (c.wantError == "") || err != nil && !strings.Contains(err.Error(), c.wantError) || len(sent) != 1 {
 			t.Fatalf("%+v: %d requests came, and the error is %v", c, len(sent), err)

@@ -40,7 +40,7 @@ func Main(args []string) int {
 			list = os.Stdout
 		}
 		if err := s.Disk.Writable(); err != nil {
-			return command.Delegate(&s.Wiki, err, url.Values{"action": {"build"}, "skip": {strings.Join(skipped, ",")}}, list)
+			return command.ViaAdmin(s, err, url.Values{"action": {"build"}, "skip": {strings.Join(skipped, ",")}}, list)
 		}
 		return prebuild(s, skipped, list, !*verbose && term.IsTerminal(int(os.Stderr.Fd())))
 	})
