@@ -54,6 +54,7 @@ func TestDirectRulesAgreeWithTheTable(t *testing.T) {
 
 func TestTheVCLAgreesWithTheTable(t *testing.T) {
 	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := startBy(t, "varnish", setup{install: caseOptions()})
 	w.warm(page)
