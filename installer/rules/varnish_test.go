@@ -2,13 +2,15 @@ package rules
 
 import (
 	"regexp"
+	"slices"
 	"testing"
 )
 
-// The scenarios run one version of Varnish. Modules are where the versions differ: std.ban came in 6.6.
-func TestTheVCLNeedsNoModule(t *testing.T) {
+// The scenarios run one version of Varnish. Modules are where the versions differ: std.ban came in 6.6, while std.collect is older than 6.0.
+func TestTheVCLUsesNoModuleButForCollect(t *testing.T) {
 	vcl, err := templates.ReadFile("varnish.tmpl")
-	if found := regexp.MustCompile(`(?m)^\s*import .*`).Find(vcl); err != nil || found != nil {
-		t.Errorf("%s, %v", found, err)
+	found := regexp.MustCompile(`(?m)^ *import .*|\bstd\.\w+`).FindAllString(string(vcl), -1)
+	if err != nil || !slices.Equal(found, []string{"import std;", "std.collect"}) {
+		t.Errorf("%q, %v", found, err)
 	}
 }
