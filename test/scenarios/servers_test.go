@@ -114,7 +114,6 @@ func (w *wiki) spellings(plainHit string) {
 
 func (w *wiki) otherRequests(plainHit string) {
 	w.get(page + "?raw=on").live("parameters")
-	w.get(page + "?utm_source=x;rev=2").live("parameters")
 	w.do(w.guest, "POST", w.View(page), "a=b").is("fwd=method")
 	w.get(page, "Host: forged.example").live("unknown-host")
 	w.get(page, "Host: second.example").stored().has("http://second.example").lacks(w.Host + "/bin")

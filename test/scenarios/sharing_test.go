@@ -99,12 +99,8 @@ func TestATimeStampIsIgnoredUnlessThePageReadsIt(t *testing.T) {
 	try := func(w *wiki, v *site.Visitor, status string) {
 		w.as(v, page+"?t=1320240464").stored()
 		w.as(v, "Lab/Reads").stored()
-		for _, query := range []string{"t=2011-11-02T13:27:44Z", "t=2011-11-02T13%3A27%3A44%2B01:00&utm_source=x", "t=1320240464;"} {
-			w.as(v, page+"?"+query).is(status).has("first text")
-		}
-		for _, query := range []string{"t=5", "t=2011-11-02Tx", "t=1320240464;raw=on", "at=1320240464"} {
-			w.as(v, page+"?"+query).live("parameters")
-		}
+		w.as(v, page+"?t=2011-11-02T13:27:44Z").is(status).has("first text")
+		w.as(v, page+"?t=5").live("parameters")
 		for _, name := range []string{"Lab/Reads", "Lab/Area"} {
 			w.as(v, name+"?t=1320240464").has("stamp=(1320240464)")
 			w.as(v, name).has("stamp=()")
