@@ -1,3 +1,4 @@
+#!/usr/bin/perl
 # Reads one request a line, as CGI variables split by tabs, and prints what the plugin makes of each.
 use strict;
 use warnings;
@@ -10,11 +11,11 @@ use PublicCache::Link         ();
 sub action   { return $ENV{SCRIPT} }
 sub pathInfo { return '/Lab/Page' }
 
-no warnings qw(once redefine);
+no warnings qw(once redefine);    ## no critic (ProhibitNoWarnings)
 $PublicCache::Wiki::cfg = { ScriptUrlPath => '/bin', ScriptSuffix => q{} };
 *PublicCache::Link::run = sub { return "Status: 200\n\n" };
 
-while ( my $line = <STDIN> ) {
+while ( my $line = <> ) {
     chomp $line;
     local %ENV = map { split /=/, $_, 2 } split /\t/, $line;
     printf "live=%s user=%s other-site=%s asks-view=%s\n", ( map { scalar PublicCache::Link::token("twpc_$_") } qw(live user) ),
