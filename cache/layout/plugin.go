@@ -3,7 +3,7 @@ package layout
 // This file is Go's side of the agreement with the Perl plugin. PublicCache::Protocol is Perl's, and
 // has each constant under the same name. The tests in plugin-hooks fail if the two differ.
 //
-// Four longer formats are described beside their code: the fields of ReportHeader in PublicCache::Build,
+// These longer formats are described beside their code: the fields of ReportHeader in PublicCache::Build,
 // the kinds of dependency and a file's digest in cache/wiki, and a warm worker's job in PublicCache::Worker.
 
 // Variables that Go sets for the plugin.
