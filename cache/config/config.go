@@ -31,6 +31,8 @@ type Config struct {
 	WarmProblem string `key:"warm-problem" omit:"empty"`
 	// ServerEdits says that the web server edits pages on their way out. It cannot edit a compressed one, so none is stored or sent.
 	ServerEdits bool `key:"server-edits" omit:"empty"`
+	// ServerWorkers is how many requests for scripts the web server can hold at once, or 0 if the installer could not tell.
+	ServerWorkers int64 `key:"server-workers" omit:"empty"`
 }
 
 // Wiki holds facts about the wiki.
@@ -107,6 +109,10 @@ type Options struct {
 	CacheDir string `key:"cache-dir" omit:"empty"`
 	GateAll  bool   `key:"gate-all" omit:"empty"`
 	Warm     bool   `key:"warm" omit:"empty"`
+	// MaxWaiting is how many guests may wait for a slot. With 0, that follows from ServerWorkers.
+	MaxWaiting int64 `key:"max-waiting" omit:"empty"`
+	// Allow lists the networks whose clients weigh as people at the gate.
+	Allow []string `key:"allow" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.

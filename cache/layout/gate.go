@@ -12,3 +12,6 @@ const (
 	FormsQueue  = "forms"
 	FormsPlaces = 8
 )
+
+// MaxPlaces is the most requests that the gate can hold, waiting or rendering.
+const MaxPlaces = 500

@@ -1,0 +1,28 @@
+package config
+
+import (
+	"cmp"
+	"runtime"
+
+	"twpc/cache/layout"
+)
+
+const (
+	// UsualWorkers is taken for a web server whose own number is unknown. It is what Debian gives Apache.
+	UsualWorkers = 150
+	// LeastPlaces leaves room for one browser's connections. A server with fewer workers queues requests by itself.
+	LeastPlaces = 8
+)
+
+// GateSlots returns how many renders guests can run at once.
+func (o *Options) GateSlots() int {
+	return min(cmp.Or(int(o.MaxRenders), 2*runtime.NumCPU()), layout.MaxPlaces)
+}
+
+// GatePlaces returns how many of the web server's workers guests can hold at the gate, whether they wait or render.
+func (c *Config) GatePlaces() int {
+	if c.MaxWaiting > 0 {
+		return min(c.GateSlots()+int(c.MaxWaiting), layout.MaxPlaces)
+	}
+	return min(max(int(cmp.Or(c.ServerWorkers, UsualWorkers))*2/3, LeastPlaces), layout.MaxPlaces)
+}
