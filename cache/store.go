@@ -94,8 +94,8 @@ func Open() (*Store, error) {
 	return s, nil
 }
 
-// WritableOrAbandoned returns nil if this process can keep the pages fresh. If
-// the cache's own user is refused, nobody will drop them, so they go now.
+// WritableOrAbandoned returns nil if this process can write the cache. If even the cache's own
+// user cannot, nobody could drop outdated pages, so it abandons them all.
 func (s *Store) WritableOrAbandoned() error {
 	err, self := s.Pages.Disk.Writable(), account.Self()
 	if err != nil && len(s.Pages.Disk.Names(layout.Pages)) > 0 && (self.UID == int(s.UID) || s.GroupWrites && self.In(int(s.GID))) {

@@ -75,7 +75,7 @@ func (a Account) Do(work func() error) error {
 	return work()
 }
 
-// Become gives up root for good. Anyone else stays themselves.
+// Become changes a process of root's to the account for good. It does nothing for any other user.
 func (a Account) Become() error {
 	if os.Geteuid() != 0 || a.UID == 0 {
 		return nil
@@ -89,7 +89,7 @@ func (a Account) Become() error {
 // In reports whether the account belongs to a group.
 func (a Account) In(gid int) bool { return slices.Contains(a.groups(), gid) }
 
-// groups adds the user's other groups, if the system lists them.
+// groups returns the account's own group, and the user's other groups if the system lists them.
 func (a Account) groups() []int {
 	groups := []int{a.GID}
 	if found, err := user.LookupId(strconv.Itoa(a.UID)); err == nil {

@@ -20,25 +20,24 @@ import (
 
 const logDir = "changes"
 
-// A record's name is a number and the duties that are still owed to it. Doing a
-// duty renames the file, which needs no free space, and doing the last deletes it.
-// Records are numbered, since the clocks of two hosts could put them in the wrong order.
+// duty is work that a record still awaits. A record's file name is a number and its duties. Finishing a duty renames the file,
+// which needs no free space, and finishing the last deletes it. Numbers give the order, since two hosts' clocks may differ.
 type duty string
 
 const (
-	// toPublish: the pages that depend on the change have not been dropped.
+	// toPublish means that the pages that depend on the change have not been dropped.
 	toPublish duty = ".pending"
-	// toScan: the cleaner has not taken the record's receipts into its snapshot.
+	// toScan means that the cleaner has not applied the record's receipts to its snapshot.
 	toScan duty = ".unscanned"
 )
 
 // receiptsMark ends a record's change. Its receipts follow.
 const receiptsMark = "\nend\n\n"
 
-// commandLine is the changer for writes that no browser made.
+// commandLine is the changer's name for writes that no browser made.
 const commandLine = "command-line"
 
-// Log is the changes of one wiki.
+// Log holds the changes of one wiki that await publication or the cleaner's scan.
 type Log struct {
 	Disk     *disk.Folder
 	Journal  *journal.Log
@@ -56,14 +55,14 @@ type record struct {
 	receipts string
 }
 
-// owed names the records that a duty is owed to, the oldest first.
-func (g *Log) owed(d duty) []string {
+// awaiting names the records that still await a duty, the oldest first.
+func (g *Log) awaiting(d duty) []string {
 	return slices.DeleteFunc(g.Disk.Names(logDir), func(name string) bool { return !strings.Contains(name, string(d)) })
 }
 
-// read needs the state lock, or a record could be renamed under it.
+// read returns the records that await a duty. The caller holds the state lock, or a record could be renamed meanwhile.
 func (g *Log) read(d duty) (records []record) {
-	for _, name := range g.owed(d) {
+	for _, name := range g.awaiting(d) {
 		change, receipts, whole := strings.Cut(g.Disk.Read(logDir, name), receiptsMark)
 		if whole {
 			change += "\nend"
@@ -73,7 +72,7 @@ func (g *Log) read(d duty) (records []record) {
 	return records
 }
 
-func (g *Log) done(d duty, records []record) (err error) {
+func (g *Log) markDone(d duty, records []record) (err error) {
 	for _, r := range records {
 		if left := strings.Replace(r.name, string(d), "", 1); strings.Contains(left, ".") {
 			err = errors.Join(err, os.Rename(g.Disk.Path(logDir, r.name), g.Disk.Path(logDir, left)))
@@ -95,10 +94,9 @@ func (g *Log) lock(work func(*pages.Locked) error) error {
 	return g.Pages.OrAbandon(g.Pages.Lock(work))
 }
 
-// Record logs writes to the wiki, which have already happened; change holds what is
-// known beyond them. A withdrawal acts at once, as does everything under -t0, and the
-// rest waits for publication. The author, if any, becomes a changer. The writer,
-// if any, names the lock that the wiki holds until its request ends.
+// Record logs writes that the wiki has already made; change holds any further dependencies that they fire. A withdrawal
+// drops its pages at once, as does every write under -t0, and other writes wait for publication. The author, if any,
+// becomes a changer. writer, if not empty, names the lock that the wiki holds until its request ends.
 func (g *Log) Record(writes []wiki.Write, change wiki.Change, author visitors.Visitor, writer string) error {
 	receipts, seen := "", map[string]bool{}
 	for _, w := range writes {
@@ -123,7 +121,7 @@ func (g *Log) Record(writes []wiki.Write, change wiki.Change, author visitors.Vi
 		case g.SomeIdle == 0:
 			return g.publish(l)
 		case change.Withdraw:
-			err = g.act(l, []record{{name: name, change: change}})
+			err = g.dropRecords(l, []record{{name: name, change: change}})
 		}
 		return errors.Join(err, g.makeChanger(author))
 	})
@@ -134,23 +132,23 @@ func (g *Log) makeChanger(author visitors.Visitor) error {
 	if names == nil {
 		names = []string{commandLine}
 	}
-	// One person is one changer. A first address must not look idle, and bring
-	// publication on, while its owner goes on editing from a second.
+	// An author's earlier address is renewed too. Otherwise it would look idle, and bring
+	// publication on, while the same person goes on editing from a second address.
 	if earlier := g.Visitors.Roles(visitors.Visitor{Token: author.Token})[visitors.Changer].Detail; earlier != "" {
 		names = append(names, earlier)
 	}
 	return g.Visitors.Grant(visitors.Changer, g.Disk.Now(), author.Address, names...)
 }
 
-// act drops what depends on the records' changes.
-func (g *Log) act(l *pages.Locked, records []record) error {
+// dropRecords drops the pages that depend on the records' changes.
+func (g *Log) dropRecords(l *pages.Locked, records []record) error {
 	if len(records) == 0 {
 		return nil
 	}
 	return g.drop(l, merge(records), records)
 }
 
-// drop acts on a change, and then counts the records as published. Dropping every page publishes all of them.
+// drop drops a change's pages, and marks the records as published. If it drops every page, it marks every record.
 func (g *Log) drop(l *pages.Locked, change wiki.Change, records []record) error {
 	if err := l.Drop(change); err != nil {
 		return err
@@ -159,10 +157,10 @@ func (g *Log) drop(l *pages.Locked, change wiki.Change, records []record) error 
 		records = g.read(toPublish)
 		g.forgetChangers()
 	}
-	return g.done(toPublish, records)
+	return g.markDone(toPublish, records)
 }
 
-// forgetChangers may fail, as on a full disk. They then get live pages for longer.
+// forgetChangers ignores errors, as on a full disk. The changers then only get live pages for longer.
 func (g *Log) forgetChangers() { _ = g.Visitors.RevokeAll(visitors.Changer) }
 
 func merge(records []record) (all wiki.Change) {
@@ -180,7 +178,7 @@ func merge(records []record) (all wiki.Change) {
 	return all
 }
 
-// Apply acts at once on a change that is no write, such as an admin's order.
+// Apply drops a change's pages at once. It is for changes that are not saves, such as an admin's order.
 func (g *Log) Apply(change wiki.Change) error {
 	return g.lock(func(l *pages.Locked) error { return g.drop(l, change, nil) })
 }

@@ -15,7 +15,7 @@ import (
 // clockSlack is how far in the future a time may be before a clock is taken to have jumped.
 const clockSlack = time.Minute
 
-// Schedule is the state of editing.
+// Schedule says who is editing, and when their edits will be published.
 type Schedule struct {
 	Changers []visitors.Grant `json:"changers"`
 	// Edits counts the writes that await publication.
@@ -24,9 +24,9 @@ type Schedule struct {
 	Due time.Time `json:"due,omitzero"`
 }
 
-// Schedule applies -t, -T and --publish-within.
+// Schedule works out when publication is due, from -t, -T and --publish-within.
 func (g *Log) Schedule() Schedule {
-	pending := g.owed(toPublish)
+	pending := g.awaiting(toPublish)
 	s, now := Schedule{Changers: g.Visitors.With(visitors.Changer), Edits: len(pending)}, g.Disk.Now()
 	switch last := len(s.Changers) - 1; {
 	case last < 0 && s.Edits == 0:
@@ -54,7 +54,7 @@ type Edit struct {
 
 var topicAuthor = regexp.MustCompile(`\A%META:TOPICINFO\{[^\n]*\bauthor="([^"]*)"`)
 
-// PendingTopics lists each once, with its latest edit, the oldest first.
+// PendingTopics lists each topic that awaits publication once, with its latest edit, the oldest first.
 func (g *Log) PendingTopics() (edits []Edit) {
 	_ = g.Pages.Lock(func(*pages.Locked) error { // without the lock, there is nothing to show
 		edits = nil
@@ -87,21 +87,21 @@ func (g *Log) IsDue() bool {
 func (g *Log) Publish() error { return g.lock(g.publish) }
 
 func (g *Log) publish(l *pages.Locked) error {
-	err := g.act(l, g.read(toPublish))
+	err := g.dropRecords(l, g.read(toPublish))
 	if err == nil {
 		g.forgetChangers()
 	}
 	return err
 }
 
-// FinishWithdrawals completes any that a crash cut short.
+// FinishWithdrawals drops the pages of any withdrawal that a crash interrupted.
 func (g *Log) FinishWithdrawals() error {
 	return g.lock(func(l *pages.Locked) error {
-		return g.act(l, slices.DeleteFunc(g.read(toPublish), func(r record) bool { return !r.change.Withdraw }))
+		return g.dropRecords(l, slices.DeleteFunc(g.read(toPublish), func(r record) bool { return !r.change.Withdraw }))
 	})
 }
 
-// Affected keeps those of the pages that are stored, and that publication would drop.
+// Affected returns those of the named pages that are stored, and that publication would drop.
 func (g *Log) Affected(names []string) (affected []string, err error) {
 	err = g.Pages.Lock(func(l *pages.Locked) error {
 		change := merge(g.read(toPublish))
@@ -114,8 +114,8 @@ func (g *Log) Affected(names []string) (affected []string, err error) {
 	return affected, err
 }
 
-// PublishWith publishes if that is due, and in the same step stores pages that were rendered ahead.
-// A builder that misses in between waits for the lock and looks again, so these pages never go cold.
+// PublishWith publishes if that is due, and in the same step stores pages that were rendered ahead. A builder
+// that misses one meanwhile waits for the state lock and looks again, so no visitor has to render these pages.
 func (g *Log) PublishWith(ready []*pages.Build) error {
 	var replacements []*pages.Staged
 	for _, b := range ready {

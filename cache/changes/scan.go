@@ -13,10 +13,10 @@ import (
 
 const (
 	snapshotFile = "snapshot"
-	// sightedDir names recent topics that pages were built from.
+	// sightedDir has a file for each recently changed topic that a page was built from.
 	sightedDir = "sighted"
-	// maxAttributed is the number of outside changes past which clearing is cheaper than reading each.
-	maxAttributed = 2000
+	// maxOutsideChanges is the number of changed topics past which clearing the cache is cheaper than reading each one.
+	maxOutsideChanges = 2000
 )
 
 // Sighted records that a page was built from a topic which the last snapshot may
@@ -30,8 +30,8 @@ func (g *Log) Sighted(page string) error {
 	return g.Disk.WriteFile(sightedDir+"/"+disk.HashedName(page), []byte(page))
 }
 
-// Scan withdraws whatever depends on files that changed without the plugin saying
-// so, and so also catches writes whose report was lost. Callers hold the cleaner's lock.
+// Scan withdraws the pages that depend on files which changed without a report from the plugin,
+// or whose report was lost. The caller holds the cleaner's lock.
 func (g *Log) Scan() error {
 	known := wiki.DecodeSnapshot([]byte(g.Disk.Read(snapshotFile)))
 	before, sightings := g.unscanned(), g.Disk.Names(sightedDir)
@@ -48,7 +48,7 @@ func (g *Log) Scan() error {
 		current = nil
 	}
 	if err == nil {
-		err = g.keep(current, before)
+		err = g.saveSnapshot(current, before)
 	}
 	for _, name := range sightings {
 		if err == nil {
@@ -70,7 +70,8 @@ func isAfter(r record, earlier []record) bool {
 	return len(earlier) == 0 || number(r.name) > number(earlier[len(earlier)-1].name)
 }
 
-// outsideChange alters known. The records and sightings are those made before current was taken.
+// outsideChange returns the differences between two snapshots that no record accounts for, and
+// alters known. The records and the sightings are those that were made before current was taken.
 func (g *Log) outsideChange(known, current wiki.Snapshot, records []record, sightings []string) (change wiki.Change) {
 	if known == nil {
 		return wiki.Change{Everything: true, Cause: "the list of the wiki's files was missing or damaged"}
@@ -81,7 +82,7 @@ func (g *Log) outsideChange(known, current wiki.Snapshot, records []record, sigh
 	for _, r := range records {
 		known.Follow(r.receipts)
 	}
-	existed := map[string]bool{} // has each topic that changed
+	existed := map[string]bool{} // for each topic that changed, whether it existed before
 	for _, snapshot := range []wiki.Snapshot{known, current} {
 		for page := range snapshot {
 			if current[page] != known[page] {
@@ -102,7 +103,7 @@ func (g *Log) outsideChange(known, current wiki.Snapshot, records []record, sigh
 			existed[page] = true
 		}
 	}
-	change = wiki.Change{Everything: len(existed) > maxAttributed, Cause: fmt.Sprintf("%d topics changed outside the wiki", len(existed))}
+	change = wiki.Change{Everything: len(existed) > maxOutsideChanges, Cause: fmt.Sprintf("%d topics changed outside the wiki", len(existed))}
 	if change.Everything {
 		return change
 	}
@@ -115,7 +116,7 @@ func (g *Log) outsideChange(known, current wiki.Snapshot, records []record, sigh
 	return change
 }
 
-// StartAfresh clears the cache, and takes the wiki's files as they are now.
+// StartAfresh clears the cache, and takes a new snapshot of the wiki's files.
 func (g *Log) StartAfresh(cause string) error {
 	if err := g.Disk.Prepare(); err != nil {
 		return err
@@ -128,18 +129,18 @@ func (g *Log) StartAfresh(cause string) error {
 	if err != nil {
 		return err
 	}
-	return g.keep(current, accounted)
+	return g.saveSnapshot(current, accounted)
 }
 
-// keep stores a snapshot, if one is given, and counts the records that were made before it as scanned.
-func (g *Log) keep(current wiki.Snapshot, accounted []record) error {
+// saveSnapshot stores a snapshot, if one is given, and marks the records that were made before it as scanned.
+func (g *Log) saveSnapshot(current wiki.Snapshot, accounted []record) error {
 	if current != nil {
 		if err := g.Disk.WriteFile(snapshotFile, current.Encode()); err != nil {
 			return err
 		}
 	}
 	return g.Pages.Lock(func(*pages.Locked) error {
-		return g.done(toScan, slices.DeleteFunc(g.read(toScan), func(r record) bool { return isAfter(r, accounted) }))
+		return g.markDone(toScan, slices.DeleteFunc(g.read(toScan), func(r record) bool { return isAfter(r, accounted) }))
 	})
 }
 

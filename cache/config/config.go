@@ -13,7 +13,7 @@ import (
 	"twpc/cache/layout"
 )
 
-// Config is one installation. Lists hold items without spaces.
+// Config describes one installation. The items of its lists cannot contain spaces.
 type Config struct {
 	Wiki
 	Options
@@ -54,14 +54,14 @@ type Wiki struct {
 	Hosts     []string `key:"hosts"`
 	ScriptURL string   `key:"script-url"`
 	ViewURL   string   `key:"view-url"` // differs from ScriptURL/view under short URLs
-	Charset   string   `key:"charset"`  // of pages
-	// NameCharset is that of topics' file names, which is also how the cache spells them.
+	Charset   string   `key:"charset"`  // the character set of pages
+	// NameCharset is the character set of topics' file names, which the cache's file names use too.
 	NameCharset string   `key:"name-charset"`
 	Languages   []string `key:"languages"`
-	// PathsByDisk holds IsFoswiki2, and keeps the name that it was released with.
+	// PathsByDisk is the value that IsFoswiki2 returns. It keeps the name that it was released with.
 	PathsByDisk bool `key:"paths-by-disk"`
 
-	HomePage  string `key:"home-page"` // of the bare site; empty if it cannot be known
+	HomePage  string `key:"home-page"` // what a URL with no topic shows; empty if it cannot be known
 	HomeWeb   string `key:"home-web"`
 	HomeTopic string `key:"home-topic"`
 	SystemWeb string `key:"system-web"`
@@ -136,7 +136,7 @@ func (c *Config) CommonHeaders() string {
 	return lines
 }
 
-// DirectSuffix ends the names of the folders of bare bodies, so that rules which would add other headers find none.
+// DirectSuffix ends the names of the folders of bare bodies. It changes with DirectHeaders, so outdated server rules find no page.
 func (c *Config) DirectSuffix() string {
 	if c.DirectHeaders == "" {
 		return ""
@@ -150,7 +150,7 @@ func (o *Options) Proxies() string { return strings.Join(o.TrustedProxies, " ") 
 // Owner returns the user who owns the cache.
 func (w *Wiki) Owner() account.Account { return account.Account{UID: int(w.UID), GID: int(w.GID)} }
 
-// Umask is the one under which the cache's files are made.
+// Umask returns the umask under which the cache's files are made.
 func (w *Wiki) Umask() int {
 	if w.GroupWrites {
 		return 0o002

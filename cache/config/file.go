@@ -72,7 +72,7 @@ func Parse(text string) (*Config, error) {
 			continue
 		}
 		var err error
-		switch field := s.field.(type) {
+		switch field := s.field.Addr().Interface().(type) {
 		case *string:
 			*field = value
 		case *[]string:
@@ -99,12 +99,12 @@ func (c *Config) Format() (string, error) {
 	var text strings.Builder
 	fmt.Fprintf(&text, "# Written by twpc's installer. To change it, run ./install again.\n%s=%s\n", layout.FormatKey, layout.FormatVersion)
 	for _, s := range c.settings() {
-		if s.optional && reflect.ValueOf(s.field).Elem().IsZero() {
+		if s.optional && s.field.IsZero() {
 			continue
 		}
-		value := fmt.Sprint(reflect.ValueOf(s.field).Elem())
-		if list, ok := s.field.(*[]string); ok {
-			value = strings.Join(*list, " ")
+		value := fmt.Sprint(s.field)
+		if list, ok := s.field.Interface().([]string); ok {
+			value = strings.Join(list, " ")
 		}
 		if strings.ContainsAny(value, "\n\x00") || value != layout.Trim(value) {
 			return "", fmt.Errorf("the setting %s is %q; remove its line break or outer spaces", s.key, value)
@@ -122,7 +122,7 @@ func (c *Config) Format() (string, error) {
 func (c *Config) Differences(other *Config) (keys []string) {
 	theirs := other.settings()
 	for i, s := range c.settings() {
-		if fmt.Sprint(reflect.ValueOf(s.field).Elem()) != fmt.Sprint(reflect.ValueOf(theirs[i].field).Elem()) {
+		if fmt.Sprint(s.field) != fmt.Sprint(theirs[i].field) {
 			keys = append(keys, s.key)
 		}
 	}
@@ -131,7 +131,7 @@ func (c *Config) Differences(other *Config) (keys []string) {
 
 type setting struct {
 	key   string
-	field any // a pointer
+	field reflect.Value
 	// optional settings came after the first release, and are written only when they are set.
 	optional bool
 }
@@ -140,7 +140,7 @@ func (c *Config) settings() (all []setting) {
 	value := reflect.ValueOf(c).Elem()
 	for _, field := range reflect.VisibleFields(value.Type()) {
 		if key := field.Tag.Get("key"); key != "" {
-			all = append(all, setting{key, value.FieldByIndex(field.Index).Addr().Interface(), field.Tag.Get("omit") != ""})
+			all = append(all, setting{key, value.FieldByIndex(field.Index), field.Tag.Get("omit") != ""})
 		}
 	}
 	return all

@@ -3,10 +3,10 @@ package config
 import (
 	"crypto/sha256"
 	"crypto/subtle"
-	"encoding/hex"
+	"fmt"
 )
 
-// SetToken keeps what is needed to recognise the admin token.
+// SetToken stores the hash of the admin token.
 func (c *Config) SetToken(token string) { c.TokenHash = hashToken(token) }
 
 // IsToken reports whether this is the admin token.
@@ -15,6 +15,5 @@ func (c *Config) IsToken(token string) bool {
 }
 
 func hashToken(token string) string {
-	sum := sha256.Sum256([]byte(token))
-	return hex.EncodeToString(sum[:])
+	return fmt.Sprintf("%x", sha256.Sum256([]byte(token)))
 }

@@ -1,4 +1,4 @@
-// Package disk is the folder working/public_cache, and the one way of writing files in it.
+// Package disk reads and writes the files in the folder working/public_cache.
 package disk
 
 import (
@@ -35,15 +35,15 @@ Deny from all
 </IfModule>
 `
 
-// Folder is the cache's root. All names given to it are below that.
+// Folder is the cache's root. The names that its methods take are relative to that root.
 type Folder struct {
 	Root string
-	// Group shares the folder with its owner, if it is not negative.
+	// Group is the id of a group that may write the folder too, or negative for none.
 	Group int
 	Now   func() time.Time
-	// Main is set in a second folder, which holds only what can be made again. Its locks are the main one's.
+	// Main is set only for the folder in --cache-dir, and is the one in working/, which keeps the locks of both.
 	Main *Folder
-	// Owner is the user who must own such a folder, since it may lie where anyone could make one.
+	// Owner is the user who must own the folder in --cache-dir, since other users may be able to make folders there.
 	Owner int
 }
 
@@ -58,7 +58,7 @@ func (f *Folder) LockPath(parts ...string) string {
 	return f.Path(layout.Locks, filepath.Join(parts...))
 }
 
-// Writable returns nil if this process can withdraw pages. If it cannot, it must not serve them.
+// Writable returns nil if this process can drop pages. A process that cannot must not serve them.
 func (f *Folder) Writable() error {
 	if f.Main != nil {
 		if err := f.Main.Writable(); err != nil {
@@ -83,11 +83,11 @@ func (f *Folder) checkOwner() error {
 	return fmt.Errorf("%s belongs to another user; delete it", f.Root)
 }
 
-// Prepare makes whichever of the lasting folders are missing.
+// Prepare makes whichever of the cache's permanent folders are missing.
 func (f *Folder) Prepare() error {
-	lasting := []string{".", TempDir, layout.Locks, layout.Live, layout.Spool}
+	permanent := []string{".", TempDir, layout.Locks, layout.Live, layout.Spool}
 	if f.Main != nil {
-		lasting = lasting[:2]
+		permanent = permanent[:2]
 		// A reboot empties a file system in memory.
 		if err := errors.Join(f.Main.Prepare(), os.MkdirAll(filepath.Dir(f.Root), 0o755)); err != nil {
 			return err
@@ -97,7 +97,7 @@ func (f *Folder) Prepare() error {
 		// Both the web server and the owner work here, so files must take the group.
 		_, _ = os.Chown(f.Root, -1, f.Group), os.Chmod(f.Root, 0o775|fs.ModeSetgid)
 	}
-	for _, dir := range lasting {
+	for _, dir := range permanent {
 		if err := os.Mkdir(f.Path(dir), 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}
@@ -158,8 +158,8 @@ func (f *Folder) Link(existing, name string) error {
 	return f.inFolder(name, func(path string) error { return os.Link(f.Path(existing), path) })
 }
 
-// inFolder has create make a name, and makes its folders if they are missing. It never makes the
-// generation itself: if that has just been renamed away, a page must not appear in one that has no index.
+// inFolder calls create with a name's path, and makes missing parent folders. It never makes the generation
+// itself: if that has just been renamed away, a page must not appear in a new one that has no index.
 func (f *Folder) inFolder(name string, create func(path string) error) error {
 	err, dir := create(f.Path(name)), filepath.Dir(name)
 	if !errors.Is(err, fs.ErrNotExist) || dir == layout.Pages || dir == "." {

@@ -34,13 +34,13 @@ func AsCDN(edge string) (CDN, bool) {
 // api is a CDN's documented way to purge by tag.
 type api struct {
 	name, host string
-	// path has a place for the id, which the file of credentials gives as idKey.
+	// path has a %s for the service's or zone's id, which the file of credentials gives under the key idKey.
 	path, idKey              string
 	tokenHeader, tokenPrefix string
-	// tagsField is the list in the request's JSON, and holds maxTags at most.
+	// tagsField names the list of tags in the request's JSON, which holds at most maxTags.
 	tagsField string
 	maxTags   int
-	// accepted reads an answer whose status is 200.
+	// accepted reports whether the body of a 200 response confirms the purge.
 	accepted func(body []byte, tags []string) bool
 }
 
@@ -63,11 +63,11 @@ var apis = map[string]api{
 	},
 }
 
-// maxQuoted is how much of a refusal is worth showing.
+// maxQuoted is how many characters of a CDN's refusal an error quotes.
 const maxQuoted = 300
 
-// purge makes one request, however many tags there are. A row of them could
-// use up the rate limit, and the next withdrawal would have to wait.
+// purge makes one request, and purges the whole site if there are too many tags for one. Several
+// requests could use up the rate limit, and the next withdrawal would have to wait.
 func (c CDN) purge(tags []string) error {
 	api := apis[c.Kind]
 	login, err := c.credentials()
@@ -89,13 +89,13 @@ func (c CDN) purge(tags []string) error {
 		err = failed.Err
 	}
 	if err != nil {
-		return fmt.Errorf("%s:%s could not be asked: %s", c.Kind, c.File, login.hideIn(err.Error()))
+		return fmt.Errorf("%s:%s could not be asked: %s", c.Kind, c.File, login.redact(err.Error()))
 	}
 	if a.StatusCode == http.StatusOK && api.accepted(a.body, tags) {
 		return nil
 	}
 	seconds, _ := strconv.ParseUint(a.Header.Get("Retry-After"), 10, 31)
-	said := strings.Join(strings.Fields(login.hideIn(string(a.body))), " ")
+	said := strings.Join(strings.Fields(login.redact(string(a.body))), " ")
 	return throttled{
 		fmt.Errorf("%s:%s did not purge, and answered %d: %.*s", c.Kind, c.File, a.StatusCode, maxQuoted, said),
 		time.Duration(seconds) * time.Second,

@@ -12,8 +12,8 @@ import (
 	"syscall"
 )
 
-// credentials come whole from the admin's file, the API's address included. So whoever can write
-// twpc's options can neither send the token elsewhere, nor have some other file sent as a token.
+// credentials all come from one file of the admin's, including the API's address. So someone who can
+// write twpc's options can neither send the token elsewhere, nor have some other file sent as a token.
 type credentials struct{ url, id, token string }
 
 const maxCredentials = 4 << 10
@@ -29,7 +29,7 @@ func (c CDN) CheckFile() error {
 	return err
 }
 
-// credentials reads the file for each request, so that a new token needs no install.
+// credentials reads the admin's file. It is called for each request, so that a new token needs no install.
 func (c CDN) credentials() (credentials, error) {
 	// Without O_NONBLOCK, opening a pipe would wait for ever.
 	file, err := os.OpenFile(c.File, os.O_RDONLY|syscall.O_NONBLOCK, 0)
@@ -47,7 +47,7 @@ func (c CDN) credentials() (credentials, error) {
 	return c.parse(string(text))
 }
 
-// parse quotes nothing of the file in its errors.
+// parse reads the text of the file of credentials. Its errors quote none of that text, which holds a secret.
 func (c CDN) parse(text string) (credentials, error) {
 	api := apis[c.Kind]
 	values := map[string]string{}
@@ -65,14 +65,15 @@ func (c CDN) parse(text string) (credentials, error) {
 		return credentials{}, fmt.Errorf("%s lacks an id or a token; write the lines %s=ID and token=TOKEN, without quotes", c.File, api.idKey)
 	}
 	base := cmp.Or(values["api"], "https://"+api.host)
-	if !keepsSecrets(base) {
+	if !isSecure(base) {
 		return credentials{}, fmt.Errorf("api= in %s would expose the token; give an https URL, or one with a loopback address, or remove the line", c.File)
 	}
 	return credentials{strings.TrimSuffix(base, "/") + fmt.Sprintf(api.path, id), id, token}, nil
 }
 
-// keepsSecrets reports whether a connection to the URL is verified, or stays on this machine. A name could resolve to anything.
-func keepsSecrets(base string) bool {
+// isSecure reports whether the URL uses HTTPS, or a loopback address. A host name does not
+// count, since it could resolve to anything.
+func isSecure(base string) bool {
 	parsed, err := url.Parse(base)
 	if err != nil || parsed.Host == "" {
 		return false
@@ -81,7 +82,7 @@ func keepsSecrets(base string) bool {
 	return parsed.Scheme == "https" || parsed.Scheme == "http" && address.IsLoopback()
 }
 
-// hideIn cleans text that the other side wrote, which may repeat the request.
-func (c credentials) hideIn(text string) string {
+// redact hides the token and the id in a CDN's reply or an error, which may repeat the request.
+func (c credentials) redact(text string) string {
 	return strings.NewReplacer(c.token, "TOKEN", c.id, "ID").Replace(text)
 }

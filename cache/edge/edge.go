@@ -16,19 +16,19 @@ import (
 )
 
 const (
-	lookEvery = 50 * time.Millisecond
-	// persistFor is the time between runs of cron, which then starts another delivery.
-	persistFor = 3 * time.Minute
+	pollInterval = 50 * time.Millisecond
+	// retryFor is how long a failing edge is tried. After that time cron runs the cleaner, which starts another delivery.
+	retryFor = 3 * time.Minute
 )
 
-// Courier empties the outboxes.
+// Courier sends the purges in each outbox to its edge, or to pc-hook.
 type Courier struct {
 	Outbox *outbox.Outbox
 	Log    *journal.Log
 	Topics wiki.Tree
 }
 
-// Deliver works until every outbox is empty, or until its listener has refused for some minutes.
+// Deliver returns when every outbox is empty, or its edge has refused purges for some minutes.
 func (c Courier) Deliver() {
 	var all sync.WaitGroup
 	for _, listener := range c.Outbox.Listeners() {
@@ -41,8 +41,8 @@ func (c Courier) Deliver() {
 	all.Wait()
 }
 
-// drain runs work unless another process is at it. It looks again after letting
-// go, for a purge whose own delivery found the lock taken.
+// drain runs work under the outbox's lock, unless another process holds that. After releasing the
+// lock it looks again, since a purge may have been queued whose own delivery found the lock taken.
 func (c Courier) drain(listener string, work func() (finished bool)) {
 	for len(c.Outbox.Backlog(listener)) > 0 {
 		held, err := lock.Try(c.Outbox.LockPath(listener))
@@ -57,7 +57,7 @@ func (c Courier) drain(listener string, work func() (finished bool)) {
 	}
 }
 
-// progress is how far a purge has got. A restart forgets it, and only repeats some purges.
+// progress counts how often a purge has been sent, and says when it is sent next. Losing it only repeats some purges.
 type progress struct {
 	sent int
 	next time.Time
@@ -74,7 +74,7 @@ func (c Courier) purgeUntilDone(edge string) bool {
 		}
 		due := slices.DeleteFunc(purges, func(n outbox.Purge) bool { return time.Now().Before(progresses[n.Name].next) })
 		if len(due) == 0 {
-			time.Sleep(lookEvery)
+			time.Sleep(pollInterval)
 			continue
 		}
 		if err := purge(edge, tagsOf(due)); err != nil {
@@ -82,9 +82,9 @@ func (c Courier) purgeUntilDone(edge string) bool {
 				failingSince = time.Now()
 				c.Log.Warn("an edge did not accept a purge, which will be tried again: %v", err)
 			}
-			// An account that may not read the token must not hold the lock against one that may.
+			// A user who cannot read the token gives up at once, and so frees the lock for one who can.
 			_, isAboutFile := errors.AsType[*fs.PathError](err)
-			if isAboutFile && errors.Is(err, fs.ErrPermission) || time.Since(failingSince) > persistFor {
+			if isAboutFile && errors.Is(err, fs.ErrPermission) || time.Since(failingSince) > retryFor {
 				return false
 			}
 			pause = pace.afterFailure(pause, err)

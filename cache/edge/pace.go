@@ -5,20 +5,20 @@ import (
 	"time"
 )
 
-// pace says how often an edge may be asked.
+// pace says how often requests are sent to an edge.
 type pace struct {
 	// repeats are the delays after a purge at which it is sent again. An edge that
 	// was fetching the old page as the purge passed stores it afterwards, and only
 	// a second purge removes it.
 	repeats []time.Duration
-	// gap follows each success. Purges that come meanwhile share the next request.
+	// gap is the pause after each success. Purges that are queued meanwhile share the next request.
 	gap time.Duration
-	// The pause after a failure doubles from the first of these to the second.
+	// The pause after a failure starts at firstRetry, and doubles up to longestRetry.
 	firstRetry, longestRetry time.Duration
 }
 
 var (
-	cachePace = pace{[]time.Duration{500 * time.Millisecond, 5 * time.Second}, lookEvery, 500 * time.Millisecond, 500 * time.Millisecond}
+	cachePace = pace{[]time.Duration{500 * time.Millisecond, 5 * time.Second}, pollInterval, 500 * time.Millisecond, 500 * time.Millisecond}
 	// The tightest limit is that of Cloudflare's free plan: 25 requests at once, and then one every 12 seconds.
 	cdnPace = pace{[]time.Duration{5 * time.Second}, time.Second, time.Second, 12 * time.Second}
 )
@@ -33,7 +33,7 @@ func paceOf(edge string) pace {
 	return cachePace
 }
 
-// throttled is a refusal that says when to come back.
+// throttled is a CDN's refusal, with the delay from its Retry-After header.
 type throttled struct {
 	error
 	retryAfter time.Duration
@@ -41,7 +41,6 @@ type throttled struct {
 
 // afterFailure returns the next pause, given the last one, which is 0 after a success.
 func (p pace) afterFailure(last time.Duration, failure error) time.Duration {
-	var asked throttled
-	errors.As(failure, &asked)
+	asked, _ := errors.AsType[throttled](failure)
 	return max(p.firstRetry, min(2*last, p.longestRetry), min(asked.retryAfter, longestRetryAfter))
 }

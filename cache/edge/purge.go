@@ -13,8 +13,8 @@ import (
 	"unicode"
 )
 
-// batch keeps a header under the 8 KB that Varnish accepts.
-const batch = 200
+// tagsPerRequest keeps the Surrogate-Key header under the 8 KB that Varnish accepts.
+const tagsPerRequest = 200
 
 // client verifies certificates and ignores proxy settings. It takes a redirect for a refusal, so no secret goes elsewhere.
 var client = &http.Client{
@@ -42,7 +42,7 @@ func purge(edge string, tags []string) error {
 	if cdn, isCDN := AsCDN(edge); isCDN {
 		return cdn.purge(tags)
 	}
-	for some := range slices.Chunk(tags, batch) {
+	for some := range slices.Chunk(tags, tagsPerRequest) {
 		if _, err := purgeCache(edge, some); err != nil {
 			return err
 		}
@@ -63,14 +63,14 @@ func purgeCache(edge string, tags []string) (answer, error) {
 	return a, err
 }
 
-// trialTag is one that no page has.
+// trialTag is a surrogate key that no page has.
 const trialTag = "twpctrial"
 
 // ErrNoTags says that a URL leads to a CDN, where a PURGE request removes nothing by its tags.
 var ErrNoTags = errors.New("PURGE removes no page by its tag there, whatever the answer")
 
-// Try sends a purge that removes none of the wiki's pages. It fails for a CDN that does not accept
-// it, and for a URL that leads to a CDN. Any other edge may be down for now: its backlog will tell.
+// Try sends a purge that removes none of the wiki's pages. It fails if a CDN's API refuses the purge, or if a URL leads
+// to a CDN. Other edges may be down for now, so their failures are left for the health checks to find in the backlog.
 func Try(edge string) error {
 	if cdn, isCDN := AsCDN(edge); isCDN {
 		return cdn.purge([]string{trialTag})
@@ -103,7 +103,7 @@ func Remedy(err error) string {
 	return "correct the id or the token in that file, and let this server reach the API; until then, withdrawn pages stay at the CDN"
 }
 
-// CheckValue refuses what is no value for --purge. Its errors leave out whatever may be a secret.
+// CheckValue checks a value of --purge. Its errors do not quote the value, which may hold a secret.
 func CheckValue(edge string) error {
 	hasSpace := strings.ContainsFunc(edge, func(c rune) bool { return unicode.IsSpace(c) || unicode.IsControl(c) })
 	if cdn, isCDN := AsCDN(edge); isCDN {

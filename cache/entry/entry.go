@@ -13,7 +13,7 @@ const (
 	preambleSize = len(magic) + fieldCount*fieldWidth + 1
 	// The checksum is the first field, and covers all that follows it.
 	summedFrom = len(magic) + fieldWidth
-	// clockSlack is how far hosts' clocks may differ before a timer is distrusted.
+	// clockSlack is how many seconds hosts' clocks may differ by before an entry from the future counts as expired.
 	clockSlack = 60
 )
 
@@ -86,8 +86,8 @@ func Parse(file string) (e Entry, ok bool) {
 	}, true
 }
 
-// Sum detects damage at several gigabytes a second; it does not resist forgery.
-// The standard checksums need tables that only the runtime's start fills in.
+// Sum is a checksum that detects damage at several gigabytes a second, but does not resist forgery. The
+// reader cannot use the standard checksums, whose tables are filled in only when the Go runtime starts.
 func Sum(s string) uint64 {
 	const odd = 0x9e3779b97f4a7c15
 	a, b := uint64(len(s)), uint64(odd)

@@ -14,7 +14,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -81,8 +80,7 @@ func (ix *Index) AddPage(page, web string, dependencies []string) error {
 	return os.WriteFile(marker, nil, 0o666)
 }
 
-// base returns what the web's first page depended on. It only shapes the
-// groups, so losing it costs space and nothing else.
+// base returns the dependencies of the web's first page. They only decide what is grouped, so losing them costs only space.
 func (ix *Index) base(web string, dependencies []string) []string {
 	path := filepath.Join(ix.dir, "base-"+hash(web))
 	if text, err := os.ReadFile(path); err == nil {
@@ -103,8 +101,8 @@ func (ix *Index) Add(target string, dependencies []string) error {
 		state.length += uint32(len(line))
 		state.checksum = crc32.Update(state.checksum, crc32.IEEETable, line)
 		ix.Used += int64(len(line))
-		// Rebuilt pages repeat their lines. Weeding at every doubling keeps
-		// the size in proportion to the cache, at a constant cost a line.
+		// Rebuilt pages repeat their lines. Removing the repeats whenever a shard doubles keeps its size
+		// in proportion to the cache, at a constant cost a line.
 		if state.length > 2*state.compacted+4096 {
 			if err := ix.rewrite(n, nil); err != nil {
 				return err
@@ -114,7 +112,7 @@ func (ix *Index) Add(target string, dependencies []string) error {
 	return nil
 }
 
-// Dependents returns each target that depends on one of the dependencies, with the first such.
+// Dependents maps each target that has one of the dependencies to the first of them that it has.
 func (ix *Index) Dependents(dependencies []string) (map[string]string, error) {
 	causes, seen := map[string]string{}, map[string]bool{}
 	shards := map[int][]byte{}
@@ -165,7 +163,7 @@ func (ix *Index) Forget(dependencies []string) error {
 		}
 		byShard[n][hash(dependency)] = true
 	}
-	for n := range maps.Keys(byShard) {
+	for n := range byShard {
 		if ix.shards[n].length > 0 {
 			if err := ix.rewrite(n, byShard[n]); err != nil {
 				return err
@@ -175,7 +173,7 @@ func (ix *Index) Forget(dependencies []string) error {
 	return ix.Save()
 }
 
-// rewrite leaves out repeated lines, and the pages linked to the hashes given.
+// rewrite writes a shard again without repeated lines, and without the pages that are linked to the hashes in forget.
 func (ix *Index) rewrite(n int, forget map[string]bool) error {
 	old, err := ix.readShard(n)
 	if err != nil {

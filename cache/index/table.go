@@ -37,11 +37,11 @@ type shardState struct{ length, checksum, compacted uint32 }
 type Version struct {
 	// LastDrop changes whenever pages are dropped.
 	LastDrop string
-	// LastWrite changes then too, and on every write to the wiki.
+	// LastWrite changes whenever pages are dropped, and on every write to the wiki.
 	LastWrite string
 }
 
-// Version returns the table's.
+// Version returns the stamps of the cache's last drop and last write.
 func (t *Table) Version() Version { return Version{t.Epoch, t.Edition} }
 
 // CountDrop changes the version for a drop of pages.
@@ -71,7 +71,7 @@ func (t *Table) read(dir string) error {
 	return nil
 }
 
-// write works in place, which needs no free space and no new inode.
+// write overwrites the table's file in place, which needs no free space and no new inode.
 func (t *Table) write(dir string) error {
 	file := fmt.Appendf(nil, tableFormat, t.Epoch, t.Edition, t.Used)
 	for _, s := range t.shards {

@@ -74,7 +74,7 @@ func (j Journal) Empty() error {
 	return nil
 }
 
-// Log is what twpc tells the admin.
+// Log holds the warnings and the debug messages that twpc writes for the admin.
 type Log struct {
 	// Debug is written only if Verbose is set.
 	Warnings, Debug Journal
@@ -85,7 +85,7 @@ type Log struct {
 // Warn tells the admin of something that needs attention.
 func (l *Log) Warn(format string, args ...any) { l.Warnings.Add(l.Now(), fmt.Sprintf(format, args...)) }
 
-// Trace records a decision.
+// Trace adds a line to the debug log, if Verbose is set.
 func (l *Log) Trace(format string, args ...any) {
 	if l.Verbose {
 		l.Debug.Add(l.Now(), fmt.Sprintf(format, args...))

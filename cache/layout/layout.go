@@ -7,7 +7,7 @@ import "time"
 // Version is set by the build.
 var Version = "devel"
 
-// In the wiki's script folder. View, Wiki and Admin take the script suffix.
+// These files are in the wiki's script folder. View, Wiki and Admin take the script suffix.
 const (
 	View       = "view"
 	Wiki       = "vief"
@@ -15,7 +15,7 @@ const (
 	Builder    = "pcbd"
 	Cleaner    = "pccl"
 	Prebuilder = "pcge"
-	// Gate is the reader under another name. The wiki's other scripts become it, by way of GateHook.
+	// Gate is the reader under another name. The wiki's other scripts load GateHook, which replaces their Perl with it.
 	Gate       = "pcgt"
 	GateHook   = "pc-gate.cfg"
 	Backup     = "pc-view-backup"
@@ -23,20 +23,21 @@ const (
 	Options    = "pc-options"
 	Hook       = "pc-hook"
 	DirectLink = "pc-direct"
-	// DirectFolder holds a link to the same files. Being a folder, it can allow links where the script folder does not.
+	// DirectFolder holds a link to the bare bodies, as DirectLink is. A folder can allow symbolic
+	// links where the script folder does not.
 	DirectFolder = "pc-pages"
 )
 
 // TryWarmthFlag has the builder compare some pages, given in one argument, with and without workers. It prints what is wrong.
 const TryWarmthFlag = "--try-warmth"
 
-// TryHeadersFlag has it print the headers that some pages have in common, percent-encoded.
+// TryHeadersFlag has the builder print the headers that some pages have in common, percent-encoded.
 const TryHeadersFlag = "--try-headers"
 
 // TrialVariable names a scratch cache, with a pc-config of its own, that the installer has the programs use instead.
 const TrialVariable = "TWPC_TRIAL"
 
-// Below working/public_cache.
+// These files are below working/public_cache.
 const (
 	// Pages is the current generation. Clearing renames it away.
 	Pages = "cache"
@@ -57,11 +58,11 @@ const (
 	Server = "server"
 	// ToCompress has a file for each page that awaits better compression. The one process that does it holds a lock of this name.
 	ToCompress = "to-compress"
-	// Spool holds one line a request, until the cleaner folds it.
+	// Spool holds one line a request, until the cleaner adds them to the statistics.
 	Spool = "spool"
 )
 
-// ElsewherePrefix and the installation's id name its folder in --cache-dir.
+// ElsewherePrefix, followed by the installation's id, names the cache's folder in --cache-dir.
 const ElsewherePrefix = "twpc-"
 
 // StateLock, among the locks, orders every change to the set of pages. StateWait is far longer than a healthy process holds it.
@@ -70,10 +71,10 @@ const (
 	StateWait = 20 * time.Second
 )
 
-// Door is the descriptor of a lock that the reader may leave to the builder. Closing it lets other readers in.
+// Door is the file descriptor of the lock at which readers wait while the builder renders their page. Closing it wakes them.
 const Door = 200
 
-// Seat is the descriptor of another such lock, which a builder holds while it runs under a limit on processes.
+// Seat is the file descriptor of a lock that a builder inherits from the reader, to cap the builders under a low RLIMIT_NPROC.
 const Seat = 201
 
 // RuntimeSpace is the address space that Go's runtime may reserve, though it uses
@@ -84,7 +85,7 @@ const RuntimeSpace = 1536 << 20
 // It holds about half a million hits.
 const SpoolLimit = 32 << 20
 
-// The endings of a page's files.
+// These are the endings of a page's files.
 const (
 	Brotli   = ".br"
 	Zstd     = ".zst"
@@ -94,7 +95,7 @@ const (
 	Variants = ".v"
 )
 
-// Limits on names that are used as they are; others are hashed.
+// Page names within these limits are used as file names; longer ones are hashed.
 const (
 	maxSegment = 200 // leaves room for endings within NAME_MAX
 	maxName    = 1000

@@ -27,14 +27,4 @@ func NextSetting(text string) (key, value, rest string) {
 }
 
 // Trim removes blanks and carriage returns from both ends.
-func Trim(s string) string {
-	for s != "" && isBlank(s[0]) {
-		s = s[1:]
-	}
-	for s != "" && isBlank(s[len(s)-1]) {
-		s = s[:len(s)-1]
-	}
-	return s
-}
-
-func isBlank(c byte) bool { return c == ' ' || c == '\t' || c == '\r' }
+func Trim(s string) string { return strings.Trim(s, " \t\r") }

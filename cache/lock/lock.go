@@ -1,8 +1,8 @@
-// Package lock gives file locks with deadlines. The kernel releases a lock when
-// its holder dies, so none can be left stuck, and none names a process or a host.
+// Package lock provides file locks with deadlines. The kernel releases a lock when its holder dies, so no lock is ever left stuck.
 package lock
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -37,14 +37,11 @@ func try(path string, attempt func(*flock.Flock) (bool, error)) (*Lock, error) {
 	file := open(path)
 	got, err := attempt(file)
 	if errors.Is(err, fs.ErrNotExist) {
-		_ = os.Mkdir(filepath.Dir(path), 0o777) // one level only, lest a straggler revive an uninstalled cache
+		_ = os.Mkdir(filepath.Dir(path), 0o777) // one level only, so that a late process cannot make an uninstalled cache again
 		got, err = attempt(file)
 	}
-	if err != nil {
-		return nil, err
-	}
-	if !got {
-		return nil, ErrBusy
+	if err != nil || !got {
+		return nil, cmp.Or(err, ErrBusy)
 	}
 	return &Lock{file}, nil
 }
@@ -54,12 +51,12 @@ func Wait(path string, limit time.Duration) (*Lock, error) {
 	return wait(path, time.After(limit), (*flock.Flock).TryLock, (*flock.Flock).Lock)
 }
 
-// WaitUntil is Wait until the channel is closed.
+// WaitUntil is like Wait, but gives up when done is closed.
 func WaitUntil(path string, done <-chan struct{}) (*Lock, error) {
 	return wait(path, done, (*flock.Flock).TryLock, (*flock.Flock).Lock)
 }
 
-// WaitShared is Wait for a shared lock. All who wait for one wake together.
+// WaitShared is like Wait, but takes a shared lock, so all who wait for it wake together.
 func WaitShared(path string, limit time.Duration) (*Lock, error) {
 	return wait(path, time.After(limit), (*flock.Flock).TryRLock, (*flock.Flock).RLock)
 }
@@ -88,7 +85,7 @@ func wait[T any](path string, limit <-chan T, attempt func(*flock.Flock) (bool, 
 	}
 }
 
-// TryTransient is Try for a lock whose file goes with it; see Remove.
+// TryTransient is like Try, for a lock whose holder deletes its file with Remove.
 func TryTransient(path string) (*Lock, error) {
 	for {
 		l, err := Try(path)
@@ -108,7 +105,7 @@ func TryTransient(path string) (*Lock, error) {
 	}
 }
 
-// Release may be called twice, and on nil.
+// Release unlocks the lock. It may be called twice, and on nil.
 func (l *Lock) Release() {
 	if l != nil {
 		_ = l.file.Unlock()

@@ -30,8 +30,8 @@ func (l *Locked) recordAge(b *Build) error {
 	return nil
 }
 
-// RenewAged gives renew the replies that were built before a time. It returns those
-// that it has dealt with, and the others are given to it again the next time.
+// RenewAged calls renew with the replies that were built before a time. renew returns the
+// replies that it has dealt with, and is given the others again at the next call.
 func (c *Cache) RenewAged(before time.Time, renew func([]Aged) []Aged) error {
 	r, err := c.readLedger(agesLedger)
 	if err != nil {

@@ -19,7 +19,7 @@ const MaxParameterVariants = 16
 // ParameterMark is in the name of every variant that has parameters.
 const ParameterMark = "+"
 
-// Reasons why a good render was not stored.
+// These errors say why a successful render was not stored.
 var (
 	ErrOvertaken       = errors.New("the wiki changed during the render")
 	ErrFull            = errors.New("the cache has reached --max-size")
@@ -32,16 +32,16 @@ const blockSize = 4096
 // Build is a render, ready to be stored.
 type Build struct {
 	Key Key
-	// Entries are by file ending. They all expire at the same time.
+	// Entries maps each file ending to its entry. All of them expire at the same time.
 	Entries      map[string]*entry.Entry
 	Dependencies []string
 	// SendsBare says that the web server could send the bodies with its own headers.
 	SendsBare bool
-	// CleanerKeepsTime says that it is soon enough if the page goes at the first cleaner run after it expires.
+	// CleanerKeepsTime says that the page may outlive its timer until the cleaner's next run.
 	CleanerKeepsTime bool
 	// Files has the digest and the path of each file among the dependencies.
 	Files []string
-	// Recipe is given back by RenewAged. Without one, the build may grow old.
+	// Recipe tells RenewAged's caller how to build the page again. A page without one is never renewed.
 	Recipe string
 	Use    Use
 
@@ -55,7 +55,7 @@ type Staged struct {
 	size  int64
 }
 
-// Stage does the slow part of storing a build, which needs no lock.
+// Stage writes a build to temporary files. That is the slow part of storing it, and needs no lock.
 func (c *Cache) Stage(b *Build) (st *Staged, err error) {
 	st = &Staged{Build: b, files: map[string]string{}}
 	add := func(name string, data []byte) {
@@ -91,7 +91,7 @@ func (c *Cache) stageAndLock(b *Build, work func(*Locked, *Staged) error) error 
 	return c.Lock(func(l *Locked) error { return work(l, st) })
 }
 
-// store links the page before it shows it: a crash between the two leaves only a spare link.
+// store adds the page to the index before it puts the files in place, so a crash in between leaves only an unused link.
 func (l *Locked) store(st *Staged) error {
 	c, key := l.cache, st.Key
 	if strings.Contains(key.Variant, ParameterMark) && !key.Missing && !c.HasRoomFor(key) {
@@ -112,7 +112,7 @@ func (l *Locked) store(st *Staged) error {
 	} else {
 		err = l.link(st.Build)
 	}
-	// Whatever the last build of this key left must not outlast it.
+	// Files of the key's previous build that this build does not replace must be removed.
 	for _, ending := range replyEndings {
 		if err == nil && st.Entries[ending] == nil {
 			err = c.Disk.Remove(key.stem() + ending)
@@ -139,7 +139,7 @@ func (l *Locked) link(b *Build) error {
 	}
 	slices.Sort(dependencies)
 	lines := append([]string{page}, slices.Compact(dependencies)...)
-	if err := c.Disk.WriteFile(pageStem(page)+record, []byte(strings.Join(lines, "\n"))); err != nil {
+	if err := c.Disk.WriteFile(pageStem(page)+depEnding, []byte(strings.Join(lines, "\n"))); err != nil {
 		return err
 	}
 	for _, e := range b.Entries {
@@ -166,7 +166,7 @@ func (c *Cache) place(st *Staged) error {
 		delete(st.files, name)
 		if strings.HasPrefix(name, layout.Direct) {
 			for _, link := range c.directLinks(name) {
-				_ = c.Disk.Link(name, link) // without it the page only goes through the reader
+				_ = c.Disk.Link(name, link) // without the link, the reader sends the page
 			}
 		}
 	}
@@ -181,9 +181,8 @@ func (c *Cache) HasRoomFor(key Key) bool {
 	return len(others) < MaxParameterVariants
 }
 
-// AddCodings adds better compressed forms of a stored page, if it is still the one given.
-// It never replaces a bare body: Apache takes a file's length before it opens
-// the file, and would send the new body cut to the old length.
+// AddCodings adds better compressed forms of a page, if the stored entry is still original. It never replaces a bare
+// body: Apache takes a file's length before it opens the file, and would send the new body cut to the old length.
 func (c *Cache) AddCodings(original *entry.Entry, b *Build) error {
 	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
 		if current, _, found := c.Read(b.Key, layout.Identity); !found || current != *original {

@@ -16,29 +16,29 @@ import (
 // everyPage stands for all pages in the journal of drops.
 const everyPage = "*"
 
-// mostDropped is about how many pages can be dropped one by one in half a second. Past it,
-// they all go, which takes no time, rather than keep saves waiting for the lock.
-const mostDropped = 2000
+// maxDropped is about how many pages can be dropped one by one in half a second. A larger change
+// drops every page, which takes no time, so that saves do not wait for the state lock.
+const maxDropped = 2000
 
-// Written is for a change that will act later. What authors must see at once goes
-// now: plugins' values, and the replies for missing topics.
+// Written notes a write whose pages are dropped later. It drops plugins' values and the replies
+// for missing topics now, since the author must not see old ones.
 func (l *Locked) Written(change wiki.Change) error {
 	l.index.CountWrite()
 	return errors.Join(l.index.Save(), l.dropValues(change), l.cache.Disk.Trash(missingDir))
 }
 
-// Drop takes away the pages that depend on a change. Unless that is a withdrawal, they are kept as last good copies.
+// Drop removes the pages that depend on a change. Unless the change is a withdrawal, they are kept as last good copies.
 func (l *Locked) Drop(change wiki.Change) error {
 	c := l.cache
 	if c.DropsEverything(change) {
-		return l.restart(!change.Withdraw, change.Cause)
+		return l.newGeneration(!change.Withdraw, change.Cause)
 	}
 	causes, err := l.Dependents(change)
 	if err != nil {
 		return err
 	}
-	if len(causes) > mostDropped {
-		return l.restart(!change.Withdraw, fmt.Sprintf("%s, on which %d pages depended", change.Cause, len(causes)))
+	if len(causes) > maxDropped {
+		return l.newGeneration(!change.Withdraw, fmt.Sprintf("%s, on which %d pages depended", change.Cause, len(causes)))
 	}
 	l.index.CountDrop()
 	pages := slices.Sorted(maps.Keys(causes))
@@ -48,7 +48,7 @@ func (l *Locked) Drop(change wiki.Change) error {
 	retireTo := ""
 	if !change.Withdraw {
 		retireTo = c.retirementFolder()
-	} else if c.discardRetired() != nil { // a retired copy has no links left, so nothing says what it shows
+	} else if c.discardRetired() != nil { // retired copies are not in the index, so any of them may show withdrawn text
 		return errors.New("retired pages could not be removed")
 	}
 	var lines []string
@@ -68,7 +68,7 @@ func (l *Locked) Drop(change wiki.Change) error {
 	return errors.Join(l.index.Forget(change.Fires), l.forgetFiles(change.Fires))
 }
 
-// DropsEverything applies --invalidate=all, which leaves an admin's list of pages exact.
+// DropsEverything reports whether a change drops all pages. Under --invalidate=all each does, except an admin's list of pages.
 func (c *Cache) DropsEverything(change wiki.Change) bool {
 	return change.Everything || c.DropAll && !onlyNamesPages(change)
 }
@@ -77,7 +77,7 @@ func onlyNamesPages(change wiki.Change) bool {
 	return !slices.ContainsFunc(change.Fires, func(dependency string) bool { return !strings.HasPrefix(dependency, wiki.Page) })
 }
 
-// Dependents returns the pages that a change drops, each with the dependency that does it.
+// Dependents maps each page that a change drops to the dependency that causes the drop.
 func (l *Locked) Dependents(change wiki.Change) (map[string]string, error) {
 	causes, err := l.index.Dependents(change.Fires)
 	if err != nil {
@@ -91,9 +91,8 @@ func (l *Locked) Dependents(change wiki.Change) (map[string]string, error) {
 	return causes, nil
 }
 
-// dropPage removes every file of a page, or retires its replies if given a folder.
-// It looks for each, since any may have been deleted by hand. The record goes
-// last, so that an interrupted drop leaves the page listed.
+// dropPage removes every file of a page, or retires its replies if given a folder. Any file may have been deleted by
+// hand, so it tries them all. The .dep file goes last, so that an interrupted drop leaves the page listed.
 func (c *Cache) dropPage(page, retireTo string) (err error) {
 	if !c.Has(page) {
 		retireTo = ""
@@ -110,14 +109,14 @@ func (c *Cache) dropPage(page, retireTo string) (err error) {
 	if err != nil {
 		return err
 	}
-	return c.Disk.Remove(pageStem(page) + record)
+	return c.Disk.Remove(pageStem(page) + depEnding)
 }
 
 func (c *Cache) dropVariant(key Key, retireTo string) (err error) {
 	for _, ending := range replyEndings {
 		name := key.stem() + ending
-		if retireTo != "" && (ending == layout.Identity || ending == layout.Gzip) {
-			c.retire(name, retireTo)
+		if retireTo != "" && (ending == layout.Identity || ending == layout.Gzip) && c.Disk.Has(name) {
+			_ = c.retire(c.Disk.Path(name), name, retireTo) // a page that cannot be kept must still go
 		}
 		err = errors.Join(err, c.Disk.Remove(name))
 	}
@@ -143,7 +142,7 @@ func (c *Cache) drops() journal.Journal { return journal.Journal(c.Disk.Path("dr
 
 func (c *Cache) logDrops(lines ...string) { c.drops().Add(c.Disk.Now(), lines...) }
 
-// LastDrop says when and why the page was last dropped, as far as is remembered.
+// LastDrop says when and why the page was last dropped, if the journal of drops still has that line.
 func (c *Cache) LastDrop(page string) (journal.Line, bool) {
 	for _, line := range c.drops().Newest(journal.Limit) {
 		if name, cause, _ := strings.Cut(line.Text, "\t"); name == page || name == everyPage {

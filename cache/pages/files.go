@@ -10,8 +10,8 @@ import (
 // filesLedger has a line for each file that a build read: its digest then, and its path.
 const filesLedger ledger = indexDir + "/files"
 
-// CheckFiles passes on a change for the files that are no longer as some build read them.
-// The files whose dependencies are pending are left for publication.
+// CheckFiles calls apply with a change for the files that differ from what a build read. It
+// skips the files whose dependencies are pending, since publication will drop their pages.
 func (c *Cache) CheckFiles(pending map[string]bool, apply func(wiki.Change) error) error {
 	r, err := c.readLedger(filesLedger)
 	if err != nil {
@@ -35,7 +35,7 @@ func (c *Cache) CheckFiles(pending map[string]bool, apply func(wiki.Change) erro
 	return c.keepOnly(r, unchanged)
 }
 
-// forgetFiles is for when every page that read the files has been dropped.
+// forgetFiles removes the fired files from the ledger, once every page that read them has been dropped.
 func (l *Locked) forgetFiles(fired []string) error {
 	paths := map[string]bool{}
 	for _, dependency := range fired {

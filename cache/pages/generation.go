@@ -14,15 +14,15 @@ import (
 // backupTag tells backup programs that a folder's files can be made again; see https://bford.info/cachedir/.
 const backupTag = "CACHEDIR.TAG"
 
-// tagForBackups may fail, since a full disk must not keep pages from being dropped.
+// tagForBackups writes backupTag in a folder. It ignores errors, since a full disk must not keep pages from being dropped.
 func (c *Cache) tagForBackups(dir string) {
 	_ = os.WriteFile(c.Disk.Path(dir, backupTag), []byte("Signature: 8a477f597d28d172789f06886806bc55\n"), 0o666)
 }
 
 var errMoved = errors.New("the pages are now kept elsewhere")
 
-// restart replaces the generation with an empty one, in constant time.
-func (l *Locked) restart(retire bool, cause string) error {
+// newGeneration replaces the generation with an empty one, in constant time.
+func (l *Locked) newGeneration(retire bool, cause string) error {
 	c := l.cache
 	// Nothing would ever drop pages in the old place, and server rules may still look there.
 	if c.Moved != nil && c.Moved() {
@@ -32,7 +32,7 @@ func (l *Locked) restart(retire bool, cause string) error {
 	if !retire {
 		destination, err = disk.TrashName(), errors.Join(err, c.discardRetired())
 	}
-	// Edges hear of it before the index exists: after a crash here, it all happens again.
+	// The purge is queued before the new index exists, so after a crash here the next process clears and purges again.
 	if err = errors.Join(err, c.swapGeneration(destination), c.Edges.PostAll()); err != nil {
 		return err
 	}
@@ -45,8 +45,8 @@ func (l *Locked) restart(retire bool, cause string) error {
 	return err
 }
 
-// swapGeneration leaves no moment without one, where the file system allows.
-// In such a moment the link that Apache's rules use would dangle, and Apache would answer 403.
+// swapGeneration moves the pages to destination and puts an empty folder in their place, atomically where the file
+// system allows. While there is no folder, the link that Apache's rules use dangles, and Apache answers 403.
 func (c *Cache) swapGeneration(destination string) error {
 	name := disk.TempDir + "/" + rand.Text()
 	fresh, current := c.Disk.Path(name), c.Disk.Path(layout.Pages)
@@ -63,7 +63,7 @@ func (c *Cache) swapGeneration(destination string) error {
 	return os.Rename(fresh, current)
 }
 
-// OrAbandon is the last resort when err says that pages which must go could not be dropped.
+// OrAbandon takes the result of a drop, and abandons the cache if it is an error. It fails only if old pages are still in use.
 func (c *Cache) OrAbandon(err error) error {
 	if err == nil {
 		return nil
@@ -89,7 +89,7 @@ func (c *Cache) Abandon() error {
 	if err == nil || disk.CanWrite(c.Disk.Path(layout.Pages)) != nil {
 		return err
 	}
-	// The root is someone else's, but the generation is ours to empty. The index goes first, so that no page can be added.
+	// This user cannot rename the generation, but can empty it. The index goes first, so that no page can be added.
 	_, _ = os.RemoveAll(c.Disk.Path(indexDir)), os.RemoveAll(c.Disk.Path(layout.Pages))
 	if len(c.Disk.Names(layout.Pages)) == 0 {
 		return nil

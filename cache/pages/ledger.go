@@ -6,11 +6,11 @@ import (
 	"strings"
 )
 
-// ledger is a list that builds add lines to and the cleaner works through. It lies
-// with the index, so that it cannot be deleted without the pages that it speaks of.
+// ledger names a file that builds append lines to and the cleaner works through. It is kept in
+// the index's folder, so deleting it with that folder also drops the pages that it lists.
 type ledger string
 
-// add needs the state lock. Each line begins with its break, so a torn one spoils no other.
+// add appends lines to a ledger. The line break comes before each line, so that a half-written line cannot spoil the next.
 func (l *Locked) add(to ledger, lines ...string) error {
 	if len(lines) == 0 {
 		return nil
@@ -23,24 +23,24 @@ func (l *Locked) add(to ledger, lines ...string) error {
 	return errors.Join(err, file.Close())
 }
 
-// reading is a ledger as it was at one moment.
-type reading struct {
+// ledgerCopy is a ledger's text at one moment.
+type ledgerCopy struct {
 	ledger ledger
 	text   string
 }
 
-func (c *Cache) readLedger(name ledger) (r reading, err error) {
+func (c *Cache) readLedger(name ledger) (r ledgerCopy, err error) {
 	err = c.Lock(func(*Locked) error {
-		r = reading{name, c.Disk.Read(string(name))}
+		r = ledgerCopy{name, c.Disk.Read(string(name))}
 		return nil
 	})
 	return r, err
 }
 
-func (r reading) lines() []string { return strings.Split(r.text, "\n")[1:] }
+func (r ledgerCopy) lines() []string { return strings.Split(r.text, "\n")[1:] }
 
-// keepOnly replaces the lines that were read, and leaves those that were added since.
-func (c *Cache) keepOnly(r reading, lines []string) error {
+// keepOnly replaces the ledger's lines that are in the copy, and keeps the lines that were appended since the copy was made.
+func (c *Cache) keepOnly(r ledgerCopy, lines []string) error {
 	if len(lines) == len(r.lines()) {
 		return nil
 	}

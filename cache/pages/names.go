@@ -12,17 +12,17 @@ import (
 	"twpc/cache/layout"
 )
 
-// Endings of the files that only the builder reads.
+// Only the builder reads the files with these endings.
 const (
 	// Uncacheable marks a page that goes to the wiki. Its body is the reason.
 	Uncacheable = ".nc"
 	// Dynamic holds a page with dirty areas.
 	Dynamic = ".dyn"
-	// record lists a page's name and dependencies. Its time is when the page was last read.
-	record = ".dep"
+	// depEnding is for the file with a page's name and dependencies. The file's time is when the page was last read.
+	depEnding = ".dep"
 )
 
-// replyEndings are all that a variant of a page can have.
+// replyEndings are the endings of all the files that one variant of a page can have.
 var replyEndings = []string{layout.Identity, layout.Gzip, layout.Zstd, layout.Brotli, Uncacheable, Dynamic}
 
 // missingSlots bounds the replies kept for topics that do not exist.
@@ -41,7 +41,7 @@ type Key struct {
 // ID is a short, safe name for the key.
 func (k Key) ID() string { return disk.HashedName(k.Page + "\n" + k.Variant) }
 
-// Sum is the key as an entry records it.
+// Sum is the checksum of the key that its entries hold, so that an entry is never sent for another key.
 func (k Key) Sum() uint64 { return entry.Sum(k.Page + "\n" + k.Variant) }
 
 // stem is the path below the root that the key's files share.
@@ -62,7 +62,7 @@ func pageStem(page string) string {
 	return hashedDir + "/" + disk.HashedName(page)
 }
 
-// directOrigin names the folder where the key's bare bodies would be, if it can have any.
+// directOrigin names the folder for the key's bare bodies, or is "" if the web server may not send that page by itself.
 func (c *Cache) directOrigin(key Key) string {
 	switch {
 	case !c.Direct || key.Missing || !layout.Plain(key.Page) || strings.Contains(key.Variant, ParameterMark):
@@ -78,9 +78,8 @@ func directName(origin, page, ending string) string {
 	return layout.Direct + "/" + origin + "/" + page + ".twpc-" + ending[1:]
 }
 
-// directLinks are the other names of a bare body. Apache's rules use one that is
-// called as the view script is, so that whatever the site's configuration says of
-// that name holds for it too. nginx looks for a compressed file beside the plain one.
+// directLinks returns the hard links to a bare body. Apache's rules use one that has the view script's name, so that
+// the site's settings for that name apply to it too. nginx looks for a compressed file beside the plain one.
 func (c *Cache) directLinks(body string) []string {
 	stem, coding, _ := strings.Cut(body, ".twpc-")
 	links := []string{stem + "." + coding + "/" + layout.View + c.Topics.Suffix}

@@ -20,7 +20,7 @@ import (
 	"twpc/cache/wiki"
 )
 
-// Names in a generation begin with "_", as no plain page's can.
+// The cache's own folders in a generation begin with "_", which no plain page's name does.
 const (
 	indexDir   = layout.Pages + "/_index"
 	timersDir  = layout.Pages + "/_timers"
@@ -29,13 +29,13 @@ const (
 	valuesDir  = layout.Pages + "/_values"
 )
 
-// Purger hears of pages before they are dropped.
+// Purger queues purges for edge caches. It is called before the pages are dropped.
 type Purger interface {
 	Post(pages ...string) error
 	PostAll() error
 }
 
-// Cache is the pages of one wiki.
+// Cache holds the stored pages of one wiki.
 type Cache struct {
 	Disk   *disk.Folder
 	Log    *journal.Log
@@ -43,23 +43,22 @@ type Cache struct {
 	Topics wiki.Tree
 	// BeforeStoring is called, under the state lock, with each page that is about to be stored.
 	BeforeStoring func(page string) error
-	// Moved, if set, reports that the installer has given the pages another place, or none, since this process began.
+	// Moved, if set, reports whether the installer has moved or removed the cache since this process began.
 	Moved   func() bool
 	MaxSize int64
-	// Direct keeps bare bodies for the web server, and DropAll applies --invalidate=all.
+	// Direct also stores bodies without headers ("bare bodies") for the web server to send. DropAll applies --invalidate=all.
 	Direct, DropAll bool
 	// DirectSuffix ends the names of the folders of bare bodies.
 	DirectSuffix string
 }
 
-// Locked is the cache while the state lock is held.
+// Locked has the operations that may be used only while the state lock is held.
 type Locked struct {
 	cache *Cache
 	index *index.Index
 }
 
-// Lock runs work under the state lock, with a sound index. If there is none,
-// or work finds it damaged, the cache is cleared and work runs again.
+// Lock runs work under the state lock. If the index is missing, or work finds it damaged, the cache is cleared and work runs again.
 func (c *Cache) Lock(work func(*Locked) error) error {
 	state, err := lock.Wait(c.Disk.LockPath(layout.StateLock), layout.StateWait)
 	if err != nil {
@@ -74,13 +73,13 @@ func (c *Cache) Lock(work func(*Locked) error) error {
 	if !errors.Is(err, index.ErrDamaged) {
 		return err
 	}
-	if err := l.restart(false, "the cache or its index was missing or damaged"); err != nil {
+	if err := l.newGeneration(false, "the cache or its index was missing or damaged"); err != nil {
 		return err
 	}
 	return work(l)
 }
 
-// Version returns the cache's present one.
+// Version returns the stamps of the cache's last drop and last write.
 func (l *Locked) Version() index.Version { return l.index.Version() }
 
 // Version waits for any drop in progress, and returns the stamps of the cache's last drop and last write.
@@ -102,7 +101,7 @@ func (c *Cache) Version() (version index.Version, err error) {
 	return version, err
 }
 
-// Read returns the first of the key's files that is whole, expired or not.
+// Read returns the key's first undamaged entry among the file endings, even if it has expired.
 func (c *Cache) Read(key Key, endings ...string) (e entry.Entry, ending string, found bool) {
 	return c.readAt(key.stem(), key, endings)
 }
@@ -121,11 +120,11 @@ func (c *Cache) readAt(stem string, key Key, endings []string) (entry.Entry, str
 
 // Dependencies returns what the page depended on when it was last built.
 func (c *Cache) Dependencies(page string) []string {
-	return strings.Split(c.Disk.Read(pageStem(page)+record), "\n")[1:]
+	return strings.Split(c.Disk.Read(pageStem(page)+depEnding), "\n")[1:]
 }
 
 // Has reports whether any variant of the page is stored.
-func (c *Cache) Has(page string) bool { return c.Disk.Has(pageStem(page) + record) }
+func (c *Cache) Has(page string) bool { return c.Disk.Has(pageStem(page) + depEnding) }
 
 // Variants lists the keys under which the page has files.
 func (c *Cache) Variants(page string) []Key {
@@ -140,20 +139,20 @@ func (c *Cache) Variants(page string) []Key {
 
 // Touch records that the page was read, which puts it last in line for trimming.
 func (c *Cache) Touch(page string) {
-	name, now := pageStem(page)+record, c.Disk.Now()
+	name, now := pageStem(page)+depEnding, c.Disk.Now()
 	// Only a file's owner may choose its time, so anyone else writes the file again.
 	if os.IsPermission(os.Chtimes(c.Disk.Path(name), now, now)) {
 		_ = c.Disk.WriteFile(name, []byte(c.Disk.Read(name)))
 	}
 }
 
-// renderLocks is the folder, among the locks, of those that are held while a page is rendered.
+// renderLocks is the folder of the locks that are held while a page is rendered.
 const renderLocks = "pages"
 
 // LockPath returns the lock that is held while the key's page is rendered.
 func (c *Cache) LockPath(key Key) string { return c.Disk.LockPath(renderLocks, key.ID()) }
 
-// RemoveUnusedLocks deletes those of LockPath's folder that nobody holds.
+// RemoveUnusedLocks deletes the pages' render locks that nobody holds.
 func (c *Cache) RemoveUnusedLocks() {
 	entries, _ := os.ReadDir(c.Disk.LockPath(renderLocks))
 	for _, e := range entries {
@@ -165,8 +164,8 @@ func (c *Cache) RemoveUnusedLocks() {
 // Tidy deletes old retired pages, the trash, and whatever crashes left.
 func (c *Cache) Tidy() error {
 	c.RemoveUnusedLocks()
-	_, spent := c.retired()
-	err := errors.Join(c.Disk.Trash(spent...), c.Disk.Tidy())
+	_, expired := c.retired()
+	err := errors.Join(c.Disk.Trash(expired...), c.Disk.Tidy())
 	if len(c.endedWriters()) > 0 {
 		err = errors.Join(err, c.Lock((*Locked).forgetEndedWriters))
 	}

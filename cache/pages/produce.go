@@ -11,7 +11,7 @@ type Use int
 const (
 	// Fresh builds are stored for readers.
 	Fresh Use = iota
-	// Renewal replaces a reply that readers are being sent. Edges hear of it, and it never goes missing.
+	// Renewal builds replace a stored page with no moment in which it is missing, and edges are purged of it.
 	Renewal
 	// LastGoodCopy builds are kept only for when the wiki cannot answer.
 	LastGoodCopy
@@ -19,16 +19,16 @@ const (
 	Unstored
 )
 
-// Found is an entry, with what a build that is made from it inherits.
+// Found is a stored entry, with the version and the dependencies that a build made from it inherits.
 type Found struct {
 	Entry  entry.Entry
 	Ending string
-	// version is the one that the entry was read under. Nothing can be stored under an empty one.
+	// version is the cache's version when the entry was read. A build that inherits an empty version is never stored.
 	version      index.Version
 	dependencies []string
 }
 
-// LookUp returns the first of the key's files that is whole, expired or not.
+// LookUp is like Read, but its result can be given to Produce as the start of another build.
 func (c *Cache) LookUp(key Key, endings ...string) (f Found, found bool) {
 	f.Entry, f.Ending, found = c.Read(key, endings...)
 	// Only a page with dirty areas goes into another build, so no other look-up waits for the state lock.
@@ -40,7 +40,7 @@ func (c *Cache) LookUp(key Key, endings ...string) (f Found, found bool) {
 	return f, found
 }
 
-// LookUp is Cache.LookUp in a build, whether or not that was stored.
+// LookUp returns the build's first entry among the file endings, whether or not the build was stored.
 func (b *Build) LookUp(endings ...string) (f Found, found bool) {
 	for _, ending := range endings {
 		if e := b.Entries[ending]; e != nil {
@@ -53,9 +53,9 @@ func (b *Build) LookUp(endings ...string) (f Found, found bool) {
 // Version returns the oldest version of the cache under which any part of the build was read.
 func (b *Build) Version() index.Version { return b.version }
 
-// Produce is the one way into the cache. It calls render, and stores the result unless pages were dropped since
-// its oldest part was read. That part is from, if the render fills in an entry, and otherwise the wiki itself.
-// The build is nil if there is none. With a build, the error says why it was not stored.
+// Produce is the only way to store a page. It calls render, and stores the result unless pages were
+// dropped since the render began or, if it fills the dirty areas of the entry in from, since that entry
+// was read. If there is no build, b is nil. If there is one, the error says why it was not stored.
 func (c *Cache) Produce(from *Found, render func() (*Build, error)) (b *Build, err error) {
 	if from == nil {
 		from = &Found{}
@@ -78,7 +78,7 @@ func (c *Cache) commit(b *Build) error {
 		b.SendsBare = false // AddCodings adds the bare bodies, once Apache is done with the old ones
 	}
 	return c.stageAndLock(b, func(l *Locked, st *Staged) error {
-		// The reply for a missing topic has no links, so any write overtakes it.
+		// The reply for a missing topic is not in the index, so any write to the wiki may have made it wrong.
 		if now := l.Version(); now.LastDrop != b.version.LastDrop || b.Key.Missing && now != b.version {
 			return ErrOvertaken
 		}
@@ -94,7 +94,7 @@ func (c *Cache) commit(b *Build) error {
 	})
 }
 
-// DropAndStore calls drop, and puts in the dropped pages' place those builds that began after the wiki's last write.
+// DropAndStore calls drop, and then stores those of the replacements whose render began after the wiki's last write.
 func (l *Locked) DropAndStore(drop func() error, replacements []*Staged) error {
 	before := l.Version()
 	if err := drop(); err != nil {

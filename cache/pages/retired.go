@@ -18,12 +18,12 @@ const retiredPrefix = "retired-"
 // keepRetired is how long a last good copy lasts: enough for a wiki that breaks overnight.
 const keepRetired = 24 * time.Hour
 
-// maxRetired bounds the folders that a look for a last good copy must try.
+// maxRetired is the most folders that LastGood searches.
 const maxRetired = 64
 
 func newRetiredName(now time.Time) string { return retiredPrefix + disk.StampedName(now) }
 
-// retirementFolder is where single pages are retired to. One serves for an hour.
+// retirementFolder returns the folder that single pages are retired to. A new one is begun each hour.
 func (c *Cache) retirementFolder() string {
 	if usable, _ := c.retired(); len(usable) > 0 && usable[0] > newRetiredName(c.Disk.Now().Add(-time.Hour)) {
 		return usable[0]
@@ -33,15 +33,17 @@ func (c *Cache) retirementFolder() string {
 
 func retiredName(folder, name string) string { return folder + strings.TrimPrefix(name, layout.Pages) }
 
-// retire moves a page's file, if there is one, to a folder of retired pages.
-func (c *Cache) retire(name, folder string) {
-	if c.Disk.Has(name) && c.Disk.Place(c.Disk.Path(name), retiredName(folder, name)) == nil && !c.Disk.Has(folder+"/"+backupTag) {
+// retire moves the file at a path into a folder of retired pages, under the name that it has in the generation.
+func (c *Cache) retire(from, name, folder string) error {
+	err := c.Disk.Place(from, retiredName(folder, name))
+	if err == nil && !c.Disk.Has(folder+"/"+backupTag) {
 		c.tagForBackups(folder)
 	}
+	return err
 }
 
-// retired lists the folders of retired pages, the newest first, split into those in use and those past it.
-func (c *Cache) retired() (usable, spent []string) {
+// retired lists the folders of retired pages, the newest first. Expired ones are too old or too many to be searched.
+func (c *Cache) retired() (usable, expired []string) {
 	for _, name := range slices.Backward(c.Disk.Names(".")) {
 		stamp, ok := strings.CutPrefix(name, retiredPrefix)
 		if !ok {
@@ -52,15 +54,15 @@ func (c *Cache) retired() (usable, spent []string) {
 		if c.Disk.Now().Sub(time.Unix(0, nanos)).Abs() < keepRetired && len(usable) < maxRetired {
 			usable = append(usable, name)
 		} else {
-			spent = append(spent, name)
+			expired = append(expired, name)
 		}
 	}
-	return usable, spent
+	return usable, expired
 }
 
 // LastGood returns the newest copy of a page that has expired or been retired, and not withdrawn.
 func (c *Cache) LastGood(key Key, endings ...string) (e entry.Entry, ending string, found bool) {
-	// Taking the version waits out a withdrawal, and finishes one that was cut short.
+	// Version waits for a withdrawal that is in progress, and finishes clearing the cache if a crash interrupted that.
 	if _, err := c.Version(); err != nil || key.Missing {
 		return e, "", false
 	}
@@ -87,26 +89,23 @@ func (l *Locked) storeRetired(st *Staged) error {
 		return ErrOvertaken
 	}
 	folder := c.retirementFolder()
-	// One that takes an earlier one's place needs no more room.
+	// A copy that replaces an earlier one needs no more room.
 	if !c.Disk.Has(retiredName(folder, st.Key.stem()+layout.Identity)) {
 		if err := errors.Join(l.reserve(st.size), l.index.Save()); err != nil {
 			return err
 		}
 	}
 	for name, temp := range st.files {
-		if err := c.Disk.Place(temp, retiredName(folder, name)); err != nil {
+		if err := c.retire(temp, name, folder); err != nil {
 			return err
 		}
-	}
-	if !c.Disk.Has(folder + "/" + backupTag) {
-		c.tagForBackups(folder)
 	}
 	return nil
 }
 
 func (c *Cache) discardRetired() error {
-	usable, spent := c.retired()
-	return c.Disk.Trash(append(usable, spent...)...)
+	usable, expired := c.retired()
+	return c.Disk.Trash(append(usable, expired...)...)
 }
 
 // DeleteRetired deletes every retired page now.

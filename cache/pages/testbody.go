@@ -12,9 +12,9 @@ import (
 	"twpc/cache/layout"
 )
 
-// LendBare puts a body where the web server's rules look for the key's, to test those rules. The page is not stored, and nothing
-// will drop it, so the key must be one that no topic has. Even after an error, remove takes away all that was made.
-func (c *Cache) LendBare(key Key, body string) (remove func() error, err error) {
+// PlaceTestBody puts a body where the web server's rules look for the key's page, to test those rules. Nothing will ever
+// drop it, so the key must name no topic. Even after an error, remove deletes every file and folder that was made.
+func (c *Cache) PlaceTestBody(key Key, body string) (remove func() error, err error) {
 	var zipped bytes.Buffer
 	writer := gzip.NewWriter(&zipped)
 	_, _ = writer.Write([]byte(body)) // these fail only for a failing writer

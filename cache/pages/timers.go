@@ -11,12 +11,12 @@ import (
 	"twpc/cache/layout"
 )
 
-// Each reply that expires has a small file here, so that finding them needs no walk.
+// writeTimer writes a small file for a reply that expires, so that Expire need not walk the cache.
 func (c *Cache) writeTimer(b *Build, expires int64) error {
 	return c.Disk.WriteFile(timersDir+"/"+b.Key.ID(), fmt.Appendf(nil, "%d\n%s\n%s\n%t", expires, b.Key.Page, b.Key.Variant, b.CleanerKeepsTime))
 }
 
-// CleanerKeepsTime returns that field of the key's last build that expires.
+// CleanerKeepsTime reports whether the key's page may outlive its timer until the cleaner's next run.
 func (c *Cache) CleanerKeepsTime(key Key) bool {
 	return strings.HasSuffix(c.Disk.Read(timersDir, key.ID()), "\ntrue")
 }
@@ -64,7 +64,7 @@ func (c *Cache) expire(key Key, timer, retireTo string) error {
 			return err
 		}
 		if key.Variant == "" && len(c.Variants(key.Page)) == 1 {
-			_ = os.Remove(c.Disk.Path(pageStem(key.Page) + record))
+			_ = os.Remove(c.Disk.Path(pageStem(key.Page) + depEnding))
 		}
 	}
 	return c.Disk.Remove(timersDir + "/" + timer)
@@ -95,7 +95,7 @@ func (c *Cache) Timers() (timers []Timer) {
 	return slices.CompactFunc(timers, func(a, b Timer) bool { return a.Page == b.Page && a.Reason == b.Reason })
 }
 
-// RetireExpired is Expire for one key.
+// RetireExpired retires the key's page if its timer has run out.
 func (c *Cache) RetireExpired(key Key) error {
 	return c.Lock(func(*Locked) error { return c.expire(key, key.ID(), c.retirementFolder()) })
 }

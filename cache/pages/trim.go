@@ -29,7 +29,7 @@ type Usage struct {
 	Total, Retired int64
 }
 
-// Measure takes time in proportion to the number of files.
+// Measure adds up the sizes of the cache's files. It takes time in proportion to their number.
 func (c *Cache) Measure() (usage Usage) {
 	sizes, servable := map[string]int64{}, map[string]bool{}
 	_ = filepath.WalkDir(c.Disk.Root+"/", func(path string, d fs.DirEntry, err error) error {
@@ -38,7 +38,7 @@ func (c *Cache) Measure() (usage Usage) {
 		}
 		info, err := d.Info()
 		if err != nil {
-			return nil // as above
+			return nil // the file has gone since its folder was read
 		}
 		name, size := strings.TrimPrefix(path, c.Disk.Root+"/"), onDisk(info.Size())
 		usage.Total += size
@@ -53,7 +53,7 @@ func (c *Cache) Measure() (usage Usage) {
 		case strings.HasPrefix(name, layout.Pages+"/") && ending != "":
 			sizes[stem] += size
 			servable[stem] = servable[stem] || strings.HasSuffix(name, layout.Gzip) || strings.HasSuffix(name, Dynamic)
-			if "."+ending == record {
+			if "."+ending == depEnding {
 				page := strings.TrimPrefix(stem, layout.Pages+"/")
 				if !layout.Plain(page) {
 					page, _, _ = strings.Cut(c.Disk.Read(name), "\n")
@@ -94,7 +94,7 @@ func (c *Cache) Trim() error {
 		usage.Total -= usage.Retired
 	}
 	slices.SortFunc(usage.Pages, func(a, b Stored) int { return a.LastRead.Compare(b.LastRead) })
-	// Small batches let builders in between.
+	// The state lock is released between batches, so that builders need not wait for the whole trim.
 	for batch := range slices.Chunk(usage.Pages, 100) {
 		if usage.Total <= goal {
 			break
@@ -109,7 +109,7 @@ func (c *Cache) Trim() error {
 	})
 }
 
-// evict keeps the pages' links: an edge may still hold them, and must hear when they change.
+// evict removes pages until total is down to goal. They stay in the index, since an edge that holds one must still be purged.
 func (c *Cache) evict(pages []Stored, total *int64, goal int64) error {
 	var lines []string
 	for _, p := range pages {

@@ -23,7 +23,7 @@ const (
 	// Each of these files holds a Unix time: when cron or a person last ran the cleaner, and when twpc last did.
 	cleanedStamp = "cleaned"
 	nudgedStamp  = "nudged"
-	// This one exists from an install until the cleaner's first run.
+	// installedStamp exists from an install until the cleaner's first run.
 	installedStamp = "installed"
 )
 
@@ -38,7 +38,7 @@ type Starter struct {
 func (s *Starter) Start(program string, args ...string) {
 	command := exec.Command(filepath.Join(s.Bin, program), args...)
 	command.Dir, command.Env = s.Bin, Environment()
-	// Not a session of its own: Linux may give each session an equal share, whatever its priority.
+	// The program gets no session of its own, since Linux may give each session an equal share of the CPU, whatever its priority.
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if err := command.Start(); err != nil {
 		s.Log.Warn("%v; run twpc's ./install -u", err)
@@ -68,15 +68,15 @@ func (s *Starter) RecordCleaning() error {
 	return errors.Join(s.stamp(cleanedStamp), s.Disk.Remove(installedStamp))
 }
 
-// RecordInstall gives cron time for its first run.
+// RecordInstall counts an install as a cleaning, so that cron is not thought late before its first run.
 func (s *Starter) RecordInstall() error {
 	return errors.Join(s.stamp(installedStamp), s.stamp(cleanedStamp))
 }
 
-// AwaitsCron reports whether the last cleaning was only the installer's.
+// AwaitsCron reports whether cron has yet to run the cleaner since the install.
 func (s *Starter) AwaitsCron() bool { return s.Disk.Has(installedStamp) }
 
-// LastCleaning returns the time of the last such run, or the zero time, and whether that is too long ago.
+// LastCleaning returns when cron or a person last ran the cleaner, or the zero time, and whether that is too long ago.
 func (s *Starter) LastCleaning() (when time.Time, late bool) {
 	when = s.stamped(cleanedStamp)
 	return when, s.Disk.Now().Sub(when).Abs() > lateAfter

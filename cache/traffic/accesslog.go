@@ -19,33 +19,32 @@ import (
 	"twpc/cache/layout"
 )
 
-// The web server's log does not say who answered a request. So each view in it
-// is set against one in the spool, and those left over are the direct hits.
+// The web server's log does not say whether the server or twpc answered a request. So each view in
+// that log is matched with one in the spool, and the views that are left over are the direct hits.
 
 // maxLogLine is above what any web server accepts in a request line and two headers.
 const maxLogLine = 64 << 10
 
-// stampGrain is how far a file's time can lag the clock.
-const stampGrain = 10 * time.Millisecond
+// mtimeLag is how far a file's modification time can lag the clock.
+const mtimeLag = 10 * time.Millisecond
 
-// maxUnmatched bounds what is carried over to the next run.
+// maxUnmatched bounds the requests in the spool that are kept to be matched in the next run.
 const maxUnmatched = 5000
 
-// position is a place in a log. It is known by the text just before it, which
-// survives renaming, copying and compression alike.
+// position is a place in a log. A checksum of the text just before it finds that place again after the log is rotated or compressed.
 type position struct {
 	Path   string `json:"path"`
 	Offset int64  `json:"offset"`
 	Before uint64 `json:"before"`
 }
 
-// stretch is a part of a log that is yet to be read.
-type stretch struct {
+// logRange is a part of a log that is yet to be read.
+type logRange struct {
 	path     string
 	from, to int64 // to is -1 for a rotated log
 }
 
-func (f *folding) unreadAccessLog() ([]stretch, error) {
+func (f *folding) unreadAccessLog() ([]logRange, error) {
 	if f.options.AccessLog == "" {
 		return nil, nil
 	}
@@ -60,23 +59,23 @@ func (f *folding) unreadAccessLog() ([]stretch, error) {
 	}
 	f.stats.AccessLog = now
 	if last.Path != now.Path {
-		return nil, nil // what came before is not ours to count
+		return nil, nil // a new log is counted only from now on
 	}
 	continues := func(path string) bool {
 		sum, err := textBefore(path, last.Offset)
 		return err == nil && sum == last.Before
 	}
 	if last.Offset > 0 && continues(now.Path) {
-		return []stretch{{now.Path, last.Offset, now.Offset}}, nil
+		return []logRange{{now.Path, last.Offset, now.Offset}}, nil
 	}
-	unread := []stretch{{now.Path, 0, now.Offset}}
+	unread := []logRange{{now.Path, 0, now.Offset}}
 	siblings, _ := os.ReadDir(filepath.Dir(now.Path))
 	for _, sibling := range siblings {
 		path := filepath.Join(filepath.Dir(now.Path), sibling.Name())
-		// One that has not been written since the last look holds nothing new.
+		// A rotated log that has not been written since the last fold holds nothing new.
 		if info, err := sibling.Info(); err == nil && path != now.Path && strings.HasPrefix(path, now.Path) &&
-			info.ModTime().After(f.stats.Folded.Add(-stampGrain)) && continues(path) {
-			return append([]stretch{{path, last.Offset, -1}}, unread...), nil
+			info.ModTime().After(f.stats.Folded.Add(-mtimeLag)) && continues(path) {
+			return append([]logRange{{path, last.Offset, -1}}, unread...), nil
 		}
 	}
 	return unread, nil
@@ -109,7 +108,7 @@ func textBefore(path string, offset int64) (sum uint64, err error) {
 	return entry.Sum(string(lines)), errors.Join(err, errRead)
 }
 
-func (f *folding) readAccessLog(unread []stretch) {
+func (f *folding) readAccessLog(unread []logRange) {
 	earlier := f.stats.Unmatched
 	for _, part := range unread {
 		_ = withLog(part.path, part.from, func(text io.Reader) {
@@ -167,7 +166,7 @@ func (f *folding) pageAt(url string) (page string, ok bool) {
 	return f.topics.Resolve(path)
 }
 
-// addDirect takes a line that twpc's own rules have had the web server write, which it does for direct hits only.
+// addDirect counts a line from the log that twpc's server rules write, which holds only direct hits.
 func (f *folding) addDirect(line string) {
 	logged, ok := parseAccessLine(line)
 	if !ok || !logged.served {
@@ -183,7 +182,7 @@ func (f *folding) addDirect(line string) {
 	f.add(v)
 }
 
-// matchKey leaves the address out behind a proxy, where the two logs name different ones.
+// matchKey identifies a view in both the spool and the access log. Behind a proxy it omits the address, on which they differ.
 func (f *folding) matchKey(v view) string {
 	if len(f.options.TrustedProxies) > 0 {
 		return f.topics.ToURL(v.page)

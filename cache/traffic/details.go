@@ -19,7 +19,7 @@ func BuildLine(took time.Duration) string { return fmt.Sprintf("build\t%d\n", to
 
 // Details are the statistics that go beyond counts by the hour.
 type Details struct {
-	// Reasons fade with time.
+	// Reasons counts why views were not hits, and decays by halfLife.
 	Reasons Tally            `json:"reasons"`
 	Minutes map[int64]Counts `json:"minutes"`
 	// Builds and BuildMilliseconds are totals.
@@ -27,8 +27,8 @@ type Details struct {
 	BuildMilliseconds int64 `json:"build_milliseconds"`
 }
 
-// takeLine reports whether the line is one of those that describe no view.
-func (st *Stats) takeLine(line string) bool {
+// addSpecialLine counts a spool line about the gate, a reason or a build's time. It returns false for any other line.
+func (st *Stats) addSpecialLine(line string) bool {
 	switch kind, rest, _ := strings.Cut(line, "\t"); kind {
 	case "gate":
 		st.Gate.add(strings.Split(rest, "\t"))
@@ -52,12 +52,4 @@ func (d *Details) prepare(now time.Time) {
 	maps.DeleteFunc(d.Minutes, func(minute int64, _ Counts) bool {
 		return now.Sub(time.Unix(minute, 0)).Abs() > keptMinutes*time.Minute
 	})
-}
-
-func (d *Details) add(outcome string, when time.Time) {
-	minute := when.Truncate(time.Minute).Unix()
-	if d.Minutes[minute] == nil {
-		d.Minutes[minute] = Counts{}
-	}
-	d.Minutes[minute][outcome]++
 }

@@ -20,7 +20,7 @@ const (
 // DropBoxLog returns the name, below the cache's root, of the log for workers of that group.
 func DropBoxLog(gid int) string { return dropBoxPrefix + strconv.Itoa(gid) + "/" + dropBoxLog }
 
-// emptyDropBoxes moves their logs into the spool.
+// emptyDropBoxes moves each drop box's log into the spool.
 func emptyDropBoxes(folder *disk.Folder) {
 	for _, name := range folder.Names(".") {
 		if strings.HasPrefix(name, dropBoxPrefix) {

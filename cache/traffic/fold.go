@@ -26,8 +26,8 @@ const foldingPrefix = "folding-"
 // usualSpan is the time between two runs of the cleaner.
 const usualSpan = 3 * time.Minute
 
-// settle gives a reader that has just opened a spool file time to write its line.
-const settle = 20 * time.Millisecond
+// lastWriteWait gives a reader that has just opened a spool file time to write its line.
+const lastWriteWait = 20 * time.Millisecond
 
 // Append adds a line to a spool file, as the reader does.
 func Append(folder *disk.Folder, name, line string) {
@@ -65,11 +65,11 @@ func parseSpoolLine(line string) (v view, ok bool) {
 	return v, err == nil && (v.page == "" || wiki.Valid(v.page)) && strings.Trim(v.client, "0123456789abcdefABCDEF.:") == ""
 }
 
-// Sources are what a fold works with.
+// Sources are the parts of the cache that Fold needs.
 type Sources struct {
 	Config *config.Config
 	Disk   *disk.Folder
-	// Touch is told of each page that was read.
+	// Touch is called with each page that was read.
 	Touch func(page string)
 }
 
@@ -88,7 +88,7 @@ type folding struct {
 	reached map[string]int
 }
 
-// Fold takes in the requests since the last call, and returns the statistics.
+// Fold adds the requests since the last call to the statistics and the wiki's view log, and returns the statistics.
 func (s Sources) Fold() (*Stats, error) {
 	held, err := lock.Wait(s.Disk.LockPath("fold"), time.Minute)
 	if err != nil {
@@ -97,18 +97,18 @@ func (s Sources) Fold() (*Stats, error) {
 	defer held.Release()
 	f := &folding{options: &s.Config.Options, topics: wiki.Tree{Wiki: &s.Config.Wiki}, now: s.Disk.Now(), stats: ReadStats(s.Disk), reads: map[string]int{}, reached: map[string]int{}}
 	f.log = &viewLog{topics: f.topics, now: f.now}
-	// Measured first: every request in this much of the access log is then in the spool already.
+	// The access log's end is found first, so that every request up to there is already in the spool.
 	unread, errAccess := f.unreadAccessLog()
 	f.span = min(max(f.now.Sub(f.stats.Folded), 0), usualSpan)
-	f.stats.fade(f.now)
+	f.stats.decay(f.now)
 	files := takeSpool(s.Disk)
 	for _, path := range files {
 		f.readSpool(path)
 	}
 	f.readAccessLog(unread)
-	for page, count := range f.reads {
+	for page, reads := range f.reads {
 		if f.topics.HasTopic(page) {
-			f.stats.Reads[f.topics.ToURL(page)] += float64(count)
+			f.stats.Reads[f.topics.ToURL(page)] += float64(reads)
 			s.Touch(page)
 		}
 	}
@@ -134,7 +134,7 @@ func takeSpool(folder *disk.Folder) (paths []string) {
 		paths = append(paths, path)
 	}
 	if len(paths) > 0 {
-		time.Sleep(settle)
+		time.Sleep(lastWriteWait)
 	}
 	return paths
 }
@@ -146,7 +146,7 @@ func (f *folding) readSpool(path string) {
 	}
 	defer file.Close()
 	for lines := bufio.NewScanner(file); lines.Scan(); {
-		if f.stats.takeLine(lines.Text()) {
+		if f.stats.addSpecialLine(lines.Text()) {
 			continue
 		}
 		if v, ok := parseSpoolLine(lines.Text()); ok {
@@ -167,14 +167,15 @@ func (f *folding) add(v view) {
 	} else if v.page != "" {
 		f.log.add(v)
 	}
-	f.stats.add(v.outcome, when)
+	f.stats.Totals[v.outcome]++
+	count(f.stats.Hours, when.Truncate(time.Hour).Unix(), v.outcome)
 	if v.when.IsZero() {
-		// Each step is the golden ratio of the span, which spreads any number of them evenly.
+		// Views with no time are spread over the span in steps of the golden ratio, which is even for any number of them.
 		_, part := math.Modf(float64(f.untimed) * math.Phi)
 		when = when.Add(-time.Duration(part * float64(f.span)))
 		f.untimed++
 	}
-	f.stats.Details.add(v.outcome, when)
+	count(f.stats.Details.Minutes, when.Truncate(time.Minute).Unix(), v.outcome)
 	if v.outcome != Bypass && v.outcome != Refused && v.page != "" {
 		f.reads[v.page]++
 	}

@@ -7,21 +7,21 @@ import (
 	"strings"
 )
 
-// What the gate does with a request, apart from Refused. One that has Waited is rendered too.
+// These, and Refused, are what the render gate does with a request. A request that has Waited is counted as Rendered too.
 const (
 	Rendered = "rendered"
 	Waited   = "waited"
 )
 
-// GateResults lists the three.
+// GateResults lists everything that the render gate can do with a request.
 var GateResults = []string{Rendered, Waited, Refused}
 
-// keptSources bounds the agents and the kinds of URL, which visitors choose.
+// keptSources bounds the user agents and the kinds of URL that are remembered, since visitors can invent any number.
 const keptSources = 100
 
 // Gate is what is remembered of guests' renders.
 type Gate struct {
-	// Scripts are totals. Agents and Kinds count requests, and fade with time.
+	// Scripts has totals for each script. Agents and Kinds count requests by user agent and kind of URL, and decay by halfLife.
 	Scripts map[string]Counts `json:"scripts"`
 	Agents  Tally             `json:"agents"`
 	Kinds   Tally             `json:"kinds"`
@@ -35,7 +35,7 @@ func (t Tally) Ranked() []string {
 	return slices.SortedFunc(maps.Keys(t), func(a, b string) int { return cmp.Or(cmp.Compare(t[b], t[a]), cmp.Compare(a, b)) })
 }
 
-func (t Tally) fade(factor float64) {
+func (t Tally) decay(factor float64) {
 	for name := range t {
 		t[name] *= factor
 	}
@@ -47,7 +47,7 @@ func (t Tally) keep(most int) {
 	}
 }
 
-// add takes the fields of a spool line that follow the word "gate".
+// add counts a spool line, given the fields that follow the word "gate".
 func (g *Gate) add(fields []string) {
 	if len(fields) != 4 || !slices.Contains(GateResults, fields[1]) {
 		return
@@ -56,10 +56,7 @@ func (g *Gate) add(fields []string) {
 		*g = Gate{map[string]Counts{}, Tally{}, Tally{}}
 	}
 	script, result := fields[0], fields[1]
-	if g.Scripts[script] == nil {
-		g.Scripts[script] = Counts{}
-	}
-	g.Scripts[script][result]++
+	count(g.Scripts, script, result)
 	if result == Waited {
 		g.Scripts[script][Rendered]++
 	}

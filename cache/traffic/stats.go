@@ -12,7 +12,7 @@ import (
 	"twpc/cache/wiki"
 )
 
-// What can happen to a request.
+// These are the outcomes of a request.
 const (
 	Hit     = "hit"
 	Direct  = "direct"
@@ -22,7 +22,7 @@ const (
 	Refused = "refused"
 )
 
-// Outcomes lists them all.
+// Outcomes lists every outcome of a request.
 var Outcomes = []string{Hit, Direct, Stale, Miss, Bypass, Refused}
 
 const (
@@ -34,7 +34,7 @@ const (
 	halfLife = 24 * time.Hour
 )
 
-// Counts are by outcome.
+// Counts maps each outcome to a number of requests.
 type Counts map[string]int64
 
 // FromCache counts the requests that cost no render.
@@ -48,8 +48,8 @@ type Stats struct {
 	Version int              `json:"version"`
 	Folded  time.Time        `json:"folded"`
 	Totals  Counts           `json:"totals"`
-	Hours   map[int64]Counts `json:"hours"` // by the Unix time at which each begins
-	// Reads is by page, fading with time. Its keys are spelled as in URLs, since JSON holds only UTF-8.
+	Hours   map[int64]Counts `json:"hours"` // by the Unix time at which each hour begins
+	// Reads counts each page's views, and decays by halfLife. Its keys are spelled as in URLs, since JSON holds only UTF-8.
 	Reads     map[string]float64 `json:"reads"`
 	Details   Details            `json:"details"`
 	Gate      Gate               `json:"gate"`
@@ -67,19 +67,18 @@ func ReadStats(folder *disk.Folder) *Stats {
 	return stats
 }
 
-func (st *Stats) add(outcome string, when time.Time) {
-	hour := when.Truncate(time.Hour).Unix()
-	if st.Hours[hour] == nil {
-		st.Hours[hour] = Counts{}
+// count adds one to an outcome's count under a key.
+func count[K comparable](all map[K]Counts, key K, outcome string) {
+	if all[key] == nil {
+		all[key] = Counts{}
 	}
-	st.Hours[hour][outcome]++
-	st.Totals[outcome]++
+	all[key][outcome]++
 }
 
-func (st *Stats) fade(now time.Time) {
+func (st *Stats) decay(now time.Time) {
 	factor := math.Exp2(-max(now.Sub(st.Folded), 0).Hours() / halfLife.Hours())
 	for _, tally := range []Tally{st.Reads, st.Gate.Agents, st.Gate.Kinds, st.Details.Reasons} {
-		tally.fade(factor)
+		tally.decay(factor)
 	}
 	st.Folded = now
 	st.Details.prepare(now)

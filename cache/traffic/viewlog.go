@@ -13,7 +13,7 @@ import (
 	"twpc/cache/wiki"
 )
 
-// flushAt bounds the memory that a long spool takes.
+// flushAt is how many bytes of log lines are held in memory before they are written.
 const flushAt = 1 << 20
 
 // viewLog appends to the wiki's own log, in the wiki's own format.
@@ -29,7 +29,7 @@ func viewLogAt(w *config.Wiki, when time.Time) string {
 	return strings.ReplaceAll(w.ViewLog, "%DATE%", when.Local().Format("200601"))
 }
 
-// CanWriteLog is false if this user is refused the wiki's view log.
+// CanWriteLog reports whether this user has permission to write the wiki's view log.
 func CanWriteLog(w *config.Wiki) bool {
 	const write = 2
 	return !os.IsPermission(syscall.Access(viewLogAt(w, time.Now()), write))
@@ -65,7 +65,7 @@ func twikiDate(format string, t time.Time) string {
 		"$mo", t.Format("01"), "$day", t.Format("02"), "$wday", t.Format("Mon")).Replace(format)
 }
 
-// flush returns any failure so far. Lines that cannot be written are dropped, so that the spool cannot grow.
+// flush writes the held lines, and returns any failure so far. Lines that cannot be written are lost, so that the spool cannot grow.
 func (l *viewLog) flush() error {
 	if len(l.lines) > 0 {
 		if err := appendLocked(l.path, l.lines, l.now, !strings.Contains(l.topics.ViewLog, "%DATE%")); err != nil {

@@ -9,11 +9,10 @@ import (
 	"strings"
 )
 
-// The kinds of dependency. Each is followed by a name, except the last four.
-// The plugin spells them the same way.
+// These are the kinds of dependency. Each but the last four is followed by a name. The plugin spells them the same way.
 const (
 	Topic     = "topic:"  // a topic's text, metadata or attachments were read
-	Exists    = "exists:" // only whether it exists
+	Exists    = "exists:" // only whether a topic exists was read
 	Search    = "search:" // any topic in a web might have matched; "Web/*" adds its subwebs, "*" is all
 	List      = "list:"   // the names of a web's topics
 	Data      = "data:"   // something outside the wiki, named by a plugin
@@ -29,7 +28,7 @@ const (
 // Change says which dependencies a write touches, and how urgently.
 type Change struct {
 	Fires []string
-	// Everything is set when the write cannot be attributed.
+	// Everything is set when any page may depend on the write.
 	Everything bool
 	// Withdraw is set when guests may no longer see something that they saw.
 	Withdraw bool
@@ -72,7 +71,7 @@ func (c *Change) Encode() string {
 	return strings.Join(slices.Concat(lines, c.Fires, []string{"end"}), "\n")
 }
 
-// DecodeChange reads such a file. If it is damaged, the change could have been anything.
+// DecodeChange reads what Encode wrote. A damaged file gives a withdrawal of everything, since the change could have been anything.
 func DecodeChange(text string) (c Change) {
 	lines := strings.Split(text, "\n")
 	if _, err := fmt.Sscanf(lines[0], changeFormat, &c.Everything, &c.Withdraw); err != nil ||

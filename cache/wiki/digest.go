@@ -4,7 +4,6 @@ import (
 	"crypto/md5"
 	"fmt"
 	"os"
-	"strings"
 )
 
 // NoFile is the digest of what does not exist, or cannot be read.
@@ -13,8 +12,8 @@ const NoFile = "-"
 // largeFile is the size past which a file's times stand for its content.
 const largeFile = 64 << 10
 
-// Digest describes a file or a folder just as PublicCache::Reads does. It goes by
-// content where that is cheap, since some plugins write the same file again at every render.
+// Digest returns a fingerprint of a file or a folder, the same as PublicCache::Reads computes. It uses
+// the content where that is cheap, since some plugins write the same file again at every render.
 func Digest(path string) string {
 	info, err := os.Stat(path)
 	var content []byte
@@ -23,11 +22,9 @@ func Digest(path string) string {
 	case info.IsDir():
 		var entries []os.DirEntry
 		entries, err = os.ReadDir(path)
-		var names strings.Builder
 		for _, e := range entries {
-			names.WriteString(e.Name() + "/")
+			content = append(content, e.Name()+"/"...)
 		}
-		content = []byte(names.String())
 	case info.Size() > largeFile || !info.Mode().IsRegular():
 		return fmt.Sprintf("%d-%d-%d", info.Size(), info.ModTime().Unix(), ChangedAt(info).Unix())
 	default:

@@ -13,8 +13,8 @@ const urlVariables = `script_(?:name|filename|url|uri)|request_uri|path_info|doc
 // readsURL matches a line of Perl that takes a part of the request's URL, from the environment or from CGI.pm.
 var readsURL = regexp.MustCompile(`^[^#]*(?:ENV\s*\{\s*['"]?|->|CGI::)(?i:` + urlVariables + `)\b`)
 
-// CheckSingleSite fails if the wiki may be several sites in a way that no build would show. A build is made
-// by the view script and for one URL, whichever engine and whichever spelling of that URL a visitor uses.
+// CheckSingleSite fails if the wiki may choose between several sites by the request's host or URL. A build would not reveal
+// that, since it always runs the view script for one URL, whichever engine and spelling of that URL a visitor uses.
 func (t Tree) CheckSingleSite() error {
 	engine := filepath.Join(t.Lib, "Foswiki", "Contrib", "VirtualHostingContrib.pm")
 	if _, err := os.Stat(engine); err == nil {
@@ -26,7 +26,7 @@ func (t Tree) CheckSingleSite() error {
 		}
 		text, _ := os.ReadFile(path)
 		for i, line := range bytes.Split(text, []byte("\n")) {
-			// Every build comes here, so the pattern is spared the lines that only set a value.
+			// This runs for every build, so cheap tests come before the regular expression.
 			if (bytes.Contains(line, []byte("ENV")) || bytes.Contains(line, []byte("->")) || bytes.Contains(line, []byte("CGI::"))) && readsURL.Match(line) {
 				return fmt.Errorf("line %d of %s reads the request's URL, so one topic's name may stand for several pages; "+
 					"give each site its own script folder and settings, or run this wiki without twpc", i+1, path)

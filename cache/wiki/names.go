@@ -15,10 +15,10 @@ import (
 	"twpc/cache/config"
 )
 
-// Tree is a wiki's files.
+// Tree reads a wiki's topics and webs from its files.
 type Tree struct{ *config.Wiki }
 
-// maxPath is longer than any path that names a file; longer ones go to the wiki unread.
+// maxPath is longer than any path that names a file. A request with a longer path is left to the wiki.
 const maxPath = 2000
 
 // File returns the path of a topic's text.
@@ -88,7 +88,7 @@ func (t Tree) charmap() *charmap.Charmap {
 	return nil
 }
 
-// convert leaves a name as it is if it is ASCII, or if the wiki's character set cannot hold it.
+// convert applies transform to a name, unless the name is ASCII or the wiki's character set cannot hold it.
 func (t Tree) convert(name string, transform func(*charmap.Charmap) (string, error)) string {
 	if !strings.ContainsFunc(name, func(r rune) bool { return r >= utf8.RuneSelf }) || t.charmap() == nil {
 		return name

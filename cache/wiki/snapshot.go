@@ -17,10 +17,10 @@ import (
 // of its access settings. Software is the one key that is no topic.
 type Snapshot map[string]uint64
 
-// Software stands for the templates, plugins, translations and configuration together.
+// Software is the snapshot's key for the templates, plugins, translations and configuration together.
 const Software = "*"
 
-// Signature changes whenever a file does. It covers the inode's change time,
+// Signature returns a checksum of a file's size and times. It covers the inode's change time,
 // which rsync, git and touch cannot set back.
 func Signature(info fs.FileInfo) uint64 {
 	var text [80]byte
@@ -49,7 +49,7 @@ func (t Tree) stateOf(page string, file fs.FileInfo, earlier uint64) uint64 {
 	return signature | accessDigest(string(text))
 }
 
-// SnapshotAfter looks at every topic, and reads only those that have changed since an earlier one.
+// SnapshotAfter takes a snapshot of every topic. It reads only the topics that have changed since the earlier snapshot.
 func (t Tree) SnapshotAfter(earlier Snapshot) (Snapshot, error) {
 	snapshot := Snapshot{Software: t.softwareSignature()}
 	err := t.Walk(func(page string, file os.FileInfo) { snapshot[page] = t.stateOf(page, file, earlier[page]) })
@@ -109,12 +109,11 @@ func DecodeSnapshot(file []byte) Snapshot {
 	return snapshot
 }
 
-// A receipt tells the cleaner that a topic's new state is accounted for. It also says
-// whether the write found the topic, and with which access settings, so that it cannot
-// vouch for an outside change just before it.
-const receiptFormat = "%x %x %q\n" // what was found, the new state, the page
+// A receipt tells the cleaner that a topic's new state comes from a reported save. It also records whether the topic
+// existed before, and with which access settings, so that the save cannot hide an outside change just before it.
+const receiptFormat = "%x %x %q\n" // the state before, the state after, the page
 
-// Receipt returns the line for a write that the plugin reported.
+// Receipt returns the receipt for a write that the plugin reported.
 func (t Tree) Receipt(w Write) string {
 	var found, state uint64
 	if w.Existed {
@@ -126,7 +125,7 @@ func (t Tree) Receipt(w Write) string {
 	return fmt.Sprintf(receiptFormat, found, state, w.Page)
 }
 
-// Follow applies those of the receipts that carry on from what the snapshot knows.
+// Follow updates the snapshot from each receipt whose state before the write matches the snapshot's.
 func (s Snapshot) Follow(receipts string) {
 	for line := range strings.Lines(receipts) {
 		var found, state uint64

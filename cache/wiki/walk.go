@@ -10,7 +10,7 @@ import (
 // Walk calls visit for every topic, with its file. It follows links to webs, as the wikis do.
 func (t Tree) Walk(visit func(page string, file os.FileInfo)) error { return t.walk("", 0, visit) }
 
-// maxDepth ends a cycle of links.
+// maxDepth stops the walk in a cycle of symbolic links.
 const maxDepth = 12
 
 func (t Tree) walk(web string, depth int, visit func(string, os.FileInfo)) error {

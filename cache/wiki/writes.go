@@ -29,7 +29,7 @@ func (t Tree) Classify(w Write) Change {
 		Fires:    []string{Topic + w.Page, Search + web, Search + "*", Anything},
 		Withdraw: w.Removes || !exists || isGroup || isPreferences || w.Existed && accessMayDiffer(w.Before, after),
 		Cause:    Dotted(w.Page) + " changed",
-		// These are read before the plugin starts to record.
+		// The wiki reads the site's preferences before the plugin starts to record dependencies.
 		Everything: slices.Contains(t.SitePrefs, w.Page),
 	}
 	for above := web; above != "." && above != "/"; above = path.Dir(above) {
@@ -53,8 +53,8 @@ func (t Tree) Classify(w Write) Change {
 	return c
 }
 
-// accessMayDiffer compares the settings that say who may see a topic. One that
-// uses a macro can change its meaning with any other line.
+// accessMayDiffer compares the settings that say who may see a topic. A setting with a macro
+// always counts as changed, since any other line of the topic can change the macro's value.
 func accessMayDiffer(before, after string) bool {
 	old, current := accessLines(before), accessLines(after)
 	known := strings.NewReplacer("%META:PREFERENCE", "", "%META:FIELD", "", "}%", "", "%USERSWEB%", "", "%MAINWEB%", "", "%25", "")
@@ -108,7 +108,7 @@ func preference(text, name string) (value string) {
 	return strings.TrimSpace(value)
 }
 
-// webPreference looks in the web, its parents and then the site.
+// webPreference returns a setting's value from the web's preferences, or else its parents', or else the site's.
 func (t Tree) webPreference(web, name string) string {
 	var sources []string
 	for ; web != "." && web != "/"; web = path.Dir(web) {

@@ -33,7 +33,7 @@ type Purge struct {
 	Pages      []string
 }
 
-// Outbox has a folder of purges for each listener.
+// Outbox has a folder of purges for each listener, which is an edge or pc-hook.
 type Outbox struct {
 	Disk  *disk.Folder
 	Tasks *tasks.Starter
@@ -53,7 +53,7 @@ func (o *Outbox) Listeners() []string {
 
 func folder(listener string) string { return "outbox/" + disk.HashedName(listener) }
 
-// LockPath is held by whoever is delivering to the listener.
+// LockPath returns the lock that a process holds while it delivers purges to the listener.
 func (o *Outbox) LockPath(listener string) string {
 	return o.Disk.LockPath("outbox-" + disk.HashedName(listener))
 }
@@ -127,5 +127,5 @@ func (o *Outbox) StartDelivery(listeners ...string) {
 	}
 }
 
-// Flush is StartDelivery for every listener.
+// Flush starts a delivery if any listener has a backlog.
 func (o *Outbox) Flush() { o.StartDelivery(o.Listeners()...) }

@@ -12,9 +12,9 @@ import (
 const file = "failed-builds"
 
 const (
-	// inARow is how many failures tell a fault from a mishap.
+	// inARow is how many builds must fail in a row before the admin is warned.
 	inARow = 3
-	// remembered ends the warning on a site that has had nothing to build since.
+	// remembered is how long the warning lasts if no further page is built.
 	remembered = 24 * time.Hour
 )
 
@@ -23,7 +23,7 @@ func Add(folder *disk.Folder, page, marker string) {
 	journal.Journal(folder.Path(file)).Add(folder.Now(), page+"\t"+strings.Replace(marker, "\n", "\t", 1))
 }
 
-// Forget is called when a build has succeeded.
+// Forget deletes the record of failures, when a build has succeeded.
 func Forget(folder *disk.Folder) { _ = folder.Remove(file) }
 
 // Latest returns the last failure, if builds keep failing.

@@ -16,17 +16,17 @@ var (
 	forBrowser = "Status: 503 Service Unavailable\r\nContent-Type: text/plain\r\nCache-Control: no-store\r\n\r\n" + refusal
 )
 
-// entry writes its refusal to standard error.
+// entry is a program's first instruction. If the hard limit is too low, it says so on standard error.
 //
 //nolint:unused // named by the linker
 func entry()
 
-// cgiEntry writes its refusal as a CGI reply.
+// cgiEntry is like entry, but reports a limit that is too low in a CGI reply.
 //
 //nolint:unused // named by the linker
 func cgiEntry()
 
-// lift takes the descriptor and the text of the refusal in registers, and goes on to the runtime's own entry.
+// lift raises the soft limit and jumps to the runtime's own entry. Registers hold the descriptor and the text for a refusal.
 //
 //nolint:unused // reached from the entries
 func lift()

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// fewProcesses is the limit below which the reader rations builders, and nothing can be spared for workers.
+// fewProcesses is the RLIMIT_NPROC below which the reader limits the number of builders, and no workers are started.
 const fewProcesses = 4096
 
 // madviseCall is passed to Perl, which does not know the numbers of system calls.
@@ -20,8 +20,8 @@ const madviseCall = unix.SYS_MADVISE
 // confinement matches the lines of /proc/self/status that say what a process may do.
 var confinement = regexp.MustCompile(`(?m)^(?:[UG]id|Groups|Cap\w+|NoNewPrivs|Seccomp\w*|Cpus_allowed):.*`)
 
-// sandbox describes all that confines this process and that a child would inherit: its namespaces, root, control group,
-// security context, credentials and limits. A resident Perl serves only callers for which it is the same.
+// sandbox describes the confinement that a child of this process would inherit: its namespaces, root, control group,
+// security context, credentials and limits. A resident Perl serves only callers whose sandbox equals its own.
 var sandbox = sync.OnceValue(func() (parts []string) {
 	for _, name := range []string{"mnt", "net", "pid", "user", "ipc", "uts", "cgroup", "time"} {
 		namespace, _ := os.Readlink("/proc/self/ns/" + name)
@@ -37,8 +37,8 @@ var sandbox = sync.OnceValue(func() (parts []string) {
 	return append(append(parts, fmt.Sprint(root.Dev, root.Ino)), confinement.FindAllString(string(status), -1)...)
 })
 
-// killListener ends the process that listens at the connection's other end, with its spare fork.
-// Workers that have a job are in groups of their own, and go on.
+// killListener kills the resident Perl at the connection's other end, and its spare fork.
+// Workers that have a job are in process groups of their own, and go on.
 func killListener(connection *os.File) {
 	raw, err := connection.SyscallConn()
 	if err != nil {
@@ -61,7 +61,7 @@ func hostAllows() error {
 
 func niceness() int {
 	priority, _ := syscall.Getpriority(syscall.PRIO_PROCESS, 0)
-	return 20 - priority // as the system call gives it
+	return 20 - priority // Linux returns 20 minus the nice value
 }
 
 // shortPath names a file in an open folder within the hundred bytes that a socket's address has.

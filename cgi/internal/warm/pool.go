@@ -26,11 +26,11 @@ import (
 const (
 	// IdleForServer is how long a resident Perl that a web server started stays with nothing to do.
 	IdleForServer = 3 * time.Minute
-	// IdleForCommand is the same for one that cron or a shell started, which visitors can seldom use.
+	// IdleForCommand is how long one stays that cron or a shell started. Visitors can seldom use such a Perl.
 	IdleForCommand = 10 * time.Second
-	// retryAfter is the pause after a start that failed, or a Perl that the host has killed.
+	// retryAfter is how long no resident Perl is started after one has failed to start or been killed.
 	retryAfter = time.Minute
-	// spareHeap has the C library keep room for a render at the top of the heap, so that a spare fork pages that in too.
+	// spareHeap makes the C library keep room for a render at the top of the heap, so that a spare fork can fault it in early.
 	spareHeap = "MALLOC_TOP_PAD_=8388608"
 	// maxResidents bounds the memory on a host that gives each request a sandbox of its own.
 	maxResidents = 6
@@ -41,7 +41,7 @@ type Pool struct {
 	Disk *disk.Folder
 	// Script is the wiki's view script, and Lib the folder that has twpc's Perl modules.
 	Script, Lib string
-	// Environ is the server's, with nothing of any visitor.
+	// Environ is the web server's environment, without the variables of any request.
 	Environ []string
 	// Idle is how long a resident Perl that this process starts may wait for a job.
 	Idle time.Duration
@@ -54,12 +54,12 @@ func (p Pool) folder() string {
 	return p.Disk.Path(layout.Warm, filepath.Base(host)+"-"+strconv.Itoa(os.Geteuid()))
 }
 
-// name differs wherever a new process would. A Perl can serve those who are at least as nice as it is.
+// name names the pool's socket after its environment, sandbox and nice value. A Perl can serve callers at least as nice as itself.
 func (p Pool) name(nice int) string {
 	return fmt.Sprintf("pool-%.12s-%d", disk.HashedName(fmt.Sprint(p.Environ, sandbox())), nice)
 }
 
-// prepareFolder refuses one that anybody else could enter.
+// prepareFolder makes the folder of sockets, and fails if any other user could enter it.
 func (p Pool) prepareFolder() error {
 	_, _ = os.Mkdir(p.Disk.Path(layout.Warm), 0o777), os.Mkdir(p.folder(), 0o700)
 	return p.checkFolder()
@@ -78,11 +78,11 @@ func (p Pool) checkFolder() error {
 
 var (
 	perlLine = regexp.MustCompile(`\A#!\s*((?:\S*/env\s+)?\S*perl[\d.]*(?:[ \t]+-[wTt]+)*)[ \t]*\r?\n`)
-	// Both wikis' scripts end so if the wiki can run request after request.
+	// A script of either wiki ends with this call if the wiki can serve several requests in one process.
 	engineCall = regexp.MustCompile(`(?m)^\$(?:TWiki|Foswiki)::engine->run\(\);`)
 )
 
-// Interpreter returns the words of a script's first line, if it is one that a worker can run.
+// Interpreter returns the Perl and the switches on a script's first line, or an error if a worker cannot run the script.
 func Interpreter(script string) ([]string, error) {
 	text, err := os.ReadFile(script)
 	if err != nil {
@@ -98,15 +98,15 @@ func Interpreter(script string) ([]string, error) {
 	return strings.Fields(string(line[1])), nil
 }
 
-// Missed is told that a job had to start a new process.
+// Missed starts the resident Perl, after a job that found no worker.
 func (p Pool) Missed() {
 	if !p.UseOnly {
 		_ = p.startResident() // the installer and --check report what stands in the way
 	}
 }
 
-// The resident Perl's files are named as its socket is, with these endings. It holds
-// the lock for as long as it lives, and deletes the record of its start if it leaves in good order.
+// A resident Perl's other files have its socket's name and these endings. It holds the lock for as long
+// as it lives. The .started file takes its standard error, and is deleted when it exits normally.
 const (
 	lockEnding    = ".lock"
 	startedEnding = ".started"
@@ -147,11 +147,11 @@ func (p Pool) startResident() error {
 		return fmt.Errorf("the resident Perl ended by itself: %.300q", said)
 	}
 	_ = os.Remove(stem)
-	complaints, err := os.Create(stem + startedEnding)
+	stderr, err := os.Create(stem + startedEnding)
 	if err != nil {
 		return err
 	}
-	defer complaints.Close()
+	defer stderr.Close()
 	perl, err := Interpreter(p.Script)
 	if err != nil {
 		return err
@@ -160,7 +160,7 @@ func (p Pool) startResident() error {
 		p.Script, p.folder(), name, strconv.Itoa(int(p.Idle.Seconds())), strconv.Itoa(madviseCall))...)
 	command := exec.Command(words[0], words[1:]...)
 	command.Dir, command.Env = filepath.Dir(p.Script), append(p.Environ, "GATEWAY_INTERFACE=CGI/1.1", spareHeap)
-	command.Stderr, command.ExtraFiles, command.SysProcAttr = complaints, []*os.File{held}, &syscall.SysProcAttr{Setpgid: true}
+	command.Stderr, command.ExtraFiles, command.SysProcAttr = stderr, []*os.File{held}, &syscall.SysProcAttr{Setpgid: true}
 	if err := command.Start(); err != nil {
 		return err
 	}
@@ -168,7 +168,7 @@ func (p Pool) startResident() error {
 	return nil
 }
 
-// Await starts the resident Perl, and waits until it listens.
+// Await starts the resident Perl, and waits until its socket exists.
 func (p Pool) Await(limit time.Duration) error {
 	for deadline := time.Now().Add(limit); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
 		if err := p.startResident(); err != nil {
@@ -181,7 +181,7 @@ func (p Pool) Await(limit time.Duration) error {
 	return fmt.Errorf("the resident Perl did not start within %s", limit)
 }
 
-// Retire has this user's resident processes leave, which they do within a second of losing their sockets.
+// Retire deletes the sockets of this user's resident Perls, which then exit within a second.
 func (p Pool) Retire() {
 	entries, _ := os.ReadDir(p.folder())
 	for _, e := range entries {

@@ -2,6 +2,7 @@ package warm
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -20,13 +21,13 @@ import (
 )
 
 const (
-	// answerWithin allows for the loading of modules that an earlier worker has named.
-	answerWithin = 3 * time.Second
-	// mostInput is the largest body that is copied for a worker.
-	mostInput = 1 << 20
+	// answerTimeout is how long a worker may take to accept a job. The resident Perl may be loading more modules meanwhile.
+	answerTimeout = 3 * time.Second
+	// maxInput bounds the request body that is copied to a file for a worker.
+	maxInput = 1 << 20
 )
 
-// Start returns nil if no worker has taken the job.
+// Start offers the job to a resident Perl, and returns nil if no worker takes it.
 func (p Pool) Start(j render.Job, stdout io.Writer) render.Running {
 	if p.checkFolder() != nil {
 		return nil
@@ -39,7 +40,7 @@ func (p Pool) Start(j render.Job, stdout io.Writer) render.Running {
 	return nil
 }
 
-// dial does not wait if the socket's queue is full.
+// dial connects to a resident Perl's socket. It fails at once if the socket's queue is full.
 func (p Pool) dial(name string) (*os.File, error) {
 	folder, err := os.Open(p.folder())
 	if err != nil {
@@ -57,7 +58,7 @@ func (p Pool) dial(name string) (*os.File, error) {
 	return os.NewFile(uintptr(fd), name), nil
 }
 
-// worker is a job that is running.
+// worker is a fork of the resident Perl that is running a job.
 type worker struct {
 	pid     int
 	control *os.File
@@ -77,7 +78,7 @@ func (p Pool) offer(socket string, j render.Job, stdout io.Writer) *worker {
 	files := filepath.Join(p.folder(), "job-"+rand.Text())
 	defer func() { _, _, _ = os.Remove(files+".in"), os.Remove(files+".out"), os.Remove(files+".err") }()
 	if err = errors.Join(writeInput(files+".in", j.Stdin), w.openPipe(files+".out"), w.openPipe(files+".err")); err == nil {
-		err = w.brief(j, files)
+		err = w.sendJob(j, files)
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		// The resident Perl has stopped answering. It must not keep the next job waiting too.
@@ -88,16 +89,13 @@ func (p Pool) offer(socket string, j render.Job, stdout io.Writer) *worker {
 		w.close()
 		return nil
 	}
-	for i, to := range []io.Writer{stdout, j.Stderr} {
-		if to == nil {
-			to = io.Discard
-		}
+	for i, to := range []io.Writer{stdout, cmp.Or(j.Stderr, io.Discard)} {
 		w.copying.Go(func() { w.copy(to, w.pipes[i]) })
 	}
 	return w
 }
 
-// writeInput leaves the input as it was, for a new process to read if need be.
+// writeInput copies a request's body to a file without consuming it, so that a new process can still read it.
 func writeInput(path string, input io.Reader) error {
 	var body []byte
 	if input != nil {
@@ -106,7 +104,7 @@ func writeInput(path string, input io.Reader) error {
 			return errors.ErrUnsupported
 		}
 		var err error
-		if body, err = io.ReadAll(io.NewSectionReader(whole, 0, mostInput)); err != nil || len(body) == mostInput {
+		if body, err = io.ReadAll(io.NewSectionReader(whole, 0, maxInput)); err != nil || len(body) == maxInput {
 			return errors.ErrUnsupported
 		}
 	}
@@ -122,13 +120,13 @@ func (w *worker) openPipe(path string) error {
 	return err
 }
 
-// brief sends the job, as PublicCache::Worker reads it, and gives the word to begin.
-func (w *worker) brief(j render.Job, files string) (err error) {
+// sendJob sends the job in the form that PublicCache::Worker reads, waits for the worker's process id, and tells it to begin.
+func (w *worker) sendJob(j render.Job, files string) (err error) {
 	umask := syscall.Umask(0o022)
 	syscall.Umask(umask)
 	diesWithUs := map[bool]string{true: "0", false: "1"}[j.Unstoppable]
 	fields := strings.Join(append([]string{j.Script, files, strconv.Itoa(max(j.Nice, niceness())), strconv.Itoa(umask), diesWithUs}, j.Environ...), "\x00")
-	_ = w.control.SetDeadline(time.Now().Add(answerWithin))
+	_ = w.control.SetDeadline(time.Now().Add(answerTimeout))
 	if _, err := fmt.Fprintf(w.control, "%d\n%s", len(fields), fields); err != nil {
 		return err
 	}
@@ -169,7 +167,7 @@ func (w *worker) Wait() error {
 	return nil
 }
 
-// copy gives up a second after the script's last output, in case it has left a child that holds the pipe.
+// copy passes a pipe's output on. Once the script has ended, it waits only a second for more, since a child may hold the pipe open.
 func (w *worker) copy(to io.Writer, pipe *os.File) {
 	for buffer := make([]byte, 64<<10); ; {
 		if w.ended.Load() {
