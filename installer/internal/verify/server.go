@@ -90,7 +90,7 @@ func (v *Server) getMadeUp(spelling int, header http.Header) (a probe.Answer, er
 	key := pages.Key{Page: path.Dir(v.findings.Page) + "/Twpc" + rand.Text(), Variant: v.findings.Variant}
 	var remove func() error
 	err = cachework.AsOwner(s, func() (err error) {
-		remove, err = s.Pages.LendBare(key, "<p>This page tests twpc's rules.</p>\n")
+		remove, err = s.Pages.PlaceTestBody(key, "<p>This page tests twpc's rules.</p>\n")
 		return err
 	})
 	if err == nil {
