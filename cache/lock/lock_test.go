@@ -9,7 +9,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
+	"regexp"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -43,7 +44,9 @@ func must(t *testing.T, err error) {
 // heldElsewhere returns a lock that a second process holds until kill is called.
 func heldElsewhere(t *testing.T) (path string, kill func()) {
 	t.Helper()
-	path = filepath.Join(t.TempDir(), "lock")
+	dir, err := filepath.EvalSymlinks(t.TempDir())
+	must(t, err)
+	path = filepath.Join(dir, "lock")
 	holder := exec.Command(os.Args[0])
 	holder.Env = append(os.Environ(), holdVariable+"="+path)
 	_, errIn := holder.StdinPipe()
@@ -57,25 +60,36 @@ func heldElsewhere(t *testing.T) (path string, kill func()) {
 	return path, kill
 }
 
-// awaitWaiters returns once the kernel lists that many blocked requests of this process.
-func awaitWaiters(t *testing.T, want int) {
+// await polls for something that the kernel lists in /proc.
+func await(t *testing.T, what string, happened func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
-		table, err := os.ReadFile("/proc/locks")
-		if err != nil {
-			t.Skip("this system does not list who waits for a lock")
-		}
-		waiters := 0
-		for line := range strings.Lines(string(table)) {
-			if strings.Contains(line, "->") && strings.Contains(line, fmt.Sprintf(" %d ", os.Getpid())) {
-				waiters++
-			}
-		}
-		if waiters == want {
-			return
+	if _, err := os.Stat("/proc/locks"); err != nil {
+		t.Skip("this system does not list its locks")
+	}
+	for deadline := time.Now().Add(patience); !happened(); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
 		}
 	}
-	t.Fatalf("there never were %d waiters", want)
+}
+
+// awaitWaiters returns once that many of this process's requests for a lock are blocked.
+func awaitWaiters(t *testing.T, want int) {
+	t.Helper()
+	blocked := regexp.MustCompile(fmt.Sprintf(`-> FLOCK +ADVISORY +\w+ +%d `, os.Getpid()))
+	await(t, "all are blocked", func() bool {
+		table, _ := os.ReadFile("/proc/locks")
+		return len(blocked.FindAll(table, -1)) == want
+	})
+}
+
+// isOpen reports whether this process has the file open.
+func isOpen(path string) bool {
+	descriptors, _ := filepath.Glob("/proc/self/fd/*")
+	return slices.ContainsFunc(descriptors, func(descriptor string) bool {
+		target, _ := os.Readlink(descriptor)
+		return target == path
+	})
 }
 
 func TestALockIsBusyUntilItsHolderDies(t *testing.T) {
@@ -106,8 +120,8 @@ func TestAWaiterThatGivesUpDoesNotKeepTheLockLater(t *testing.T) {
 	}
 	awaitWaiters(t, 3)
 	kill()
-	awaitWaiters(t, 0)
-	held, err := Wait(path, patience)
+	await(t, "the abandoned requests have let go", func() bool { return !isOpen(path) })
+	held, err := Try(path)
 	must(t, err)
 	held.Release()
 }
