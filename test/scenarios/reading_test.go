@@ -194,9 +194,10 @@ func TestEachOriginGetsItsOwnLinks(t *testing.T) {
 		topics: topics{page: `%SCRIPTURL{"view"}%`}, settings: []string{"$cfg{PermittedRedirectHostUrls} = 'https://second.example';"},
 		serving: site.Serving{Extra: "SetEnvIf X-Test-Secure . HTTPS=on"},
 	})
+	w.awaitIdle() // until then, the installer's page gains compressed forms
 	before := files(w.cache("cache"))
 	w.get(page, "Host: forged.example").live("unknown-host")
-	if now := files(w.cache("cache")); len(now) > len(before)+1 { // the installer's page may gain its zstd form
+	if now := files(w.cache("cache")); len(now) > len(before) {
 		t.Errorf("a forged host made files: %q", now)
 	}
 	w.get(page, "X-Forwarded-Host: forged.example", "X-Forwarded-Proto: https").stored().lacks("forged", "https://"+w.Host)
