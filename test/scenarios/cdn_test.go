@@ -42,6 +42,7 @@ func TestACDNIsPurgedThroughItsAPI(t *testing.T) {
 	for _, kind := range []string{"fastly", "cloudflare"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, kind, "cloudflare")
 			w := start(t, setup{notInstalled: true, topics: topics{"Lab/Never": uncached}})
 			c := w.behindCDN(kind)
 			w.install("--trusted-proxy=127.0.0.1", "--purge="+kind+":"+w.putSecret("token", c.credentials))

@@ -79,6 +79,7 @@ func TestOneCommandConfiguresTheServer(t *testing.T) {
 	for _, layout := range []string{"Debian", "Red Hat", "nginx"} {
 		t.Run(layout, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, layout, "Debian", "nginx")
 			w := start(t, setup{notInstalled: true, server: "none"})
 			var dir string
 			if layout == "nginx" {
@@ -196,6 +197,7 @@ func TestAWikiThatIsSetUpByHtaccess(t *testing.T) {
 	for name, handler := range map[string]string{"CGI": "SetHandler cgi-script\n", "FastCGI by rewriting": fastByRewrite, "FastCGI by an action": fastByAction} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, name, "CGI", "FastCGI by rewriting")
 			w := start(t, setup{notInstalled: true, server: "none", settings: []string{"$cfg{ScriptUrlPath} = '/wiki/bin'; delete $cfg{ScriptUrlPaths};"}})
 			dir := w.layOutApache("Debian", "")
 			engine := strings.NewReplacer("{root}", w.Root, "{dir}", dir).Replace(site.FastCGI)

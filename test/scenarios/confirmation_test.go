@@ -86,6 +86,7 @@ func TestSendIsOfferedOnlyWhereTheWikiWillAcceptIt(t *testing.T) {
 	const form = `<form method="post" action="%SCRIPTURL{"save"}%/Lab/Talk"><textarea name="text">my remark</textarea><button id="go">Go</button></form>`
 	for _, way := range []string{"bare", "reader", "script blocked"} {
 		t.Run(way, func(t *testing.T) {
+			slowVariantUnless(t, way, "reader", "script blocked")
 			w := startBy(t, way, setup{topics: topics{page: form, talk: "An article."}})
 			w.get(page)
 			tab := w.browser().MustPage()

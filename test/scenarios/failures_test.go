@@ -119,6 +119,7 @@ func TestAFailedUpgradeKeepsTheCacheAndPendingEdits(t *testing.T) {
 
 func TestAReinstallTimesARealMiss(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := start(t, setup{install: []string{"--direct", "--warm=off"}, serving: site.Serving{Rules: "apache"}, topics: topics{"Main/WebHome": `%PROBE{"nap"}%`}})
 	w.warm("Main/WebHome")
 	if w.install("-u"); !regexp.MustCompile(`a miss took [\d.]+s,`).MatchString(w.installed) {

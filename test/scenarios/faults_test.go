@@ -101,6 +101,7 @@ func TestAFullDisk(t *testing.T) {
 	needRoot(t)
 	for name, options := range map[string]string{"space": "size=2m", "inodes": "nr_inodes=300"} {
 		t.Run(name, func(t *testing.T) {
+			slowVariantUnless(t, name, "space")
 			w := start(t, setup{notInstalled: true})
 			w.must(os.Mkdir(w.cache(), 0o755))
 			if output, err := site.Run(exec.Command("mount", "-t", "tmpfs", "-o", fmt.Sprintf("%s,mode=755,uid=%d", options, w.Owner.UID), "tmpfs", w.cache())); err != nil {

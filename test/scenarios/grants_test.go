@@ -76,6 +76,7 @@ func TestRootGrantsNothingOnTheWordOfPcOptions(t *testing.T) {
 
 func TestRootGrantsNothingOnTheWordOfPcConfig(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	needRoot(t)
 	sampleOnly(t)
 	w := start(t, setup{notInstalled: true})

@@ -178,6 +178,7 @@ func TestAHungWikiIsAnsweredBeforeTheServerGivesUp(t *testing.T) {
 	for server, serving := range map[string]site.Serving{"": {Extra: "Timeout " + seconds}, "nginx": {InLocation: "fastcgi_read_timeout " + seconds + ";"}} {
 		t.Run(server, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, server, "")
 			w := start(t, setup{install: []string{"-t0", "--render-timeout=" + seconds}, server: server, serving: serving, topics: topics{page: slowPage}})
 			w.warmAny(page)
 			w.save(page, "second text "+slowPage)

@@ -178,37 +178,41 @@ func TestUnusualPaths(t *testing.T) {
 		folder = "wiki-é" // TWiki 5 and Foswiki 2 themselves fail below a folder with a space
 	}
 	for rules, server := range map[string]string{"apache": "", "nginx": "nginx"} {
-		w := start(t, setup{notInstalled: true, folder: folder, server: "none"})
-		tables := w.fakeCrontab()
-		link := filepath.Join(w.Dir, "cgi-bin")
-		w.must(os.Symlink(w.Bin, link))
-		command := w.Installer(account.Self(), "--direct", "-t0")
-		command.Args[len(command.Args)-1] = link
-		if rules == "nginx" {
-			_, err := site.Run(command)
-			w.must(err)
-		}
-		w.installer(account.Self(), "--direct", "-t0")
-		w.serveDirectly(server, site.Serving{Rules: rules})
-		w.get(page).stored()
-		w.get(page).is("hit; detail=direct")
-		w.save(page, "second text")
-		w.get(page).has("second text")
+		t.Run(rules, func(t *testing.T) {
+			t.Parallel()
+			slowVariantUnless(t, rules, "apache")
+			w := start(t, setup{notInstalled: true, folder: folder, server: "none"})
+			tables := w.fakeCrontab()
+			link := filepath.Join(w.Dir, "cgi-bin")
+			w.must(os.Symlink(w.Bin, link))
+			command := w.Installer(account.Self(), "--direct", "-t0")
+			command.Args[len(command.Args)-1] = link
+			if rules == "nginx" {
+				_, err := site.Run(command)
+				w.must(err)
+			}
+			w.installer(account.Self(), "--direct", "-t0")
+			w.serveDirectly(server, site.Serving{Rules: rules})
+			w.get(page).stored()
+			w.get(page).is("hit; detail=direct")
+			w.save(page, "second text")
+			w.get(page).has("second text")
 
-		// As cron would run it.
-		table, _ := os.ReadFile(filepath.Join(tables, w.Owner.Name()))
-		line := strings.TrimPrefix(strings.TrimSpace(string(table)), "*/3 * * * * ")
-		if regexp.MustCompile(`[^\\]%|\n`).MatchString(line) {
-			t.Fatalf("the crontab is %q", table)
-		}
-		for _, asRun := range []string{strings.ReplaceAll(line, `\%`, "%"), line} { // busybox's leaves the backslash
-			w.must(errors.Join(os.Remove(w.cache("cleaned")), exec.Command("sh", "-c", asRun).Run()))
-			w.awaitFile(w.cache("cleaned"))
-		}
-		w.installer(account.Self(), "uninstall")
-		if left := files(tables); left != nil {
-			t.Errorf("%q still have crontabs", left)
-		}
+			// As cron would run it.
+			table, _ := os.ReadFile(filepath.Join(tables, w.Owner.Name()))
+			line := strings.TrimPrefix(strings.TrimSpace(string(table)), "*/3 * * * * ")
+			if regexp.MustCompile(`[^\\]%|\n`).MatchString(line) {
+				t.Fatalf("the crontab is %q", table)
+			}
+			for _, asRun := range []string{strings.ReplaceAll(line, `\%`, "%"), line} { // busybox's leaves the backslash
+				w.must(errors.Join(os.Remove(w.cache("cleaned")), exec.Command("sh", "-c", asRun).Run()))
+				w.awaitFile(w.cache("cleaned"))
+			}
+			w.installer(account.Self(), "uninstall")
+			if left := files(tables); left != nil {
+				t.Errorf("%q still have crontabs", left)
+			}
+		})
 	}
 }
 
@@ -298,7 +302,11 @@ func TestInstallUpgradeAndUninstallUnderLoad(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{notInstalled: true})
 	stop := w.keepReading(3, func(r *site.Reply) bool { return r.Code == 200 && strings.Contains(r.Body, "first text") })
-	for _, args := range [][]string{{}, {"-u", "--direct"}, {"uninstall"}, {}, {"uninstall"}} {
+	runs := [][]string{{}, {"-u", "--direct"}, {"uninstall"}}
+	if everything || realWiki != "" {
+		runs = append(runs, []string{}, []string{"uninstall"})
+	}
+	for _, args := range runs {
 		w.install(args...)
 	}
 	stop()
@@ -345,6 +353,8 @@ func TestUninstallIsNotStoppedByWhatItFinds(t *testing.T) {
 		"a link to a fast disk": `mv working/public_cache working/fast && ln -s fast working/public_cache`,
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			slowVariantUnless(t, name, "a read-only cache", "a link to a fast disk")
 			w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
 			w.warm(page)
 			w.awaitIdle()

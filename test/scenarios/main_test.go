@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -64,7 +65,7 @@ type wiki struct {
 	guest  *site.Visitor
 	// installed is what the installer printed.
 	installed string
-	// countsReaderHits makes survey count them among the fast answers.
+	// countsReaderHits makes probe count the reader's hits among the fast answers.
 	countsReaderHits bool
 }
 
@@ -174,6 +175,22 @@ func exhaustive(t *testing.T) {
 	t.Helper()
 	if !everything {
 		t.Skip("runs in make test-all")
+	}
+}
+
+// slowVariant is for a scenario whose kind make test covers with another case. It runs in make test-all, and on real wikis.
+func slowVariant(t *testing.T) {
+	t.Helper()
+	if realWiki == "" {
+		exhaustive(t)
+	}
+}
+
+// slowVariantUnless is slowVariant for all of a table's cases but the quick ones.
+func slowVariantUnless(t *testing.T, name string, quick ...string) {
+	t.Helper()
+	if !slices.Contains(quick, name) {
+		slowVariant(t)
 	}
 }
 

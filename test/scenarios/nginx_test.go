@@ -81,10 +81,10 @@ var nginxSites = map[string]nginxSite{
 		"location /pub/ { } location / { error_page 418 = @wiki; return 418; } location @wiki { " + nginxAsks + "{cgi} }")},
 }
 
-// surveyNginx adds to survey what only these sites differ in.
-func (w *wiki) surveyNginx(n nginxSite) (lines []string, isDirect bool) {
+// probeNginx adds to probe what only these sites differ in.
+func (w *wiki) probeNginx(n nginxSite) (lines []string, isDirect bool) {
 	w.t.Helper()
-	lines, _ = w.survey(w.Host, siteRules{short: n.short, replacesLifetime: n.expires})
+	lines, _ = w.probe(w.Host, siteRules{short: n.short, replacesLifetime: n.expires})
 	if n.signsOn {
 		r := w.get("Lab/Who", "X-Badge: "+site.User).code(200)
 		lines = append(lines, "a member is "+regexp.MustCompile(`visitor=\w*`).FindString(r.Body))
@@ -139,7 +139,7 @@ func TestNginxAsSitesSetItUp(t *testing.T) {
 			}
 			w := start(t, o)
 			w.must(w.Put("pub/refused.txt", "refused text"))
-			bare, _ := w.surveyNginx(n)
+			bare, _ := w.probeNginx(n)
 			if n.signsOn {
 				contains(t, strings.Join(bare, "\n"), "visitor="+site.User)
 			}
@@ -148,7 +148,7 @@ func TestNginxAsSitesSetItUp(t *testing.T) {
 				if n.signsOn {
 					w.warm("Lab/Who")
 				}
-				got, isDirect := w.surveyNginx(n)
+				got, isDirect := w.probeNginx(n)
 				for i := range bare {
 					if got[i] != bare[i] {
 						t.Errorf("%s:\n got %s\nwant %s", way, got[i], bare[i])
@@ -199,6 +199,7 @@ func TestPrintedNginxRulesLearnFromTheRunningServer(t *testing.T) {
 
 func TestEachNginxServerKeepsItsOwnHeaders(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := start(t, setup{notInstalled: true, server: "none"})
 	// This server is never asked. It lends its certificate, and a client that trusts it.
 	lender := httptest.NewTLSServer(nil)
@@ -238,40 +239,44 @@ func TestNginxWorkersOfAnotherUser(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	for _, workers := range []string{"daemon daemon", "root root"} {
-		w := start(t, setup{notInstalled: true, server: "none"})
-		var err error
-		w.server, err = w.NginxAs(workers, site.Serving{})
-		w.must(err)
-		w.install("--configure-server")
-		w.warm(page)
-		for range 2 {
-			counted := w.directHits()
-			for range 5 {
-				w.get(page).is("hit; detail=direct")
+		t.Run(workers, func(t *testing.T) {
+			t.Parallel()
+			slowVariantUnless(t, workers, "daemon daemon")
+			w := start(t, setup{notInstalled: true, server: "none"})
+			var err error
+			w.server, err = w.NginxAs(workers, site.Serving{})
+			w.must(err)
+			w.install("--configure-server")
+			w.warm(page)
+			for range 2 {
+				counted := w.directHits()
+				for range 5 {
+					w.get(page).is("hit; detail=direct")
+				}
+				w.await("they are counted", func() bool { return w.directHits() >= counted+5 })
 			}
-			w.await("they are counted", func() bool { return w.directHits() >= counted+5 })
-		}
-		boxes, _ := filepath.Glob(w.cache("direct-*"))
-		w.must(os.RemoveAll(boxes[0]))
-		w.get(page).is("hit; detail=direct")
-		w.install("-u")
-		w.wantQuietLog()
+			boxes, _ := filepath.Glob(w.cache("direct-*"))
+			w.must(os.RemoveAll(boxes[0]))
+			w.get(page).is("hit; detail=direct")
+			w.install("-u")
+			w.wantQuietLog()
 
-		// The wiki's user may not have the workers write or send a file of theirs.
-		victim := filepath.Join(w.server.Dir, "victim")
-		w.warm(page)
-		bodies, _ := filepath.Glob(w.cache("cache/_direct/*/Lab/Page.twpc-tx"))
-		w.must(errors.Join(os.WriteFile(victim, []byte("the workers' own"), 0o600), os.Chmod(victim, 0o666),
-			os.RemoveAll(boxes[0]+"/log"), os.Symlink(victim, boxes[0]+"/log")))
-		w.get(page).is("hit; detail=direct")
-		if workers == "root root" {
-			w.must(errors.Join(os.Remove(bodies[0]), os.Symlink(victim, bodies[0])))
-			w.get(page).lacks("the workers' own")
-		}
-		w.install("uninstall")
-		if text, _ := os.ReadFile(victim); string(text) != "the workers' own" || site.Exists(w.cache()) {
-			t.Errorf("as %s: the cache is left, or the file has become %q", workers, text)
-		}
+			// The wiki's user may not have the workers write or send a file of theirs.
+			victim := filepath.Join(w.server.Dir, "victim")
+			w.warm(page)
+			bodies, _ := filepath.Glob(w.cache("cache/_direct/*/Lab/Page.twpc-tx"))
+			w.must(errors.Join(os.WriteFile(victim, []byte("the workers' own"), 0o600), os.Chmod(victim, 0o666),
+				os.RemoveAll(boxes[0]+"/log"), os.Symlink(victim, boxes[0]+"/log")))
+			w.get(page).is("hit; detail=direct")
+			if workers == "root root" {
+				w.must(errors.Join(os.Remove(bodies[0]), os.Symlink(victim, bodies[0])))
+				w.get(page).lacks("the workers' own")
+			}
+			w.install("uninstall")
+			if text, _ := os.ReadFile(victim); string(text) != "the workers' own" || site.Exists(w.cache()) {
+				t.Errorf("as %s: the cache is left, or the file has become %q", workers, text)
+			}
+		})
 	}
 }
 

@@ -175,6 +175,7 @@ func TestADirtyAreaKeepsTheParametersOfItsInclude(t *testing.T) {
 
 func TestARefreshOfAnLDAPDirectoryOutlastsTheTimeout(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := withPlugin(t, setup{}, `my $file = own('LdapContrib/cache.db');
 		if ( -e own('old') && !-e "${file}_tmp" ) { open my $copy, '>', "${file}_tmp" or die; hold(); rename "${file}_tmp", $file; unlink own('old') }`, "")
 	w.install("--render-timeout=8")

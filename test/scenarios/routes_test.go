@@ -55,6 +55,7 @@ func TestASelfSignedCertificate(t *testing.T) {
 
 func TestAFilterThatIsAddedLater(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache", Extra: site.Module("substitute") + substitute}})
 	w.wantProblem("the web server edits pages (addoutputfilterbytype in "+w.server.Dir, "Remedy: ./install -u")
 
@@ -106,6 +107,7 @@ func TestAFilterInNoConfigurationThatCanBeRead(t *testing.T) {
 
 func TestCheckComparesHeadersAndBodiesForEachHost(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := start(t, setup{install: []string{"--direct", "--host=" + secondHost}, server: "none"})
 	counting, err := w.Rules("apache-count") // without it, each --check waits for a count
 	w.must(err)

@@ -44,6 +44,7 @@ func (w *wiki) wantOneClick(tab *rod.Page, text string) {
 
 func TestTwoClicksWhileTheTokenIsSlowSendOneComment(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	skipOnTWiki4(t, "has no form tokens")
 	w := start(t, setup{topics: talkTopics, settings: guestsMayComment})
 	w.warm(talk)

@@ -23,6 +23,7 @@ func TestEveryServer(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, name, "apache-cgid", "lighttpd", "apache-direct", "htaccess-direct", "nginx-direct")
 			plainHit := "hit"
 			if o.install = []string{"--host=second.example"}; o.serving.Rules != "" {
 				o.install, plainHit = append(o.install, "--direct"), "hit; detail=direct"
@@ -214,6 +215,7 @@ func TestDirectBehindAProxy(t *testing.T) {
 	t.Parallel()
 	for rules, server := range map[string]string{"apache": "", "nginx": "nginx"} {
 		t.Run(rules, func(t *testing.T) {
+			slowVariantUnless(t, rules, "apache")
 			w := start(t, setup{install: []string{"--direct", "--trusted-proxy=127.0.0.2"}, server: server, serving: site.Serving{Rules: rules}})
 			w.warm(page)
 			w.must(w.Visitor("127.0.0.2").Save(page, "second text", "X-Forwarded-For: 2001:db8::7"))

@@ -118,9 +118,9 @@ var siteHeaders = []string{"Location", "WWW-Authenticate", "X-Site", "X-Folder",
 
 var firstMaxAge = regexp.MustCompile(`\bmax-age=\d+`)
 
-// survey makes the table of requests, and returns a line for each. The guest goes
+// probe makes the table of requests, and returns a line for each. The guest goes
 // first and twice, so that everyone else meets a page that has been cached.
-func (w *wiki) survey(to string, rules siteRules) (lines []string, fast int) {
+func (w *wiki) probe(to string, rules siteRules) (lines []string, fast int) {
 	w.t.Helper()
 	paths := []string{w.View(page), w.View("Lab/Other"), w.View("Lab/Part")}
 	if rules.short {
@@ -190,6 +190,7 @@ func TestTheSitesOwnRulesHold(t *testing.T) {
 	for name, rules := range allSiteRules {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, name, "as the generator", "a login on the folder", "edits by substitution", "sign-on by SetEnvIf", "nginx with blocks and headers")
 			o := setup{notInstalled: true, server: "none", topics: topics{"Lab/Attic": "attic text", "Lab/Empty": ""}}
 			if rules.short {
 				o.settings = []string{"$cfg{ScriptUrlPaths}{view} = '';"}
@@ -216,7 +217,7 @@ func (w *wiki) compareWays(rules siteRules) {
 	run := func(printed, view, more, to string) ([]string, int) {
 		serve(printed, view, more)
 		defer w.server.Stop()
-		return w.survey(cmp.Or(to, w.Host), rules)
+		return w.probe(cmp.Or(to, w.Host), rules)
 	}
 	compare := func(way string, want []string, canBeFast bool) func([]string, int) {
 		return func(got []string, fast int) {
@@ -231,7 +232,7 @@ func (w *wiki) compareWays(rules siteRules) {
 		}
 	}
 	serve("", "", "")
-	bare, _ := w.survey(w.Host, rules)
+	bare, _ := w.probe(w.Host, rules)
 	// Every page is cached before anyone asks, and members get cached pages too, unless the test is that they get their own.
 	options := []string{"--direct", "--signed-in=cached"}
 	switch {

@@ -96,6 +96,7 @@ func TestPagesKeptElsewhereMayBeLost(t *testing.T) {
 // Rules that were printed before the move still look in the old place, where nothing would ever drop a page.
 func TestWorkThatOutlastsAMoveLeavesNothingInTheOldPlace(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := start(t, setup{topics: topics{"Lab/Slow": `%PROBE{"hold"}% slow text`}})
 	first, second := filepath.Join(w.Dir, "first"), filepath.Join(w.Dir, "second")
 	for _, move := range [][2]string{{w.cache("cache"), first}, {first + "/*", second}} {

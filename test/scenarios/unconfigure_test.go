@@ -89,6 +89,7 @@ func TestModulesThatTheSiteHasComeToUseStayLoaded(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, name, "in .htaccess")
 			w, dir, _ := configured(t, "Debian")
 			w.editFile(dir+"/sites-available/wiki.conf", "# the wiki", strings.ReplaceAll(c.lines, "{root}", w.Root))
 			w.must(w.Put("bin/.htaccess", c.htaccess))
@@ -117,9 +118,8 @@ func TestRulesAreFoundWhereverTheyNowAre(t *testing.T) {
 	for layout, file := range map[string]string{"Debian": "sites-available/wiki.conf", "nginx": "sites/wiki.conf"} {
 		for _, state := range []string{"running", "stopped", "stopped, with no record"} {
 			t.Run(layout+" "+state, func(t *testing.T) {
-				if t.Parallel(); layout+" "+state == "Debian running" || layout+" "+state == "nginx stopped" {
-					exhaustive(t)
-				}
+				t.Parallel()
+				slowVariantUnless(t, layout+" "+state, "nginx running", "Debian stopped, with no record")
 				w, dir, want := configured(t, layout)
 				text := regexp.MustCompile(`(?mi)^ *(include.*twpc-.*)$`).ReplaceAllString(w.readFile(filepath.Join(dir, file)), "\t\t$1 \r")
 				w.must(errors.Join(os.Remove(filepath.Join(dir, file)), os.RemoveAll(dir+"/sites-enabled/wiki.conf")))
@@ -168,6 +168,7 @@ func TestAWikiThatHasMovedLeavesNoOldRules(t *testing.T) {
 	for layout, file := range map[string]string{"Debian": "sites-available/wiki.conf", "nginx": "sites/wiki.conf"} {
 		t.Run(layout, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, layout, "Debian")
 			w, dir, want := configured(t, layout)
 			move := func(name string) {
 				old := w.Root

@@ -213,6 +213,7 @@ func TestTheInstallerTurnsOffWarmthThatChangesAPage(t *testing.T) {
 
 func TestBrotliThroughNginxAndVarnish(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	const browser, module = "Accept-Encoding: gzip, deflate, br, zstd", "/usr/lib/nginx/modules/ngx_http_brotli_static_module.so"
 	w, edges := startEdges(t, nil)
 	w.warm(page)
