@@ -13,7 +13,7 @@ import (
 	"twpc/cache/wiki"
 )
 
-// A program as it could be written against the first release.
+// This test uses the cache as a program written against the first release could.
 func TestTheFirstReleasesNamesWork(t *testing.T) {
 	dir := t.TempDir()
 	s := &Store{Config: &config.Config{Wiki: config.Wiki{Root: dir + "/cache", Data: dir + "/data"}}, Now: time.Now}

@@ -15,7 +15,6 @@ import (
 // ErrBusy means that someone else holds the lock.
 var ErrBusy = errors.New("the lock is held by another process")
 
-// Lock is a held lock.
 type Lock struct{ file *flock.Flock }
 
 func open(path string) *flock.Flock {

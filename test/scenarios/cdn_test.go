@@ -13,7 +13,7 @@ import (
 	"twpc/test/site"
 )
 
-// cdn is a mock in front of a wiki.
+// cdn is a mock CDN in front of a wiki.
 type cdn struct {
 	*mockcdn.CDN
 	credentials, url string

@@ -185,7 +185,7 @@ func TestWithoutRootTheRulesGoInHtaccess(t *testing.T) {
 	}
 }
 
-// What the samples that both wikis ship for bin/.htaccess have in common, and the two ways in which Foswiki's turns FastCGI on.
+// These are the lines common to both wikis' sample bin/.htaccess, and the two ways in which Foswiki's sample turns FastCGI on.
 const (
 	sampleHtaccess = "BrowserMatchNoCase ^$ anonymous_spider\nOrder Allow,Deny\nAllow from all\nDeny from env=anonymous_spider\nOptions ExecCGI FollowSymLinks\n"
 	fastByRewrite  = "RewriteEngine On\nRewriteCond %{REQUEST_URI} !/foswiki.fcgi\nRewriteRule ^(.*) /wiki/bin/foswiki.fcgi/$1\n"

@@ -24,8 +24,8 @@ func numberFrom(variable string, usual int) int {
 	return cmp.Or(n, usual)
 }
 
-// passing is what differs between two renders of one page: time stamps, form tokens with their script, and made-up ids.
-var passing = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|<script[^>]*strikeone[^>]*></script>|<!--[^>]*strikeone-->|Copyright[^<]*|\bid=['"][A-Za-z_]+\d+['"]`)
+// volatile matches what differs between two renders of one page: time stamps, form tokens with their script, and made-up ids.
+var volatile = regexp.MustCompile(`=\d{10}\b|\b\d\d:\d\d(:\d\d)?\b|"SERVERTIME" : "[^"]*"|<input type="hidden" name="crypttoken"[^>]*>|<script[^>]*strikeone[^>]*></script>|<!--[^>]*strikeone-->|Copyright[^<]*|\bid=['"][A-Za-z_]+\d+['"]`)
 
 var (
 	unseen   = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->`)
@@ -36,7 +36,7 @@ var (
 // normalised returns the words that a reader sees, in order, and then all the words of the markup.
 // Those are sorted, since the wikis emit scripts and attributes in the order of Perl's hashes.
 func normalised(body string) []string {
-	body = passing.ReplaceAllString(body, "")
+	body = volatile.ReplaceAllString(body, "")
 	markup := strings.FieldsFunc(body, func(r rune) bool { return r <= ' ' || strings.ContainsRune("<>,;?{}", r) })
 	slices.Sort(markup)
 	return append(strings.Fields(tag.ReplaceAllString(unseen.ReplaceAllString(body, " "), " ")), markup...)

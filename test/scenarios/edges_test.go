@@ -115,7 +115,7 @@ func TestAnEdgeThatWasAwayCatchesUp(t *testing.T) {
 	for _, e := range edges {
 		w.as(e.guest, page).has("first text")
 	}
-	// It is frozen, not restarted, so that it comes back with the old page.
+	// Varnish is frozen, not restarted, so that it comes back with the old page.
 	w.must(edges[1].varnish.Signal(syscall.SIGSTOP))
 	w.must(w.through(edges[0], "127.0.0.3").Save(page, "second text"))
 	w.publish()

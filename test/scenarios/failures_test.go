@@ -13,7 +13,7 @@ import (
 	"twpc/test/site"
 )
 
-// traces are what any request to the wiki leaves, the installer's included.
+// traces are the files that any request to the wiki changes, including the installer's requests.
 var traces = regexp.MustCompile(`/public_cache/(?:spool|locks|warm)/|/public_cache/warm$|/working/tmp/`)
 
 // wholeState is the wiki with its cache, the crontabs and root's records.

@@ -18,7 +18,7 @@ import (
 const (
 	talk  = "Lab/Talk"
 	blank = "twpcnotoken"
-	// sendButton leads from a field to its form's button.
+	// sendButton finds the button of a field's form.
 	sendButton = `ancestor::form//*[self::button or @type="submit" or contains(@class, "foswikiSubmit")]`
 	// embeddedKeys is Foswiki's method of validation that needs no JavaScript.
 	embeddedKeys = "$cfg{Validation}{Method} = 'embedded';"

@@ -147,7 +147,7 @@ func TestARenderThatAChangeOvertakesIsNotKept(t *testing.T) {
 // idle makes every changer look idle for that long.
 func (w *wiki) idle(d time.Duration) { w.redate("changer", time.Now().Add(-d)) }
 
-// redate gives everyone who has the role that time.
+// redate sets the time of a role for every visitor who has it.
 func (w *wiki) redate(role string, when time.Time) {
 	for _, name := range files(w.cache("live")) {
 		name = "working/public_cache/live/" + name
@@ -204,7 +204,7 @@ func TestEditorsBehindProxiesAndOnIPv6(t *testing.T) {
 	w.as(w.Visitor("127.0.1.1"), page, guestAt).hit()
 	w.get(page, editorAt).hit()
 
-	// A proxy that twpc was not told of: only the cookie marks the editor.
+	// Behind a proxy that twpc was not told of, only the cookie marks the editor.
 	editor := w.Visitor("127.0.0.2")
 	w.must(editor.Save(page, "third text", guestAt))
 	w.as(editor, page, guestAt).live("changer").has("third text")
@@ -283,7 +283,7 @@ func TestOutsideChanges(t *testing.T) {
 	w.get(page).hit()
 	w.get("Lab/Other").hit().lacks("a draft")
 
-	// The same size and the same time, as rsync can leave it.
+	// The file keeps its size and its time, as it can after rsync.
 	before, err := os.Stat(w.Path("data/Lab/Page.txt"))
 	w.must(err)
 	w.must(w.PutTopic(page, "final text"))

@@ -54,7 +54,7 @@ func (w *wiki) awaitHeld(count int) []int {
 
 func (w *wiki) fault(name string) { w.t.Helper(); w.must(w.Put("working/probe/fault", name)) }
 
-// crowd is requests in flight.
+// crowd is a group of requests that were sent together.
 type crowd struct {
 	w       *wiki
 	all     sync.WaitGroup
@@ -124,7 +124,7 @@ func (w *wiki) keepReading(readers int, good func(*site.Reply) bool) (stop func(
 	return stop
 }
 
-// processes lists those that run one of the wiki's programs.
+// processes lists the processes that run one of the named programs of this wiki.
 func (w *wiki) processes(programs ...string) (pids []int) {
 	links, _ := filepath.Glob("/proc/[0-9]*/exe")
 	for _, link := range links {

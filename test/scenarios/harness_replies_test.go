@@ -82,7 +82,7 @@ func (r reply) has(texts ...string) reply {
 	return r
 }
 
-// lacks accepts no error in place of the page, unless the test has asked for that status.
+// lacks fails if the body has any of the texts. It also fails for an error page, unless the test has checked the status.
 func (r reply) lacks(texts ...string) reply {
 	r.t.Helper()
 	if !r.judged && (r.Code >= 500 || r.Code == 200 && r.Body == "") {
@@ -112,7 +112,7 @@ func (w *wiki) warm(pages ...string) {
 	}
 }
 
-// warmAny is warm while others are reading or clearing too.
+// warmAny is like warm, for when others are reading or clearing the cache too.
 func (w *wiki) warmAny(page string) {
 	w.t.Helper()
 	w.await(page+" is a hit", func() bool { return strings.HasPrefix(w.get(page).Cache, "hit") })

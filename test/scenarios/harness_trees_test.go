@@ -61,7 +61,7 @@ func (w *wiki) wantUnchanged(before tree) {
 	}
 }
 
-// files lists those below a folder.
+// files lists the files below a folder.
 func files(dir string) (names []string) {
 	_ = filepath.WalkDir(dir, func(path string, d os.DirEntry, err error) error {
 		if err == nil && !d.IsDir() {

@@ -198,7 +198,7 @@ func TestUnusualPaths(t *testing.T) {
 			w.save(page, "second text")
 			w.get(page).has("second text")
 
-			// As cron would run it.
+			// The crontab's line is run as cron would run it.
 			table, _ := os.ReadFile(filepath.Join(tables, w.Owner.Name()))
 			line := strings.TrimPrefix(strings.TrimSpace(string(table)), "*/3 * * * * ")
 			if regexp.MustCompile(`[^\\]%|\n`).MatchString(line) {
@@ -233,7 +233,7 @@ func TestCheckAndAWikiUpgrade(t *testing.T) {
 	w.install("--check")
 
 	w.must(errors.Join(os.Remove(w.Path("bin/view")), w.Put("bin/view", w.Read("bin/vief")+"\n# upgraded\n"), os.Chmod(w.Path("bin/view"), 0o755)))
-	// As configure leaves the file: no comments.
+	// The wiki's configure removes all comments when it saves the file.
 	w.must(w.Put("lib/LocalSite.cfg", regexp.MustCompile(` # added by twpc.*`).ReplaceAllString(w.Read("lib/LocalSite.cfg"), "")))
 	w.must(w.Configure("$cfg{Plugins}{PublicCachePlugin}{Enabled} = 0;", "$cfg{PermittedRedirectHostUrls} = 'http://new.example';"))
 	w.must(w.Put("working/public_cache/cleaned", "1000000000\n"))
@@ -253,7 +253,7 @@ func TestUpgradeFromThe2008AddOn(t *testing.T) {
 	w := start(t, setup{notInstalled: true})
 	table := filepath.Join(w.fakeCrontab(), account.Self().Name())
 	before := snapshot(t, w.Root)
-	// A likeness of its tree, from its manual.
+	// This imitates the add-on's files, as its manual lists them.
 	line, nightly := fmt.Sprintf("*/3 * * * * test -x %s/pccl && %[1]s/pccl\n", w.Bin), "0 4 * * * nice "+w.Bin+"/pcge -a >/dev/null 2>&1\n"
 	const unrelated = "# a backup\n0 3 * * * /root/backup\n"
 	w.must(errors.Join(os.WriteFile(table, []byte(unrelated+"# TWiki PublicCacheAddOn\n"+line+nightly), 0o666), os.Rename(w.Path("bin/view"), w.Path("bin/vief"))))

@@ -133,7 +133,7 @@ func (w *wiki) install(args ...string) {
 	w.must(err)
 }
 
-// must skips for a missing package, except under CI.
+// must fails the test on an error. If the error is a missing package, it skips the test instead, except under CI.
 func (w *wiki) must(err error) {
 	w.t.Helper()
 	if errors.Is(err, site.ErrMissing) && os.Getenv("CI") == "" {
@@ -170,7 +170,7 @@ func skipOnTWiki4(t *testing.T, because string) {
 	}
 }
 
-// exhaustive is for the slowest scenarios.
+// exhaustive skips a slow scenario, except in make test-all.
 func exhaustive(t *testing.T) {
 	t.Helper()
 	if !everything {

@@ -20,7 +20,7 @@ import (
 type nginxSite struct {
 	serving site.Serving
 	short   bool
-	// quick ones run in every suite.
+	// quick says that the site is tested in make test too.
 	quick bool
 	// unprinted says that only --configure-server can know enough.
 	unprinted bool
@@ -28,7 +28,7 @@ type nginxSite struct {
 	signsOn, expires bool
 }
 
-// path is the usual one of the page.
+// path is the page's usual URL path on this site.
 func (n nginxSite) path() string {
 	return map[bool]string{true: "/", false: "/bin/view/"}[n.short] + page
 }
@@ -81,7 +81,7 @@ var nginxSites = map[string]nginxSite{
 		"location /pub/ { } location / { error_page 418 = @wiki; return 418; } location @wiki { " + nginxAsks + "{cgi} }")},
 }
 
-// probeNginx adds to probe what only these sites differ in.
+// probeNginx runs probe, and adds the requests that only these sites answer differently.
 func (w *wiki) probeNginx(n nginxSite) (lines []string, isDirect bool) {
 	w.t.Helper()
 	lines, _ = w.probe(w.Host, siteRules{short: n.short, replacesLifetime: n.expires})

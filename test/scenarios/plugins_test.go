@@ -86,7 +86,7 @@ func TestAnUnknownPluginThatMayShowTheTimeOrTheNetworkExpires(t *testing.T) {
 	}
 }
 
-// lifetime is 0 for a page that does not expire.
+// lifetime returns how many seconds a stored page lasts, or 0 if it does not expire.
 func (w *wiki) lifetime(page string) int64 {
 	w.t.Helper()
 	e, _, found := w.store().Pages.Read(pages.Key{Page: page}, ".tx")

@@ -246,7 +246,7 @@ func TestSignedInUsers(t *testing.T) {
 	w.must(early.SignIn(site.User))
 	w.install()
 	w.warm(page)
-	// Signed in before the install: the guest's page, until the wiki next sees them.
+	// A user who signed in before the install gets the guest's page, until the wiki next sees them.
 	w.as(early, page).hit().lacks(site.User)
 	w.as(early, "Lab/Secret").has("secret text")
 	w.as(early, page).live("signed-in").has(site.User)

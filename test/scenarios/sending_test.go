@@ -80,7 +80,7 @@ func TestTwoClicksWhileTheTokenIsSlowSendOneComment(t *testing.T) {
 	w.wantOneClick(tab, "sent from outside")
 }
 
-// addButton puts one outside the form. Its script can use box and form.
+// addButton puts a button outside the form. Its script can use the variables box and form.
 func addButton(tab *rod.Page, script string) *rod.Element {
 	tab.MustEval(`() => {` + findForm + `
 		document.body.insertAdjacentHTML("beforeend", '<button id="outside" style="position: fixed; top: 50%; z-index: 99999">Send</button>');

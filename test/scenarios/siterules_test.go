@@ -33,7 +33,7 @@ type siteRules struct {
 	signOn bool
 	// secondHost says that the wiki has another name.
 	secondHost bool
-	// text replaces the page's.
+	// text, if set, replaces the page's text.
 	text string
 }
 
@@ -285,7 +285,7 @@ func (w *wiki) compareWays(rules siteRules) {
 	compare("Varnish", bare, !rules.closed && !rules.byAddress)(run("", "", realAddress, front))
 }
 
-// The main job, under the configuration that the wiki itself ships.
+// Pages are cached and sent directly under the server configuration that the wiki itself ships.
 func TestTheWikisShippedConfiguration(t *testing.T) {
 	t.Parallel()
 	shipped, _ := filepath.Glob(filepath.Join(cmp.Or(realWiki, "none"), "*_httpd_conf.txt"))

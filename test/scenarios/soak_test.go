@@ -19,13 +19,13 @@ import (
 // soaked is a topic whose text is its version. Every third version is private.
 type soaked struct {
 	name string
-	// floor is the oldest version that a guest may get, unless it is marked stale; staleFloor, even then.
+	// floor is the oldest version that a guest may get as a fresh page, and staleFloor the oldest as a stale one.
 	floor, staleFloor atomic.Int64
 }
 
 var soakVersion = regexp.MustCompile(`version-(\d+)-`)
 
-// Readers, editors and kills together. It is short unless TWPC_SOAK_SECONDS says otherwise.
+// Readers, editors and kills all run together. The test is short unless TWPC_SOAK_SECONDS says otherwise.
 func TestSoak(t *testing.T) {
 	t.Parallel()
 	all, subjects := topics{}, make([]soaked, 4)

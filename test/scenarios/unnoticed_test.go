@@ -143,7 +143,7 @@ func TestWithoutCronAnyTrafficPublishes(t *testing.T) {
 	}
 }
 
-// What a clock that was a year ahead leaves behind, once it is set right.
+// These times are what a clock that was a year ahead leaves behind, once it is set right.
 func TestAClockThatIsSetBack(t *testing.T) {
 	t.Parallel()
 	const year = 365 * 24 * 3600

@@ -67,7 +67,7 @@ func TestWarmPagesEqualColdOnes(t *testing.T) {
 		for _, name := range names {
 			w.get(name)
 			e, _, _ := w.store().Pages.Read(pages.Key{Page: name}, ".tx", pages.Dynamic, pages.Uncacheable)
-			shown := tag.ReplaceAllString(unseen.ReplaceAllString(passing.ReplaceAllString(linkTarget.ReplaceAllString(e.Body, "> $1 <"), ""), " "), " ")
+			shown := tag.ReplaceAllString(unseen.ReplaceAllString(volatile.ReplaceAllString(linkTarget.ReplaceAllString(e.Body, "> $1 <"), ""), " "), " ")
 			results[name] = result{strings.Fields(shown), w.store().Pages.Dependencies(name)}
 		}
 		return results

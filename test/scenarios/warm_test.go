@@ -129,7 +129,7 @@ func TestAResidentPerlThatStopsAnsweringIsReplaced(t *testing.T) {
 	w := start(t, setup{topics: topics{page: `made %PROBE{"warmth"}%`}})
 	w.await("the installer's has left", func() bool { return len(w.processes(resident)) == 0 })
 	w.awaitWorkers()
-	// On a quiet site it stays, through several of the spare's looks around.
+	// On a quiet site the resident Perl stays, though its spare fork checks each second whether to leave.
 	time.Sleep(3 * time.Second)
 	stopped := w.processes(resident)
 	if len(stopped) == 0 {
