@@ -26,7 +26,7 @@ const (
 	timersDir  = layout.Pages + "/_timers"
 	missingDir = layout.Pages + "/_missing"
 	hashedDir  = layout.Pages + "/_hashed"
-	valuesDir  = layout.Pages + "/_values"
+	valuesDir  = layout.ValuesFolder
 )
 
 // Purger queues purges for edge caches. It is called before the pages are dropped.

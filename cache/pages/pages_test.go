@@ -203,7 +203,7 @@ func TestFilledAreasInheritTheVersionOfTheirPage(t *testing.T) {
 
 func TestDependentsAreNotStoredUntilTheWritersRequestEnds(t *testing.T) {
 	f := newFixture(t)
-	writer, err := lock.Try(f.Disk.LockPath(writerLock + "1"))
+	writer, err := lock.Try(f.Disk.LockPath(layout.WriterPrefix + "1"))
 	f.must(errors.Join(err, f.Lock(func(l *Locked) error { return l.Writing("1", edit) })))
 	f.put(pageB, "b")
 	f.wantError(f.produce(f.build(pageA, "a", part)), ErrOvertaken)

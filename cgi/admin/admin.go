@@ -4,6 +4,8 @@ package admin
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -21,7 +23,7 @@ const usage = `pcad is twpc's admin page, run by the web server. From the server
   wget -qO- 'http://localhost/bin/pcad?format=json'
 `
 
-// failure is an error with a status code.
+// failure is an error that says which HTTP status and headers to reply with.
 type failure struct {
 	status  string
 	message string
@@ -39,17 +41,17 @@ const (
 	notAllowed = "405 Method Not Allowed"
 )
 
-// call is one request.
+// call is one request to pcad.
 type call struct {
 	store   *cache.Store
 	request *request.Request
 	who     access.Standing
 	form    form
-	// headers holds lines for the reply, whichever it is.
+	// headers holds the header lines that are added to any reply, even an error.
 	headers string
 }
 
-// Main is pcad.
+// Main runs pcad as a CGI script, or prints its usage in a shell.
 func Main(args []string) int {
 	r := request.FromEnviron(os.Environ())
 	if r.Gateway == "" {
@@ -94,16 +96,16 @@ func (c *call) serve() (err error) {
 	case name == "status":
 		return c.showStatus()
 	case name == "" || name == "stats":
-		return c.show(c.doneNotice())
+		return c.show(actions[c.form.get("done")].notice)
 	}
-	return fail(badRequest, "There is no action %q. The actions are: stats, status, %s.", name, strings.Join(actionNames(), ", "))
+	return fail(badRequest, "There is no action %q. The actions are: stats, status, %s.", name, strings.Join(slices.Sorted(maps.Keys(actions)), ", "))
 }
 
 func (c *call) perform(name string, act *action) error {
 	if c.request.Method == "HEAD" {
 		return &failure{notAllowed, "An action needs GET or POST.", "Allow: GET, POST\r\n"}
 	}
-	destination, safe := c.onSite(c.form.get("redirectto"))
+	destination, safe := c.localPath(c.form.get("redirectto"))
 	if destination != "" && !safe {
 		return fail(badRequest, "redirectto must be a path below the script folder, such as view/Main/WebHome. Nothing was done.")
 	}
@@ -121,7 +123,11 @@ func (c *call) perform(name string, act *action) error {
 		c.reply("200 OK", "text/plain", act.notice+"\n")
 	case c.request.Method == "POST" || strings.HasPrefix(name, "build"):
 		// Reloading the page must not repeat the action.
-		c.redirect(c.store.Script(layout.Admin) + "?done=" + name + c.form.carry("gobackto"))
+		query := url.Values{"done": {name}}
+		if back := c.form.get("gobackto"); back != "" {
+			query.Set("gobackto", back)
+		}
+		c.redirect(c.store.Script(layout.Admin) + "?" + query.Encode())
 	default:
 		return c.show(act.notice)
 	}

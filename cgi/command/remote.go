@@ -17,7 +17,7 @@ import (
 	"twpc/cache/layout"
 )
 
-// answerWait outlasts pcad's own wait for a cleaner that is under way.
+// answerWait is how long pcad may take to answer. It is longer than pcad itself waits for a running cleaner.
 const answerWait = 6 * time.Minute
 
 // ViaAdmin has the web server do what this user may not, for the reason given.
@@ -32,7 +32,7 @@ func ViaAdmin(s *cache.Store, reason error, form url.Values, out io.Writer) erro
 // If it cannot be sure who would get the token, it asks without one, which is enough for a request that looks local.
 func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
 	target := s.Site() + s.Script(layout.Admin)
-	err := post(target, os.Getenv("TWPC_TOKEN"), form, out)
+	err := post(target, os.Getenv(layout.TokenVariable), form, out)
 	var untrusted *tls.CertificateVerificationError
 	remedy := "give the wiki an https URL"
 	if errors.As(err, &untrusted) {
@@ -48,7 +48,8 @@ func CallAdmin(s *cache.Store, form url.Values, out io.Writer) error {
 
 var errUnencrypted = errors.New("the connection would leave this machine unencrypted")
 
-// transportFor accepts any certificate if there is no token. A token goes only over verified TLS, or by plain HTTP to this machine.
+// transportFor returns a transport that sends a token only over verified TLS, or by plain HTTP to this machine.
+// Without a token, it accepts any certificate.
 func transportFor(scheme, token string) *http.Transport {
 	transport := &http.Transport{ResponseHeaderTimeout: answerWait, TLSClientConfig: &tls.Config{InsecureSkipVerify: token == ""}}
 	if token != "" && scheme != "https" {

@@ -19,15 +19,9 @@ import (
 	"twpc/installer/webserver"
 )
 
-// Plan is what package apply carries out.
-type Plan struct {
-	Steps []Step
-	Notes console.Notes
-}
-
 // Print lists the steps, for --dry-run.
-func (p Plan) Print(out io.Writer) {
-	for _, step := range p.Steps {
+func (d *Draft) Print(out io.Writer) {
+	for _, step := range d.Steps {
 		console.Say(out, "would %s", step)
 		if f, isFile := step.(File); isFile && f.OfServer {
 			console.Say(out, "%s", strings.TrimSpace(udiff.Unified(f.Path, f.Path, textOf(f.Old), textOf(f.New))))
@@ -45,7 +39,7 @@ func textOf(f *files.File) string {
 // Step is one of the types in this file. Its text completes "would ..." and "could not ...".
 type Step interface{ String() string }
 
-// File makes a path hold New, where it holds Old. Either may be nil for nothing.
+// File replaces what a path holds, Old, with New. Either is nil if there is no file.
 type File struct {
 	Path     string
 	Old, New *files.File
@@ -77,7 +71,7 @@ func (c Crontab) String() string {
 // Test has a web server read its configuration, whether it is running or not.
 type Test struct {
 	Server *webserver.Running
-	// Earlier has the texts that its files get back if that fails.
+	// Earlier holds the texts that the server's files get back if the test fails.
 	Earlier map[string]string
 }
 
@@ -86,7 +80,7 @@ func (t Test) String() string { return fmt.Sprintf("have %s test its configurati
 // Reload has a web server test and load its configuration.
 type Reload struct {
 	Server *webserver.Running
-	// OnUndo marks the one that stands before the changes to the server's files. It acts only after those have been undone.
+	// OnUndo marks a Reload that is listed before the changes to the server's files. It acts only after those have been undone.
 	OnUndo bool
 }
 
