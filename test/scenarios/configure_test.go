@@ -79,6 +79,7 @@ func TestOneCommandConfiguresTheServer(t *testing.T) {
 	for _, layout := range []string{"Debian", "Red Hat", "nginx"} {
 		t.Run(layout, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, layout, "Debian", "nginx")
 			w := start(t, setup{notInstalled: true, server: "none"})
 			var dir string
 			if layout == "nginx" {
@@ -184,7 +185,7 @@ func TestWithoutRootTheRulesGoInHtaccess(t *testing.T) {
 	}
 }
 
-// What the samples that both wikis ship for bin/.htaccess have in common, and the two ways in which Foswiki's turns FastCGI on.
+// These are the lines common to both wikis' sample bin/.htaccess, and the two ways in which Foswiki's sample turns FastCGI on.
 const (
 	sampleHtaccess = "BrowserMatchNoCase ^$ anonymous_spider\nOrder Allow,Deny\nAllow from all\nDeny from env=anonymous_spider\nOptions ExecCGI FollowSymLinks\n"
 	fastByRewrite  = "RewriteEngine On\nRewriteCond %{REQUEST_URI} !/foswiki.fcgi\nRewriteRule ^(.*) /wiki/bin/foswiki.fcgi/$1\n"
@@ -196,6 +197,7 @@ func TestAWikiThatIsSetUpByHtaccess(t *testing.T) {
 	for name, handler := range map[string]string{"CGI": "SetHandler cgi-script\n", "FastCGI by rewriting": fastByRewrite, "FastCGI by an action": fastByAction} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			slowVariantUnless(t, name, "CGI", "FastCGI by rewriting")
 			w := start(t, setup{notInstalled: true, server: "none", settings: []string{"$cfg{ScriptUrlPath} = '/wiki/bin'; delete $cfg{ScriptUrlPaths};"}})
 			dir := w.layOutApache("Debian", "")
 			engine := strings.NewReplacer("{root}", w.Root, "{dir}", dir).Replace(site.FastCGI)

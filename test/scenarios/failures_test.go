@@ -13,7 +13,7 @@ import (
 	"twpc/test/site"
 )
 
-// traces are what any request to the wiki leaves, the installer's included.
+// traces are the files that any request to the wiki changes, including the installer's requests.
 var traces = regexp.MustCompile(`/public_cache/(?:spool|locks|warm)/|/public_cache/warm$|/working/tmp/`)
 
 // wholeState is the wiki with its cache, the crontabs and root's records.
@@ -119,6 +119,7 @@ func TestAFailedUpgradeKeepsTheCacheAndPendingEdits(t *testing.T) {
 
 func TestAReinstallTimesARealMiss(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := start(t, setup{install: []string{"--direct", "--warm=off"}, serving: site.Serving{Rules: "apache"}, topics: topics{"Main/WebHome": `%PROBE{"nap"}%`}})
 	w.warm("Main/WebHome")
 	if w.install("-u"); !regexp.MustCompile(`a miss took [\d.]+s,`).MatchString(w.installed) {

@@ -86,7 +86,7 @@ func TestAnUnknownPluginThatMayShowTheTimeOrTheNetworkExpires(t *testing.T) {
 	}
 }
 
-// lifetime is 0 for a page that does not expire.
+// lifetime returns how many seconds a stored page lasts, or 0 if it does not expire.
 func (w *wiki) lifetime(page string) int64 {
 	w.t.Helper()
 	e, _, found := w.store().Pages.Read(pages.Key{Page: page}, ".tx")
@@ -175,6 +175,7 @@ func TestADirtyAreaKeepsTheParametersOfItsInclude(t *testing.T) {
 
 func TestARefreshOfAnLDAPDirectoryOutlastsTheTimeout(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	w := withPlugin(t, setup{}, `my $file = own('LdapContrib/cache.db');
 		if ( -e own('old') && !-e "${file}_tmp" ) { open my $copy, '>', "${file}_tmp" or die; hold(); rename "${file}_tmp", $file; unlink own('old') }`, "")
 	w.install("--render-timeout=8")

@@ -44,6 +44,7 @@ func (w *wiki) wantOneClick(tab *rod.Page, text string) {
 
 func TestTwoClicksWhileTheTokenIsSlowSendOneComment(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	skipOnTWiki4(t, "has no form tokens")
 	w := start(t, setup{topics: talkTopics, settings: guestsMayComment})
 	w.warm(talk)
@@ -79,7 +80,7 @@ func TestTwoClicksWhileTheTokenIsSlowSendOneComment(t *testing.T) {
 	w.wantOneClick(tab, "sent from outside")
 }
 
-// addButton puts one outside the form. Its script can use box and form.
+// addButton puts a button outside the form. Its script can use the variables box and form.
 func addButton(tab *rod.Page, script string) *rod.Element {
 	tab.MustEval(`() => {` + findForm + `
 		document.body.insertAdjacentHTML("beforeend", '<button id="outside" style="position: fixed; top: 50%; z-index: 99999">Send</button>');
