@@ -178,37 +178,41 @@ func TestUnusualPaths(t *testing.T) {
 		folder = "wiki-é" // TWiki 5 and Foswiki 2 themselves fail below a folder with a space
 	}
 	for rules, server := range map[string]string{"apache": "", "nginx": "nginx"} {
-		w := start(t, setup{notInstalled: true, folder: folder, server: "none"})
-		tables := w.fakeCrontab()
-		link := filepath.Join(w.Dir, "cgi-bin")
-		w.must(os.Symlink(w.Bin, link))
-		command := w.Installer(account.Self(), "--direct", "-t0")
-		command.Args[len(command.Args)-1] = link
-		if rules == "nginx" {
-			_, err := site.Run(command)
-			w.must(err)
-		}
-		w.installer(account.Self(), "--direct", "-t0")
-		w.serveDirectly(server, site.Serving{Rules: rules})
-		w.get(page).stored()
-		w.get(page).is("hit; detail=direct")
-		w.save(page, "second text")
-		w.get(page).has("second text")
+		t.Run(rules, func(t *testing.T) {
+			t.Parallel()
+			slowVariantUnless(t, rules, "apache")
+			w := start(t, setup{notInstalled: true, folder: folder, server: "none"})
+			tables := w.fakeCrontab()
+			link := filepath.Join(w.Dir, "cgi-bin")
+			w.must(os.Symlink(w.Bin, link))
+			command := w.Installer(account.Self(), "--direct", "-t0")
+			command.Args[len(command.Args)-1] = link
+			if rules == "nginx" {
+				_, err := site.Run(command)
+				w.must(err)
+			}
+			w.installer(account.Self(), "--direct", "-t0")
+			w.serveDirectly(server, site.Serving{Rules: rules})
+			w.get(page).stored()
+			w.get(page).is("hit; detail=direct")
+			w.save(page, "second text")
+			w.get(page).has("second text")
 
-		// As cron would run it.
-		table, _ := os.ReadFile(filepath.Join(tables, w.Owner.Name()))
-		line := strings.TrimPrefix(strings.TrimSpace(string(table)), "*/3 * * * * ")
-		if regexp.MustCompile(`[^\\]%|\n`).MatchString(line) {
-			t.Fatalf("the crontab is %q", table)
-		}
-		for _, asRun := range []string{strings.ReplaceAll(line, `\%`, "%"), line} { // busybox's leaves the backslash
-			w.must(errors.Join(os.Remove(w.cache("cleaned")), exec.Command("sh", "-c", asRun).Run()))
-			w.awaitFile(w.cache("cleaned"))
-		}
-		w.installer(account.Self(), "uninstall")
-		if left := files(tables); left != nil {
-			t.Errorf("%q still have crontabs", left)
-		}
+			// The crontab's line is run as cron would run it.
+			table, _ := os.ReadFile(filepath.Join(tables, w.Owner.Name()))
+			line := strings.TrimPrefix(strings.TrimSpace(string(table)), "*/3 * * * * ")
+			if regexp.MustCompile(`[^\\]%|\n`).MatchString(line) {
+				t.Fatalf("the crontab is %q", table)
+			}
+			for _, asRun := range []string{strings.ReplaceAll(line, `\%`, "%"), line} { // busybox's leaves the backslash
+				w.must(errors.Join(os.Remove(w.cache("cleaned")), exec.Command("sh", "-c", asRun).Run()))
+				w.awaitFile(w.cache("cleaned"))
+			}
+			w.installer(account.Self(), "uninstall")
+			if left := files(tables); left != nil {
+				t.Errorf("%q still have crontabs", left)
+			}
+		})
 	}
 }
 
@@ -229,7 +233,7 @@ func TestCheckAndAWikiUpgrade(t *testing.T) {
 	w.install("--check")
 
 	w.must(errors.Join(os.Remove(w.Path("bin/view")), w.Put("bin/view", w.Read("bin/vief")+"\n# upgraded\n"), os.Chmod(w.Path("bin/view"), 0o755)))
-	// As configure leaves the file: no comments.
+	// The wiki's configure removes all comments when it saves the file.
 	w.must(w.Put("lib/LocalSite.cfg", regexp.MustCompile(` # added by twpc.*`).ReplaceAllString(w.Read("lib/LocalSite.cfg"), "")))
 	w.must(w.Configure("$cfg{Plugins}{PublicCachePlugin}{Enabled} = 0;", "$cfg{PermittedRedirectHostUrls} = 'http://new.example';"))
 	w.must(w.Put("working/public_cache/cleaned", "1000000000\n"))
@@ -249,7 +253,7 @@ func TestUpgradeFromThe2008AddOn(t *testing.T) {
 	w := start(t, setup{notInstalled: true})
 	table := filepath.Join(w.fakeCrontab(), account.Self().Name())
 	before := snapshot(t, w.Root)
-	// A likeness of its tree, from its manual.
+	// This imitates the add-on's files, as its manual lists them.
 	line, nightly := fmt.Sprintf("*/3 * * * * test -x %s/pccl && %[1]s/pccl\n", w.Bin), "0 4 * * * nice "+w.Bin+"/pcge -a >/dev/null 2>&1\n"
 	const unrelated = "# a backup\n0 3 * * * /root/backup\n"
 	w.must(errors.Join(os.WriteFile(table, []byte(unrelated+"# TWiki PublicCacheAddOn\n"+line+nightly), 0o666), os.Rename(w.Path("bin/view"), w.Path("bin/vief"))))
@@ -298,7 +302,11 @@ func TestInstallUpgradeAndUninstallUnderLoad(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{notInstalled: true})
 	stop := w.keepReading(3, func(r *site.Reply) bool { return r.Code == 200 && strings.Contains(r.Body, "first text") })
-	for _, args := range [][]string{{}, {"-u", "--direct"}, {"uninstall"}, {}, {"uninstall"}} {
+	runs := [][]string{{}, {"-u", "--direct"}, {"uninstall"}}
+	if everything || realWiki != "" {
+		runs = append(runs, []string{}, []string{"uninstall"})
+	}
+	for _, args := range runs {
 		w.install(args...)
 	}
 	stop()
@@ -345,6 +353,8 @@ func TestUninstallIsNotStoppedByWhatItFinds(t *testing.T) {
 		"a link to a fast disk": `mv working/public_cache working/fast && ln -s fast working/public_cache`,
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			slowVariantUnless(t, name, "a read-only cache", "a link to a fast disk")
 			w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
 			w.warm(page)
 			w.awaitIdle()

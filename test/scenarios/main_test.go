@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -64,7 +65,7 @@ type wiki struct {
 	guest  *site.Visitor
 	// installed is what the installer printed.
 	installed string
-	// countsReaderHits makes survey count them among the fast answers.
+	// countsReaderHits makes probe count the reader's hits among the fast answers.
 	countsReaderHits bool
 }
 
@@ -132,7 +133,7 @@ func (w *wiki) install(args ...string) {
 	w.must(err)
 }
 
-// must skips for a missing package, except under CI.
+// must fails the test on an error. If the error is a missing package, it skips the test instead, except under CI.
 func (w *wiki) must(err error) {
 	w.t.Helper()
 	if errors.Is(err, site.ErrMissing) && os.Getenv("CI") == "" {
@@ -169,11 +170,27 @@ func skipOnTWiki4(t *testing.T, because string) {
 	}
 }
 
-// exhaustive is for the slowest scenarios.
+// exhaustive skips a slow scenario, except in make test-all.
 func exhaustive(t *testing.T) {
 	t.Helper()
 	if !everything {
 		t.Skip("runs in make test-all")
+	}
+}
+
+// slowVariant is for a scenario whose kind make test covers with another case. It runs in make test-all, and on real wikis.
+func slowVariant(t *testing.T) {
+	t.Helper()
+	if realWiki == "" {
+		exhaustive(t)
+	}
+}
+
+// slowVariantUnless is slowVariant for all of a table's cases but the quick ones.
+func slowVariantUnless(t *testing.T, name string, quick ...string) {
+	t.Helper()
+	if !slices.Contains(quick, name) {
+		slowVariant(t)
 	}
 }
 

@@ -129,7 +129,7 @@ func TestAResidentPerlThatStopsAnsweringIsReplaced(t *testing.T) {
 	w := start(t, setup{topics: topics{page: `made %PROBE{"warmth"}%`}})
 	w.await("the installer's has left", func() bool { return len(w.processes(resident)) == 0 })
 	w.awaitWorkers()
-	// On a quiet site it stays, through several of the spare's looks around.
+	// On a quiet site the resident Perl stays, though its spare fork checks each second whether to leave.
 	time.Sleep(3 * time.Second)
 	stopped := w.processes(resident)
 	if len(stopped) == 0 {
@@ -213,6 +213,7 @@ func TestTheInstallerTurnsOffWarmthThatChangesAPage(t *testing.T) {
 
 func TestBrotliThroughNginxAndVarnish(t *testing.T) {
 	t.Parallel()
+	slowVariant(t)
 	const browser, module = "Accept-Encoding: gzip, deflate, br, zstd", "/usr/lib/nginx/modules/ngx_http_brotli_static_module.so"
 	w, edges := startEdges(t, nil)
 	w.warm(page)

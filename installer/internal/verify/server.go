@@ -87,7 +87,7 @@ func (v *rulesTest) getTestPage(spelling int, header http.Header) (a probe.Answe
 	key := pages.Key{Page: path.Dir(v.findings.Page) + "/Twpc" + rand.Text(), Variant: v.findings.Variant}
 	var remove func() error
 	err = cachework.AsOwner(&v.Wiki, func() (err error) {
-		remove, err = v.Pages.LendBare(key, "<p>This page tests twpc's rules.</p>\n")
+		remove, err = v.Pages.PlaceTestBody(key, "<p>This page tests twpc's rules.</p>\n")
 		return err
 	})
 	if err == nil {
