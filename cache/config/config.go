@@ -125,7 +125,7 @@ func (w *Wiki) Program(name string) string {
 
 // SessionFile is where the wiki keeps a visitor's session.
 func (w *Wiki) SessionFile(id string) string {
-	return filepath.Join(filepath.Dir(w.Root), "tmp", "cgisess_"+id)
+	return filepath.Join(filepath.Dir(w.Root), layout.SessionPrefix+id)
 }
 
 // PagesRoot is the folder that holds the pages, and whatever else can be made again.

@@ -7,7 +7,7 @@ package layout
 // Deprecated: the plugin reports each save at once, and leaves no file.
 const Inbox = "inbox"
 
-// Deprecated: use gate.QueueFor.
+// Deprecated: the gate has no queues.
 func QueueFor(script string) (name string, places int) {
 	switch script {
 	case "viewfile", "viewfileauth", "rest", "restauth", "jsonrpc":
@@ -17,3 +17,13 @@ func QueueFor(script string) (name string, places int) {
 	}
 	return OtherQueue, OtherPlaces
 }
+
+// Deprecated: the gate has no queues.
+const (
+	OtherQueue  = "other"
+	OtherPlaces = 24
+	PartsQueue  = "parts"
+	PartsPlaces = 40
+	FormsQueue  = "forms"
+	FormsPlaces = 8
+)

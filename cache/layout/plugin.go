@@ -12,6 +12,8 @@ const (
 	BuildVariable = "TWPC_BUILD"
 	// GuestVariable marks a guest's live request, which should leave no session file behind.
 	GuestVariable = "TWPC_GUEST"
+	// RenderVariable holds a token, a space, and the wiki's hosts. The plugin sends the token in RenderHeader with any request to one of those.
+	RenderVariable = "TWPC_RENDER"
 )
 
 // The build modes.
@@ -40,6 +42,9 @@ const (
 	// ReportHeader is a query string of what was viewed and read.
 	ReportHeader = "X-Twpc-Page"
 )
+
+// RenderHeader lets a render's own request to the site run on that render's slot.
+const RenderHeader = "Twpc-Render"
 
 // TokenQuery is how forms.js asks the plugin for a form's token.
 const TokenQuery = "twpc_token=1"

@@ -42,7 +42,10 @@ func claimsOf(c *config.Config, r *request.Request) policy.Visitor {
 	return (&policy.Site{ID: c.ID, TrustedProxies: c.Proxies()}).Visitor(r)
 }
 
-// Known reports whether the visitor is more than a guest, and so never waits behind guests.
+// SkipsGate reports whether the visitor has signed in, to the wiki or to pcad, or is a bypasser. Any guest can become a changer.
+func (w Standing) SkipsGate() bool { return w.Bypasser || w.SignedIn || w.Admin }
+
+// Known reports whether the visitor is more than a guest, and so never waits for a guest's render.
 func (w Standing) Known() bool { return w.Changer || w.Author || w.Bypasser || w.SignedIn || w.Admin }
 
 // ToRemember returns the visitor as the cache should remember it. A token that

@@ -12,7 +12,7 @@ import (
 	"twpc/cgi/render"
 )
 
-// build is entered as the leader of the page's flight.
+// build is entered with a slot, as the leader of the page's flight.
 func (v *visit) build(outcome) outcome {
 	wiki, t := v.backend, v.target
 	// This waits out a publication, which may bring the page with it.
@@ -22,13 +22,10 @@ func (v *visit) build(outcome) outcome {
 	if o, found := v.findFresh(); found {
 		return o
 	}
-	if !v.ticket.Enter() {
-		return unanswered(render.Busy)
-	}
 	if installersHeader() == "" {
 		wiki.Server.CountOrigin(t.Origin)
 	}
-	v.askedWiki = true
+	v.ticket.Begin(&wiki.Defaults)
 	started, page := time.Now(), v.locks.page
 	wiki.Defaults.Working = func() {
 		if time.Since(started) < workingFor {

@@ -5,7 +5,6 @@ import (
 	"path"
 	"strings"
 
-	"twpc/cgi/gate"
 	"twpc/cgi/internal/policy"
 	"twpc/cgi/internal/server"
 	"twpc/cgi/render"
@@ -18,7 +17,6 @@ func (v *visit) decide(outcome) outcome {
 	origin, knownHost := r.Origin(strings.Join(c.Hosts, " "), c.Proxies())
 	v.origin = origin
 	if v.class.Script.Kind != policy.View {
-		v.ticket.Queue = gate.QueueFor(v.class.Script.Name)
 		return toWiki(render.OtherScript)
 	}
 	if knownHost && server.IsProbe(r) {
@@ -35,9 +33,7 @@ func (v *visit) decide(outcome) outcome {
 	page, _ := topics.Resolve(r.Path)
 	variant, fits := v.site.VariantQuery(r.Query)
 	hasWeb, cacheable := page != "" && topics.HasWeb(path.Dir(page)), !query.Unlisted && fits
-	if !cacheable || query.Listed || !hasWeb {
-		v.ticket.Queue = gate.Other
-	}
+	v.ticket.Unstored = !cacheable || !hasWeb
 	v.client.page, v.client.private = page, query.Refresh != ""
 	v.client.addOwnHeaders(v.who)
 	if v.who.BypassOverdue {
@@ -76,7 +72,7 @@ func (v *visit) decide(outcome) outcome {
 	v.target = v.backend.Target(page, origin, language, variant)
 	if v.target.Missing {
 		// The reader never finds the reply for a missing topic, so those behind the door would wait for nothing.
-		v.ticket.Queue = gate.Other
+		v.ticket.Unstored = true
 		v.locks.openDoor()
 	}
 	return outcome{next: lookUp}

@@ -23,7 +23,7 @@ func (v *visit) hasLastGood() bool {
 func (v *visit) fallBack(o outcome) outcome {
 	if e, ending, found := v.lastGood(); found {
 		o.next, o.source, o.Entry, o.Ending = deliver, stale, e, ending
-		if v.askedWiki {
+		if v.ticket.Rendered {
 			o.source = staleForWiki
 		}
 		return o
@@ -33,7 +33,7 @@ func (v *visit) fallBack(o outcome) outcome {
 	if o.reason == render.Busy {
 		v.client.spool.Gate(v.class.Script.Name, traffic.Refused)
 	}
-	if o.reason == render.Busy && v.config.GateAll && !v.client.embedded {
+	if o.reason == render.Busy && v.ticket.GivesPass() {
 		write(v.ticket.Refusal())
 	} else {
 		v.client.sendError(o)

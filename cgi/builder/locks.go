@@ -25,7 +25,7 @@ type locks struct {
 	openDoor func()
 	// page is the flight in which the page is built.
 	page *flight.Flight
-	// first is led by the first request for a URL that could be shared, while the wiki answers it.
+	// first is led by the first request for a URL that could be shared, or for a page that has expired, until the wiki has answered it.
 	first  *flight.Flight
 	ticket *admission.Ticket
 }
@@ -33,6 +33,7 @@ type locks struct {
 func newLocks(ticket *admission.Ticket) locks {
 	l := locks{openDoor: sync.OnceFunc(func() { _ = syscall.Close(layout.Door) }), ticket: ticket}
 	time.AfterFunc(stalledAfter, l.openDoor)
+	ticket.BeforeLongWait = l.openDoor
 	return l
 }
 
@@ -40,6 +41,9 @@ func newLocks(ticket *admission.Ticket) locks {
 func (l *locks) keepFor(next step) {
 	if next != wait && next != build {
 		l.page.Leave()
+	}
+	if next == lookUp {
+		l.first.Leave()
 	}
 	if next == decide || next == lookUp || next == build {
 		return

@@ -1,8 +1,11 @@
 package builder
 
 import (
+	"errors"
 	"time"
 
+	"twpc/cache/layout"
+	"twpc/cache/lock"
 	"twpc/cache/pages"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/flight"
@@ -20,21 +23,50 @@ func (v *visit) lookUp(outcome) outcome {
 	if t.Query != "" && !t.Missing && !stored.HasRoomFor(t.Key) {
 		return toShare(render.TooManyVariants)
 	}
-	var err error
-	if v.locks.page, err = flight.Join(stored.LockPath(t.Key)); err != nil {
-		return toWiki(render.NotStored)
-	}
-	if v.locks.page.Leads {
-		return outcome{next: build}
-	}
+	path := stored.LockPath(t.Key)
+	// One request waits for an expired page to be built again. The others are sent it as it is.
 	if f, found := stored.LookUp(t.Key, v.client.codings()...); found && f.Entry.Expired(stored.Disk.Now().Unix()) && !v.who.Author {
-		return outcome{next: deliver, source: stale, reason: render.Rebuilding, Found: f}
+		if v.locks.first, _ = flight.Join(path + firstFlight); v.locks.first != nil && !v.locks.first.Leads {
+			return outcome{next: deliver, source: stale, reason: render.Rebuilding, Found: f}
+		}
 	}
-	// The flight's leader may be a guest who waits at the gate, and no known user waits behind a guest.
-	if v.who.Known() || v.waits == maxWaits {
-		return toWiki(render.NotStored)
+	var err error
+	v.locks.page, err = v.join(path, gate.MaxWait, func() bool {
+		_, found := v.backend.Fresh(t.Key, layout.Identity)
+		return found
+	})
+	switch {
+	case errors.Is(err, lock.ErrBusy):
+		return unanswered(render.Busy)
+	case err == nil && v.locks.page.Leads:
+		return outcome{next: build}
+	case v.waits == maxWaits:
+	case errors.Is(err, gate.ErrNotNeeded):
+		v.waits++
+		return outcome{next: lookUp}
+	case err == nil && !v.who.Known() && !v.ticket.Exempt:
+		return outcome{next: wait}
 	}
-	return outcome{next: wait}
+	return toWiki(render.NotStored)
+}
+
+// join returns a flight that is under way, or else waits for a slot and begins one. So a leader is always at
+// work, and nobody inherits its turn at the gate. The error is gate.ErrNotNeeded if isDone ends the wait.
+func (v *visit) join(path string, limit time.Duration, isDone func() bool) (f *flight.Flight, err error) {
+	isUnderWay := func() bool {
+		f = flight.Follow(path)
+		return f != nil
+	}
+	if !isUnderWay() {
+		err = v.ticket.Enter(limit, func() bool { return isUnderWay() || isDone != nil && isDone() })
+	}
+	switch {
+	case f != nil:
+		return f, nil
+	case err != nil:
+		return nil, err
+	}
+	return flight.Join(path)
 }
 
 func (v *visit) findFresh() (outcome, bool) {
@@ -78,8 +110,12 @@ func (v *visit) wait(outcome) outcome {
 // follow reports whether someone else's flight ends while the visitor can be kept waiting.
 func (v *visit) follow(f *flight.Flight) bool {
 	v.locks.keepFor(wait)
-	job := v.backend.Defaults
-	return f.WaitUnlessStalled(stalledAfter) || v.ticket.WaitInPlace(func() bool {
-		return f.Wait(time.Until(job.Deadline)) || !v.hasLastGood() && f.Wait(gate.Patience+job.Timeout)
-	})
+	if f.WaitUnlessStalled(stalledAfter) {
+		return true
+	}
+	limit := v.backend.Defaults.Timeout
+	if v.hasLastGood() {
+		limit = time.Until(v.backend.Defaults.Deadline)
+	}
+	return v.ticket.Follow(limit, func() bool { return f.Wait(time.Millisecond) })
 }

@@ -33,8 +33,8 @@ From the command line, view passes its arguments on to the wiki's own script.
 
 // Main is pcbd. The reader starts it under the reader's own name: view, or pcgt for one of the wiki's other scripts.
 func Main(args []string) int {
-	tries := admission.TakeTries()
 	name, r := filepath.Base(args[0]), request.FromEnviron(os.Environ())
+	admission.HideFromWiki(r)
 	if limit := limits.AddressSpace(); limit != 0 {
 		_ = os.Setenv(render.AddressSpaceVariable, strconv.FormatUint(limit>>10, 10))
 	}
@@ -55,7 +55,7 @@ func Main(args []string) int {
 		name = filepath.Base(r.Script)
 		asked = script{name: name, file: filepath.Join(config.OwnFolder(), name), gated: true}
 	}
-	if reason := answer(&asked, r, tries); reason != "" && !r.Offered {
+	if reason := answer(&asked, r); reason != "" && !r.Offered {
 		headers := outcome{source: live, reason: reason}.statusHeader()
 		if asked.gated {
 			headers = ""
@@ -74,7 +74,7 @@ type script struct {
 }
 
 // answer returns "" if it has answered the request, and otherwise the reason why the wiki must do so alone.
-func answer(asked *script, r *request.Request, tries int64) render.Reason {
+func answer(asked *script, r *request.Request) render.Reason {
 	s, err := cache.Open()
 	reason := render.NoConfiguration
 	if err == nil {
@@ -92,7 +92,7 @@ func answer(asked *script, r *request.Request, tries int64) render.Reason {
 		return render.OtherScript
 	}
 	s.Tasks.CleanIfCronIsLate()
-	newVisit(s, r, *asked, tries).serve()
+	newVisit(s, r, *asked).serve()
 	return ""
 }
 

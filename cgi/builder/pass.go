@@ -3,8 +3,10 @@ package builder
 import (
 	"os"
 	"slices"
+	"strings"
 
 	"twpc/cache/layout"
+	"twpc/cgi/gate"
 	"twpc/cgi/internal/forward"
 	"twpc/cgi/internal/policy"
 	"twpc/cgi/internal/warm"
@@ -19,16 +21,16 @@ func (v *visit) pass(o outcome) outcome {
 		return outcome{next: done}
 	}
 	call, isView := v.newCall(o), v.class.Script.Kind == policy.View
-	if !v.who.Known() {
+	if !v.who.SkipsGate() {
 		// The body is taken first, so that a slow client does not hold a slot.
 		call.Job.Stdin = forward.TakeBody(v.backend.Tasks.Disk)
-		if !v.ticket.Enter() {
+		if v.ticket.Enter(gate.MaxWait, nil) != nil {
 			return unanswered(render.Busy)
 		}
 		v.ticket.AwaitOtherTokens()
-		call.Job.Nice, call.Release = v.ticket.Nice(), v.ticket.SlotReleaser()
+		call.Release = v.ticket.Place().MarkOverdue
 	}
-	v.askedWiki = true
+	v.ticket.Begin(&call.Job)
 	answer := call.Run()
 	v.locks.keepFor(done)
 	switch failed, unusable := answer.Failed(v.request.Method); {
@@ -54,13 +56,14 @@ func (v *visit) newCall(o outcome) forward.Call {
 	}
 	// Workers can run only a script that has the same Perl, with the same switches, as view.
 	own, err := warm.Interpreter(job.Script)
-	if views, _ := warm.Interpreter(v.backend.Defaults.Script); err == nil && slices.Equal(own, views) && (!v.who.Known() || !job.Unstoppable) {
+	if views, _ := warm.Interpreter(v.backend.Defaults.Script); err == nil && slices.Equal(own, views) && (!v.who.SkipsGate() || !job.Unstoppable) {
 		job.Workers = v.backend.Workers(v.origin)
 	}
-	if v.who.Known() {
+	if v.who.SkipsGate() {
 		// Nothing limits a member, so the builder need not stay unless a worker takes the job.
 		job.Timeout, job.GiveUp, job.InPlace = 0, nil, func() {
 			v.client.count(o)
+			_ = os.Setenv(layout.RenderVariable, strings.TrimPrefix(call.Job.Environ[len(call.Job.Environ)-1], layout.RenderVariable+"="))
 			forward.Become(v.script.file, call.Headers)
 		}
 		return call

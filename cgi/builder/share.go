@@ -1,9 +1,11 @@
 package builder
 
 import (
+	"errors"
 	"time"
 
 	"twpc/cache/layout"
+	"twpc/cache/lock"
 	"twpc/cache/pages"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/backend"
@@ -23,12 +25,12 @@ const (
 const staleAfter = time.Second
 
 func (v *visit) fillAreas(o outcome) outcome {
-	result, _ := v.collapse(v.backend.Pages.LockPath(v.target.Key)+areasFlight, func() backend.SharedRender {
-		if !v.ticket.EnterWithin(staleAfter) && (v.hasLastGood() || !v.ticket.Enter()) {
-			return backend.SharedRender{Refusal: render.Busy}
-		}
-		v.askedWiki = true
-		return v.backend.FillAreas(v.target, &o.Found)
+	limit := gate.MaxWait
+	if v.hasLastGood() {
+		limit = staleAfter
+	}
+	result, _ := v.collapse(v.backend.Pages.LockPath(v.target.Key)+areasFlight, limit, func(wiki backend.Backend) backend.SharedRender {
+		return wiki.FillAreas(v.target, &o.Found)
 	})
 	return v.useShared(result, outcome{source: o.source, reason: render.DirtyAreas}, result.Refusal)
 }
@@ -37,24 +39,17 @@ func (v *visit) fillAreas(o outcome) outcome {
 // own reply. Those who come while that is made share one anonymous render, if it proves fit for sharing.
 func (v *visit) share(o outcome) outcome {
 	// No stored copy stands for this URL.
-	v.target, v.ticket.Queue = nil, gate.Other
-	if v.exact == nil || v.who.Known() || v.class.Visitor.ClaimsIdentity || v.client.embedded || isUnshareable(v.backend, v.exact) {
+	v.target, v.ticket.Unstored = nil, true
+	if v.exact == nil || v.who.Known() || v.ticket.Exempt || v.class.Visitor.ClaimsIdentity || v.client.embedded || isUnshareable(v.backend, v.exact) {
 		return toWiki(o.reason)
 	}
 	path := v.backend.Pages.LockPath(v.exact.Key)
-	if !flight.Exists(path + sharedFlight) {
-		var err error
-		if v.locks.first, err = flight.Join(path + firstFlight); err != nil || v.locks.first.Leads {
-			return toWiki(o.reason)
-		}
+	if shared := flight.Follow(path + sharedFlight); shared != nil {
+		shared.Leave()
+	} else if v.locks.first, _ = flight.Join(path + firstFlight); v.locks.first == nil || v.locks.first.Leads {
+		return toWiki(o.reason)
 	}
-	result, waited := v.collapse(path+sharedFlight, func() backend.SharedRender {
-		if !v.ticket.Enter() {
-			return backend.SharedRender{Refusal: render.Busy}
-		}
-		v.askedWiki = true
-		return v.backend.RenderWhole(v.exact)
-	})
+	result, waited := v.collapse(path+sharedFlight, gate.MaxWait, func(wiki backend.Backend) backend.SharedRender { return wiki.RenderWhole(v.exact) })
 	if o.source = unstored; waited {
 		o.source = collapsed
 	}
@@ -68,31 +63,38 @@ func isUnshareable(b backend.Backend, exact *backend.Target) bool {
 	return plain.Missing || found && f.Ending == pages.Uncacheable
 }
 
-// collapse returns the result of work, or of the same work by another request. It reports which.
-func (v *visit) collapse(path string, work func() backend.SharedRender) (result backend.SharedRender, waited bool) {
-	// Nobody who is more than a guest waits behind a guest.
-	for try := 0; try < maxWaits && !v.who.Known(); try++ {
-		f, err := flight.Join(path)
-		if err != nil {
-			break
-		}
+// collapse returns the result of work, or of the same work by another request, and reports which. The limit is that of the wait for a slot.
+func (v *visit) collapse(path string, limit time.Duration, work func(backend.Backend) backend.SharedRender) (result backend.SharedRender, waited bool) {
+	busy, own := backend.SharedRender{Refusal: render.Busy}, (*flight.Flight)(nil)
+	// Nobody who is more than a guest waits for a guest's render.
+	for try := 0; try < maxWaits && own == nil && !v.who.Known() && !v.ticket.Exempt; try++ {
+		f, err := v.join(path, limit, nil)
 		defer f.Leave()
-		if f.Leads {
-			if result = work(); f.Land(result.Encode(), result.Refusal != render.Busy) {
-				v.backend.Tasks.Start(layout.Builder, background.SweepFlag)
+		switch {
+		case errors.Is(err, lock.ErrBusy):
+			return busy, false
+		case err != nil:
+		case f.Leads:
+			own = f
+		case !v.follow(f):
+			return busy, true
+		default:
+			if result, usable := v.backend.Decode(string(f.Result())); usable {
+				return result, true
 			}
-			return result, false
+			f.Discard()
+			f.Leave()
 		}
-		if !v.follow(f) {
-			return backend.SharedRender{Refusal: render.Busy}, true
-		}
-		if result, usable := v.backend.Decode(string(f.Result())); usable {
-			return result, true
-		}
-		f.Discard()
-		f.Leave()
 	}
-	return work(), false
+	if v.ticket.Enter(limit, nil) != nil {
+		return busy, false
+	}
+	wiki := v.backend
+	v.ticket.Begin(&wiki.Defaults)
+	if result = work(wiki); own != nil && own.Land(result.Encode()) {
+		wiki.Tasks.Start(layout.Builder, background.SweepFlag)
+	}
+	return result, false
 }
 
 // useShared delivers the render with the outcome given. If the render is unfit to share, the wiki answers, for the reason given.

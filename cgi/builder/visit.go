@@ -14,7 +14,6 @@ import (
 	"twpc/cache/config"
 	"twpc/cache/pages"
 	"twpc/cgi/access"
-	"twpc/cgi/gate"
 	"twpc/cgi/internal/admission"
 	"twpc/cgi/internal/backend"
 	"twpc/cgi/internal/background"
@@ -78,11 +77,9 @@ type visit struct {
 	exact *backend.Target
 	// waits counts the builds of others that the request has waited for.
 	waits int
-	// askedWiki says that a render was begun for the request.
-	askedWiki bool
 }
 
-func newVisit(s *cache.Store, r *request.Request, asked script, tries int64) *visit {
+func newVisit(s *cache.Store, r *request.Request, asked script) *visit {
 	parts, spool := background.New(s), count.Spool{Disk: s.Disk, Request: r}
 	v := &visit{
 		config: s.Config, request: r, script: asked, who: access.Recognise(s.Config, s.Visitors, r), backend: parts.Backend, compress: parts.Compress,
@@ -95,14 +92,12 @@ func newVisit(s *cache.Store, r *request.Request, asked script, tries int64) *vi
 	v.class = v.site.Classify(r, strings.TrimSuffix(asked.name, s.Suffix), r.Query)
 	v.client = &client{config: s.Config, log: s.Log, spool: spool, request: r, class: &v.class, embedded: r.Embedded(s.ViewURL)}
 	v.ticket = &admission.Ticket{
-		Config: s.Config, Spool: spool, Gate: parts.Gate, Request: r, Script: v.class.Script.Name, Exempt: v.who.Known(), Queue: gate.Plain, Tries: tries,
+		Config: s.Config, Spool: spool, Gate: parts.Gate, Request: r, Class: &v.class, Exempt: v.who.SkipsGate(), Changer: v.who.Changer || v.who.Author,
 	}
+	v.ticket.BorrowSlot()
 	v.locks = newLocks(v.ticket)
 	job := &v.backend.Defaults
 	job.Stderr, job.GiveUp, job.Deadline = os.Stderr, v.hasLastGood, time.Now().Add(min(serverPatience, job.Timeout*5/6))
-	if v.who.Known() {
-		job.Nice = 0
-	}
 	if v.client.embedded || s.ServerEdits {
 		r.AcceptEncoding = ""
 	}

@@ -12,6 +12,7 @@ import (
 
 	"twpc/cache/entry"
 	"twpc/cache/layout"
+	"twpc/cgi/internal/fair"
 	"twpc/cgi/internal/policy"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
@@ -25,6 +26,7 @@ type memory struct {
 	line    [1300]byte
 	path    [2048]byte
 	file    [512 << 10]byte
+	gate    fair.File
 	config  [layout.MaxConfig]byte
 }
 
@@ -54,7 +56,8 @@ func serve(m *memory, s *settings, r *request.Request, class *policy.Class, out 
 	}
 	e, found := find(m, s, r, page, origin)
 	status := "hit"
-	if !found && waitAtDoor(m, s, page) {
+	// A render's own request must not wait behind that render.
+	if !found && r.RenderToken == "" && waitAtDoor(m, s, page) {
 		e, found = find(m, s, r, page, origin)
 		status = reply.Collapsed
 	}
@@ -75,7 +78,7 @@ func send(m *memory, s *settings, r *request.Request, e *opened, status, page, c
 	terms := reply.Terms{Status: status, EdgeSeconds: s.edgeLifetime(), Embedded: r.Embedded(s.viewURL)}
 	terms.SeesAddress = s.noAddressRules != on && r.ServerSeesAddress(s.trustedProxies)
 	if e.Expires != 0 || s.quiet != on {
-		terms.Now = now()
+		terms.Now = nowInNanoseconds() / 1e9
 	}
 	if e.Expired(terms.Now) {
 		return false
@@ -167,10 +170,10 @@ func readFile(path *byte, buffer []byte) (contents string, fd int) {
 	if err != 0 {
 		return "", -1
 	}
-	length := readAt(fd, buffer)
+	length := readAt(fd, buffer, 0)
 	if length == len(buffer) {
 		buffer = allocate(size(fd))
-		length = readAt(fd, buffer)
+		length = readAt(fd, buffer, 0)
 	}
 	return unsafe.String(unsafe.SliceData(buffer), length), fd
 }

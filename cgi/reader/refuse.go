@@ -4,54 +4,84 @@ import (
 	"syscall"
 
 	"twpc/cache/layout"
+	"twpc/cgi/internal/fair"
+	"twpc/cgi/internal/flow"
 	"twpc/cgi/internal/pass"
 	"twpc/cgi/internal/policy"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
 
-// refuse answers a request that needs a render of its own, if it is a guest's GET, has no pass,
-// and its queue is full. If not, it writes nothing and returns false.
+// refuse answers a guest's request that needs a render of its own, if the gate would refuse it. If not, it
+// writes nothing and returns false. It reads the gate's table without the lock, which at worst misjudges one request.
 func refuse(m *memory, s *settings, r *request.Request, class *policy.Class, out int) bool {
+	if s.gateAll != on || !class.Reads || !class.NeedsOwnRender() || !isOnlyAGuest(r, class) || r.Embedded(s.viewURL) {
+		return false
+	}
+	table, err := open(m.join(s.root, "/", layout.Locks, "/", layout.GatePrefix, hostName(m.name[:]), "/", layout.GateTable),
+		syscall.O_RDWR|syscall.O_NOFOLLOW|syscall.O_NONBLOCK)
+	if err != 0 {
+		return false
+	}
+	refused := refuseByTable(m, s, r, class, table, out)
+	release(table)
+	return refused
+}
+
+func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Class, table, out int) bool {
 	script, client := class.Script.Name, class.Visitor.Address
-	if _, tries := pass.CutTries(r.Query); tries > 0 || s.gateAll != on || !class.Reads || !class.NeedsOwnRender() ||
-		class.Visitor.ClaimsIdentity || r.HasOwnCookie() || r.Embedded(s.viewURL) || !isFull(m, s, class.Script) || hasRecord(m, s, client) {
+	if !readTable(&m.gate, table) || m.gate.Count(fair.Waiting) == 0 {
 		return false
 	}
 	key, fd := readFile(m.join(s.root, "/", layout.PassKey), m.variant[:])
 	release(fd)
+	nanos := nowInNanoseconds()
+	who := flow.Client{Pass: pass.Read(key, r, nanos/1e9), Session: wikiSession(m, s, r)}
+	claim := flow.Claim(r, class, who, s.trustedProxies, s.allowed)
+	var history fair.Bucket
+	readAt(table, fair.Bytes(&history), claim.BucketOffset())
+	if len(key) != pass.KeySize || !m.gate.WouldRefuse(&claim, &history, nanos/1e6) || hasRecord(m, s, client) {
+		return false
+	}
 	line := reply.Text{Buffer: m.line[:]}
 	reply.AddGateLine(&line, script, "refused", r)
 	if script == layout.View {
 		reply.AddSpoolLine(&line, "refused", 0, "", "", client)
 		reply.AddWhyLine(&line, "busy")
 	}
-	if len(key) != pass.KeySize || !spool(m, s, r, &line) {
+	if !spool(m, s, r, &line) {
 		return false
 	}
-	text := reply.Text{Buffer: m.file[:pass.RefusalSize]}
-	pass.Refusal{Request: r, Key: key, Holder: pass.Holder(r, s.trustedProxies), Now: now()}.Write(&text)
+	writeAt(table, fair.Bytes(&history), claim.BucketOffset())
+	writeAt(table, fair.Bytes(&m.gate.Shedding), fair.SheddingOffset)
+	text := reply.Text{Buffer: m.line[:pass.RefusalSize]}
+	pass.Refusal{Request: r, Key: key, Shown: who.Pass, Now: nanos}.Write(&text)
 	writeAll(out, &[5]string{text.String()})
 	return true
 }
 
-// isFull tries the last place first, since that is the last to be taken.
-func isFull(m *memory, s *settings, script policy.Script) bool {
-	queue, places := script.Queue()
-	host := hostName(m.name[:])
-	for place := places - 1; place >= 0; place-- {
-		path := reply.Text{Buffer: m.path[:]}
-		path.Add(s.root, "/", layout.Locks, "/", layout.GatePrefix, host, "/", queue, "-")
-		path.AddNumber(int64(place))
-		fd, err := open(terminate(&path), syscall.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK)
-		if err != 0 {
-			return false
-		}
-		err = flock(fd, syscall.LOCK_SH|syscall.LOCK_NB)
-		closeFile(fd)
-		if err != syscall.EWOULDBLOCK {
-			return false
+// isOnlyAGuest is false for a request with any claim that the builder must check.
+func isOnlyAGuest(r *request.Request, class *policy.Class) bool {
+	return !class.Visitor.ClaimsIdentity && class.Visitor.LiveToken == "" && r.Cookie(request.AdminCookie) == "" && r.RenderToken == ""
+}
+
+// readTable first reads as much as a usual table takes, since each page of memory that is touched costs a fault.
+func readTable(table *fair.File, fd int) bool {
+	const usual = 120
+	read := readAt(fd, table.BytesFor(usual), 0)
+	if table.Length > usual {
+		read = readAt(fd, table.BytesFor(int(table.Length)), 0)
+	}
+	return table.IsWhole(read)
+}
+
+// wikiSession returns the id of the visitor's session, if the wiki has it.
+func wikiSession(m *memory, s *settings, r *request.Request) string {
+	working, _ := split(s.root)
+	for _, id := range flow.Sessions(r.Cookies) {
+		if id == "" || exists(m.join(working, layout.SessionPrefix, id)) {
+			return id
 		}
 	}
-	return true
+	return ""
 }

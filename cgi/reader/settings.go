@@ -10,7 +10,7 @@ import (
 // settings are the parts of pc-config that a hit needs, as they are written there. Package config writes the file.
 type settings struct {
 	format, root, cacheDir, uid, bin, data, id, suffix, scheme, hosts, viewURL, homePage, homeWeb, homeTopic string
-	languages, trustedProxies, ignoredParameters, cachedParameters, edges, edgeSeconds                       string
+	languages, trustedProxies, allowed, ignoredParameters, cachedParameters, edges, edgeSeconds              string
 	isFoswiki2, quiet, verbose, signedInCached, noAddressRules, gateAll, serverEdits                         string
 }
 
@@ -27,7 +27,7 @@ func (s *settings) parse(text string) (whole bool) {
 		{"home-topic", &s.homeTopic}, {"languages", &s.languages}, {"trusted-proxies", &s.trustedProxies}, {"ignore-params", &s.ignoredParameters},
 		{"edges", &s.edges}, {"edge-seconds", &s.edgeSeconds}, {"paths-by-disk", &s.isFoswiki2}, {"quiet", &s.quiet}, {"verbose", &s.verbose},
 		{"signed-in-cached", &s.signedInCached}, {"no-address-rules", &s.noAddressRules}, {"gate-all", &s.gateAll}, {"cache-params", &s.cachedParameters},
-		{"server-edits", &s.serverEdits},
+		{"server-edits", &s.serverEdits}, {"allow", &s.allowed},
 	}
 	for text != "" {
 		key, value, rest := layout.NextSetting(text)

@@ -54,10 +54,12 @@ func size(fd int) int {
 	return int(min(max(offset, 0), largestFile+1))
 }
 
-func readAt(fd int, buffer []byte) int {
-	n, _ := syscall.Pread(fd, buffer, 0)
+func readAt(fd int, buffer []byte, offset int) int {
+	n, _ := syscall.Pread(fd, buffer, int64(offset))
 	return max(n, 0)
 }
+
+func writeAt(fd int, data []byte, offset int) { _, _ = syscall.Pwrite(fd, data, int64(offset)) }
 
 func allocate(length int) []byte {
 	if length > largestFile {
@@ -80,7 +82,7 @@ func sendFile(_, _, _, _ int) int { return 0 }
 
 func awaitWritable(int) { time.Sleep(time.Millisecond) }
 
-func now() int64 { return time.Now().Unix() }
+func nowInNanoseconds() int64 { return time.Now().UnixNano() }
 
 // A runtime has started here, so the builder's can.
 func addressSpaceLimit() uint64 { return math.MaxUint64 }

@@ -70,10 +70,15 @@ func size(fd int) int {
 	return orZero(offset, err)
 }
 
-// readAt reads from the start of the file. A short read fails the entry's length check.
-func readAt(fd int, buffer []byte) int {
-	n, _, err := syscall.RawSyscall6(syscall.SYS_PREAD64, uintptr(fd),
-		uintptr(unsafe.Pointer(unsafe.SliceData(buffer))), uintptr(len(buffer)), 0, 0, 0)
+// readAt returns 0 on an error. A short read fails the length check of an entry or a table.
+func readAt(fd int, buffer []byte, offset int) int {
+	return transferAt(syscall.SYS_PREAD64, fd, buffer, offset)
+}
+
+func writeAt(fd int, data []byte, offset int) { transferAt(syscall.SYS_PWRITE64, fd, data, offset) }
+
+func transferAt(call uintptr, fd int, buffer []byte, offset int) int {
+	n, _, err := syscall.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(buffer))), uintptr(len(buffer)), uintptr(offset), 0, 0)
 	return orZero(n, err)
 }
 
@@ -116,10 +121,10 @@ func awaitWritable(fd int) {
 	_, _, _ = syscall.RawSyscall6(syscall.SYS_PPOLL, uintptr(unsafe.Pointer(&poll)), 1, 0, 0, 0, 0)
 }
 
-func now() int64 {
+func nowInNanoseconds() int64 {
 	var t syscall.Timespec
 	_, _, _ = syscall.RawSyscall(syscall.SYS_CLOCK_GETTIME, 0, uintptr(unsafe.Pointer(&t)), 0)
-	return t.Sec
+	return t.Nano()
 }
 
 func addressSpaceLimit() uint64 { return limits(syscall.RLIMIT_AS).Max }

@@ -11,6 +11,9 @@ import (
 // ScriptVariable is set for a script that has been through the gate, and so for any that it starts.
 const ScriptVariable = layout.ScriptVariable
 
+// RenderTokenVariable is how layout.RenderHeader reaches a script.
+const RenderTokenVariable = "HTTP_TWPC_RENDER"
+
 // Request holds the CGI variables that matter to the cache.
 type Request struct {
 	Gateway, Method, Path, Query                     string
@@ -22,7 +25,10 @@ type Request struct {
 	ForwardedFor, ForwardedHost, ForwardedProto      string
 	URI, DocumentURI, RedirectStatus, AuthType, Peer string
 	// Script names the one of the wiki's scripts that has handed the request to the gate.
-	Script, UserAgent string
+	Script, UserAgent    string
+	Accept, CacheControl string
+	// RenderToken is sent by a render with its own requests to the site.
+	RenderToken string
 	// Installation is the id of the twpc that reads the request; see Token.
 	Installation string
 	// Subrequest is set when Apache includes the page in another.
@@ -59,7 +65,8 @@ func (r *Request) Set(variable string) {
 		{"GATEWAY_INTERFACE", &r.Gateway}, {"REQUEST_METHOD", &r.Method}, {"PATH_INFO", &r.Path}, {"QUERY_STRING", &r.Query},
 		{"HTTP_HOST", &r.Host}, {"SERVER_NAME", &r.ServerName}, {"SERVER_PORT", &r.ServerPort}, {"SERVER_ADDR", &r.ServerAddr}, {"HTTPS", &r.HTTPS},
 		{"REMOTE_ADDR", &r.RemoteAddr}, {"REMOTE_USER", &r.RemoteUser}, {"AUTH_TYPE", &r.AuthType}, {"TWPC_PEER", &r.Peer}, {"HTTP_COOKIE", &r.Cookies},
-		{ScriptVariable, &r.Script}, {"HTTP_USER_AGENT", &r.UserAgent},
+		{ScriptVariable, &r.Script}, {"HTTP_USER_AGENT", &r.UserAgent}, {"HTTP_ACCEPT", &r.Accept}, {"HTTP_CACHE_CONTROL", &r.CacheControl},
+		{RenderTokenVariable, &r.RenderToken},
 		{"REQUEST_URI", &r.URI}, {"DOCUMENT_URI", &r.DocumentURI}, {"REDIRECT_STATUS", &r.RedirectStatus},
 		{"HTTP_ACCEPT_ENCODING", &r.AcceptEncoding}, {"HTTP_ACCEPT_LANGUAGE", &r.AcceptLanguage}, {"HTTP_IF_MATCH", &r.IfMatch},
 		{"HTTP_IF_NONE_MATCH", &r.IfNoneMatch}, {"HTTP_IF_MODIFIED_SINCE", &r.IfModifiedSince}, {"HTTP_IF_UNMODIFIED_SINCE", &r.IfUnmodifiedSince},
@@ -85,6 +92,14 @@ func (r *Request) Set(variable string) {
 
 // Reads reports whether the method is GET or HEAD.
 func (r *Request) Reads() bool { return r.Method == "GET" || r.Method == "HEAD" }
+
+// WantsPage reports whether the client asks as a browser does for a page to show.
+func (r *Request) WantsPage() bool { return strings.HasPrefix(r.Accept, "text/html") }
+
+// IsReload reports whether the client asks as a browser does when it reloads a page.
+func (r *Request) IsReload() bool {
+	return r.CacheControl == "max-age=0" || r.CacheControl == "no-cache"
+}
 
 // ClaimsIdentity reports whether the request looks like a signed-in user's.
 func (r *Request) ClaimsIdentity() bool { return r.HasCredentials() || r.Token(UserCookie) != "" }

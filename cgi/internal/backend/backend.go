@@ -17,10 +17,11 @@ import (
 	"twpc/cgi/request"
 )
 
-// Niceness of renders. A build serves everyone who comes later, so it goes before a guest's live page.
+// Niceness of renders.
 const (
-	NiceBuild      = 5
-	NiceLive       = 10
+	// NiceFirst is for a guest whom the gate has let in at once, or ahead of heavier ones. NiceLater is for other guests.
+	NiceFirst      = 5
+	NiceLater      = 10
 	NiceBackground = 19
 )
 
@@ -36,14 +37,14 @@ type Backend struct {
 	Pages  *pages.Cache
 	Tasks  *tasks.Starter
 	Server server.Memory
-	// Defaults is what each job starts from. A caller sets the niceness in it, and says how it will wait.
+	// Defaults is what each job starts from. A caller sets the niceness and any variables in it, and says how it will wait.
 	Defaults render.Job
 }
 
-// New returns a backend whose renders have the niceness of builds.
+// New returns a backend whose renders have the niceness NiceFirst.
 func New(c *config.Config, stored *pages.Cache, starter *tasks.Starter, memory server.Memory) Backend {
 	return Backend{Config: c, Pages: stored, Tasks: starter, Server: memory, Defaults: render.Job{
-		Script: c.Program(layout.Wiki), Nice: NiceBuild, Timeout: time.Duration(c.RenderSeconds) * time.Second, Limit: c.MaxPage + headerRoom,
+		Script: c.Program(layout.Wiki), Nice: NiceFirst, Timeout: time.Duration(c.RenderSeconds) * time.Second, Limit: c.MaxPage + headerRoom,
 		CutRefreshShort: func() { starter.Start(layout.Builder, RefreshDirectoryFlag) },
 	}}
 }
@@ -73,7 +74,7 @@ func (b Backend) Workers(origin request.Origin) render.Workers {
 // Job returns a render of the target in one of the build modes.
 func (b Backend) Job(t *Target, mode string, workers render.Workers) render.Job {
 	job := b.Defaults
-	job.Environ, job.Workers = b.environment(t, mode), workers
+	job.Environ, job.Workers = append(b.environment(t, mode), job.Environ...), workers
 	return job
 }
 

@@ -12,6 +12,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/pages"
 	"twpc/cgi/gate"
+	"twpc/cgi/internal/admission"
 	"twpc/cgi/internal/backend"
 	"twpc/cgi/internal/compress"
 	"twpc/cgi/internal/flight"
@@ -32,7 +33,7 @@ func New(s *cache.Store) Builder {
 	return Builder{
 		Backend:  backend.New(s.Config, s.Pages, s.Tasks, memory),
 		Compress: compress.Queue{Config: s.Config, Pages: s.Pages, Tasks: s.Tasks},
-		Gate:     gate.Open(s.Disk, s.MaxRenders),
+		Gate:     gate.Of(s.Disk, s.Config),
 	}
 }
 
@@ -60,12 +61,11 @@ func (b Builder) Prebuild(page string, retryFailure bool) (built bool, reason re
 	if t.Missing || isStored() {
 		return false, reason, nil
 	}
-	// The slot comes first, so that readers of the page never wait in this slower queue.
-	slot, err := b.Gate.Enter(gate.Other)
+	slot, err := b.enter(gate.Leisurely)
 	if err != nil {
 		return false, "", err
 	}
-	defer slot.Release()
+	defer slot.Leave()
 	f, err := flight.Join(b.Backend.Pages.LockPath(t.Key))
 	defer f.Leave()
 	if err != nil || !f.Leads || isStored() {
@@ -80,7 +80,7 @@ func (b Builder) Prebuild(page string, retryFailure bool) (built bool, reason re
 		// This gives a crowd something to fall back on.
 		b.Backend.FillAreas(t, &page)
 	}
-	slot.Release()
+	slot.Leave()
 	return true, backend.Refusal(result), b.Compress.Now(t.Key)
 }
 
@@ -92,7 +92,7 @@ func (b Builder) RenderAhead(names []string) (ready []*pages.Build) {
 		if t.Missing {
 			continue
 		}
-		result, err := b.buildInSlot(t, gate.Plain, pages.Unstored)
+		result, err := b.buildInSlot(t, gate.Urgent, pages.Unstored)
 		if err != nil || backend.Refusal(result).IsFailure() {
 			break
 		}
@@ -110,7 +110,7 @@ func (b Builder) Renew(aged pages.Aged, log *changes.Log) error {
 	if t == nil {
 		return log.ClearPages([]string{aged.Key.Page}, "it was old, and could not be built again")
 	}
-	result, err := b.buildInSlot(t, gate.Other, pages.Renewal)
+	result, err := b.buildInSlot(t, gate.Leisurely, pages.Renewal)
 	if err != nil {
 		return err
 	}
@@ -123,11 +123,18 @@ func (b Builder) Renew(aged pages.Aged, log *changes.Log) error {
 	return b.Compress.Now(t.Key)
 }
 
-func (b Builder) buildInSlot(t *backend.Target, queue gate.Queue, use pages.Use) (*pages.Build, error) {
-	slot, err := b.Gate.Enter(queue)
+func (b Builder) buildInSlot(t *backend.Target, load float32, use pages.Use) (*pages.Build, error) {
+	slot, err := b.enter(load)
 	if err != nil {
 		return nil, err
 	}
-	defer slot.Release()
+	defer slot.Leave()
 	return b.Backend.Build(t, use)
+}
+
+// enter takes a slot, and gives the next render its token.
+func (b *Builder) enter(load float32) (*gate.Place, error) {
+	slot, err := b.Gate.EnterInBackground(load)
+	b.Backend.Defaults.Environ = []string{admission.RenderVariable(b.Backend.Config, b.Backend.Tasks.Disk, 0)}
+	return slot, err
 }

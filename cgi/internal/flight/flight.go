@@ -34,15 +34,38 @@ type Flight struct {
 	ended chan struct{}
 }
 
-// Exists reports whether there is work to join, or may be.
-func Exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
+// Follow returns the work that the path names, or nil if none is under way and no result lingers.
+func Follow(path string) *Flight {
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return nil
+	}
+	f := &Flight{file: file}
+	if f.hasLeader() || f.has(landedAt) && f.isRecent() {
+		return f
+	}
+	f.Leave()
+	return nil
 }
+
+// hasLeader tells a leader's lock from that of someone who is only looking. It also tells the leader that the result is wanted.
+func (f *Flight) hasLeader() bool {
+	if f.lock(syscall.LOCK_SH|syscall.LOCK_NB) == nil {
+		_ = f.lock(syscall.LOCK_UN)
+		return false
+	}
+	if !f.has(wantedAt) {
+		_, _ = f.file.WriteAt([]byte{1}, wantedAt) // without it the result only does not linger
+	}
+	return true
+}
+
+// maxTries ends the tries for a lock that a stopped process was only looking at.
+const maxTries = 100
 
 // Join takes part in the work that the path names, or begins it.
 func Join(path string) (*Flight, error) {
-	for {
+	for try := 0; ; try++ {
 		file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o666)
 		if errors.Is(err, fs.ErrNotExist) && os.Mkdir(filepath.Dir(path), 0o777) == nil {
 			continue
@@ -50,13 +73,11 @@ func Join(path string) (*Flight, error) {
 			return nil, err
 		}
 		f := &Flight{file: file}
-		err = f.lock(syscall.LOCK_EX | syscall.LOCK_NB)
-		switch {
-		case errors.Is(err, syscall.EWOULDBLOCK):
-			if !f.has(wantedAt) {
-				_, _ = file.WriteAt([]byte{1}, wantedAt) // without it the result only does not linger
-			}
+		switch err = f.lock(syscall.LOCK_EX | syscall.LOCK_NB); {
+		case errors.Is(err, syscall.EWOULDBLOCK) && (f.hasLeader() || try >= maxTries):
 			return f, nil
+		case errors.Is(err, syscall.EWOULDBLOCK):
+			time.Sleep(time.Millisecond)
 		case err != nil:
 			f.Leave()
 			return nil, err
@@ -65,8 +86,9 @@ func Join(path string) (*Flight, error) {
 		case !f.has(landedAt) && f.isNamed():
 			f.Leads = true
 			return f, nil
+		default:
+			f.unlink()
 		}
-		f.unlink()
 		f.Leave()
 	}
 }
@@ -97,8 +119,8 @@ func (f *Flight) Touch() {
 }
 
 // Land hands the result to those who wait. If it lingers, the caller must see that the file is removed later.
-func (f *Flight) Land(result []byte, mayLinger bool) (lingers bool) {
-	lingers = f.has(wantedAt) && mayLinger
+func (f *Flight) Land(result []byte) (lingers bool) {
+	lingers = f.has(wantedAt)
 	if !lingers {
 		f.unlink()
 	}

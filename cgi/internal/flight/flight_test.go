@@ -23,8 +23,8 @@ func TestACrowdWorksOnce(t *testing.T) {
 	leader := join(t, path)
 	var followers sync.WaitGroup
 	for range 20 {
-		f := join(t, path)
-		if f.Leads || f.Wait(0) {
+		f := Follow(path)
+		if f == nil || join(t, path).Leads || f.Wait(0) {
 			t.Fatal("a follower leads, or is not kept waiting")
 		}
 		followers.Go(func() {
@@ -33,23 +33,23 @@ func TestACrowdWorksOnce(t *testing.T) {
 			}
 		})
 	}
-	if !leader.Leads || !leader.Land([]byte("result"), true) {
+	if !leader.Leads || !leader.Land([]byte("result")) {
 		t.Error("the first does not lead, or a wanted result does not linger")
 	}
 	followers.Wait()
 }
 
 func TestOnlyAWantedResultLingers(t *testing.T) {
-	for _, c := range []struct{ wanted, mayLinger, old, discarded, lingers bool }{
-		{wanted: true, mayLinger: true, lingers: true}, {wanted: true}, {mayLinger: true},
-		{wanted: true, mayLinger: true, old: true}, {wanted: true, mayLinger: true, discarded: true},
+	for _, c := range []struct{ wanted, old, discarded, lingers bool }{
+		{wanted: true, lingers: true}, {},
+		{wanted: true, old: true}, {wanted: true, discarded: true},
 	} {
 		path := filepath.Join(t.TempDir(), "page")
 		leader, follower := join(t, path), (*Flight)(nil)
 		if c.wanted {
 			follower = join(t, path)
 		}
-		leader.Land([]byte("result"), c.mayLinger)
+		leader.Land([]byte("result"))
 		// A time in the near future keeps the result recent on a slow machine.
 		when := time.Now().Add(map[bool]time.Duration{true: -2 * Linger, false: Linger * 9 / 10}[c.old])
 		_ = os.Chtimes(path, when, when)
@@ -67,7 +67,7 @@ func TestALeaderThatGoesLeavesNoResultAndOneSuccessor(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "page")
 		leader, first, second := join(t, path), join(t, path), join(t, path)
 		end(leader)
-		if !first.Wait(time.Minute) || !second.Wait(time.Minute) || first.Result() != nil || Exists(path) != (name == "dies") {
+		if !first.Wait(time.Minute) || !second.Wait(time.Minute) || first.Result() != nil || Follow(path) != nil {
 			t.Errorf("after a leader %s, the result is %q", name, first.Result())
 		}
 		first.Discard()

@@ -1,5 +1,5 @@
-// Package pass is the refusal that a full gate sends, and the signed pass in it by which a browser gets ahead
-// when it comes back. The reader uses it, so nothing here may allocate.
+// Package pass has the signed tokens of the gate: a browser's pass, and the token by which a render's own requests are known.
+// It also writes the refusal that carries a pass. The reader uses it, so nothing here may allocate.
 package pass
 
 import (
@@ -15,127 +15,102 @@ const (
 	KeySize = 16
 	// CookiePrefix and the installation's id make the cookie's name.
 	CookiePrefix = "twpc_pass_"
-	// TriesParameter counts the times that a browser has come back by itself. The wiki never sees it.
-	TriesParameter = "twpc_again"
 
 	lifeSeconds = 3600
-	mostTries   = 5
-	// mostQuery is the longest that a refusal repeats.
-	mostQuery = 1500
-	// RefusalSize is enough for any refusal.
-	RefusalSize = 2048 + 2*5*mostQuery
+	// returnSeconds is how soon after a refusal the same request counts as a return. It leaves time to send a form again.
+	returnSeconds = 60
 )
 
-const localNetworks = "127.0.0.0/8 10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 ::1/128 fc00::/7"
+// Pass tells a browser from others at its address, and remembers what it was last refused.
+type Pass struct {
+	// Browser is 0 if there is no valid pass.
+	Browser uint32
+	// Tries counts the refusals of this very request in a row.
+	Tries uint32
+}
 
-// Holder stands for a visitor's address, so that asking for more passes gains nothing.
-func Holder(r *request.Request, trustedProxies string) uint64 {
-	client := r.Client(trustedProxies)
-	// Otherwise everyone behind a local proxy that is not named would be one holder.
-	if request.Within(client, localNetworks) {
-		return (entry.Sum(client) ^ entry.Sum(r.ForwardedFor)) >> 1
+// A pass's subject has the browser in its low 32 bits, then 3 bits of tries, and then 28 bits that stand for the URL.
+const (
+	triesShift, triesMask = 32, 7
+	urlShift              = 35
+)
+
+func urlOf(r *request.Request) uint64 {
+	query, _ := CutTries(r.Query)
+	return (entry.Sum(r.Script) + 3*entry.Sum(r.Path) + 5*entry.Sum(query)) >> (urlShift + 1)
+}
+
+// Shown returns the text of the request's pass, or "".
+func Shown(r *request.Request) string {
+	var buffer [64]byte
+	name := reply.Text{Buffer: buffer[:]}
+	name.Add(CookiePrefix, r.Installation)
+	return r.Cookie(name.String())
+}
+
+// Read returns the request's pass, if it is ours and has not expired.
+func Read(key string, r *request.Request, now int64) (p Pass) {
+	expires, subject, valid := verify(key, forPass, Shown(r))
+	if !valid || expires <= now {
+		return p
 	}
-	return entry.Sum(client) >> 1
+	p.Browser = max(uint32(subject), 1)
+	if subject>>urlShift == urlOf(r) && now-(expires-lifeSeconds) <= returnSeconds {
+		p.Tries = uint32(subject>>triesShift) & triesMask
+	}
+	return p
 }
 
-// A pass is its expiry, its holder and their signature, in decimal, with dots between.
-func add(text *reply.Text, key string, expires, holder uint64) {
-	text.AddNumber(int64(expires))
-	text.Add(".")
-	text.AddNumber(int64(holder))
-	text.Add(".")
-	text.AddNumber(int64(sipHash(key, expires, holder) >> 1))
+func (p Pass) add(text *reply.Text, key string, r *request.Request, now int64) {
+	sign(text, key, forPass, now+lifeSeconds, urlOf(r)<<urlShift|uint64(min(p.Tries, triesMask))<<triesShift|uint64(p.Browser))
 }
 
-// Check returns the holder of a pass, if it is ours and has not expired.
-func Check(key, pass string, now int64) (holder uint64, valid bool) {
+// AddRenderToken writes the token that a render sends with its own requests to the site.
+func AddRenderToken(text *reply.Text, key string, expires int64, render uint32, depth uint8) {
+	sign(text, key, forRender, expires, uint64(depth)<<32|uint64(render))
+}
+
+// ReadRenderToken is the reverse of AddRenderToken.
+func ReadRenderToken(key, token string, now int64) (render uint32, depth uint8, valid bool) {
+	expires, subject, valid := verify(key, forRender, token)
+	return uint32(subject), uint8(subject >> 32), valid && expires > now
+}
+
+// The purpose is signed too, so that one kind of token cannot stand for the other.
+const (
+	forPass   = 0
+	forRender = 1 << 63
+)
+
+// A token is its expiry, its subject and their signature, in decimal, with dots between.
+func sign(text *reply.Text, key string, purpose uint64, expires int64, subject uint64) {
+	text.AddNumber(expires)
+	text.Add(".")
+	text.AddNumber(int64(subject))
+	text.Add(".")
+	text.AddNumber(int64(sipHash(key, uint64(expires)|purpose, subject) >> 1))
+}
+
+func verify(key string, purpose uint64, token string) (expires int64, subject uint64, valid bool) {
 	var fields [3]uint64
 	for i := range fields {
 		var field string
-		field, pass, _ = strings.Cut(pass, ".")
+		field, token, _ = strings.Cut(token, ".")
 		for j := range len(field) {
 			fields[i] = fields[i]*10 + uint64(field[j]-'0')
 		}
 	}
-	return fields[1], len(key) == KeySize && int64(fields[0]) > now && sipHash(key, fields[0], fields[1])>>1 == fields[2]
+	expires = int64(fields[0])
+	return expires, fields[1], len(key) == KeySize && expires > 0 && sipHash(key, fields[0]|purpose, fields[1])>>1 == fields[2]
 }
 
-// Refusal is what goes into a 503.
-type Refusal struct {
-	Request *request.Request
-	// Key may be empty, and then no pass is given.
-	Key    string
-	Holder uint64
-	Now    int64
-	// Tries is the value of TriesParameter, which is no longer in the request, and HasPass says that a valid one came with it.
-	Tries   int64
-	HasPass bool
-}
+// triesParameter was added to a URL by the refusals of an earlier release. Such URLs live on in links and bookmarks.
+const triesParameter = "twpc_again"
 
-// Write adds the whole reply.
-func (f Refusal) Write(text *reply.Text) {
-	r := f.Request
-	text.Add("Status: 503 Service Unavailable\r\n", reply.StatusPrefix, "detail=busy\r\nRetry-After: 30\r\nCache-Control: no-store\r\n",
-		"Content-Type: text/html; charset=utf-8\r\n")
-	if len(f.Key) == KeySize && !f.HasPass {
-		text.Add("Set-Cookie: ", CookiePrefix, r.Installation, "=")
-		add(text, f.Key, uint64(f.Now+lifeSeconds), f.Holder)
-		text.Add("; Path=/; Max-Age=3600; HttpOnly; SameSite=Lax\r\n")
-	}
-	text.Add("\r\n")
-	if r.Method == "HEAD" {
-		return
-	}
-	text.Add(`<!DOCTYPE html><html lang="en"><head><meta name="viewport" content="width=device-width"><meta name="robots" content="noindex">`)
-	// A browser that has come back without the pass refuses cookies, and would come back for ever.
-	comesBack := r.Reads() && len(r.Query) <= mostQuery && (f.Tries == 0 || f.HasPass && f.Tries < mostTries)
-	if comesBack {
-		text.Add(`<meta http-equiv="refresh" content="1; url=`)
-		addURL(text, r.Query, f.Tries+1)
-		text.Add(`">`)
-	}
-	text.Add("<title>The wiki is busy</title></head><body><main><h1>The wiki is busy</h1><p>It has more requests than it can answer just now. ")
-	switch {
-	case comesBack:
-		text.Add(`Your browser will try again in a second, ahead of the queue. If it does not, <a href="`)
-		addURL(text, r.Query, f.Tries+1)
-		text.Add(`">try again</a>.`)
-	case !r.Reads():
-		text.Add("Your form has not been taken yet, and nothing is lost. Reload this page to send it again, ahead of the queue.")
-	case f.HasPass:
-		text.Add("Please reload this page in a moment.")
-	default:
-		text.Add("Please reload this page in a moment. If you allow cookies for this site, you will go ahead of the queue.")
-	}
-	text.Add("</p></main></body></html>\n")
-}
-
-// addURL gives only a query, which keeps the path that the browser asked for.
-func addURL(text *reply.Text, query string, tries int64) {
-	text.Add("?")
-	for i := range len(query) {
-		switch c := query[i]; {
-		case c == '&':
-			text.Add("&amp;")
-		case c <= ' ' || c >= 0x7f || c == '"' || c == '\'' || c == '<' || c == '>':
-			text.Add("%", hex[c>>4:c>>4+1], hex[c&15:c&15+1])
-		default:
-			text.Add(query[i : i+1])
-		}
-	}
-	if query != "" {
-		text.Add("&amp;")
-	}
-	text.Add(TriesParameter, "=")
-	text.AddNumber(tries)
-}
-
-const hex = "0123456789ABCDEF"
-
-// CutTries takes TriesParameter off the end of a query or a URL.
+// CutTries takes that parameter off the end of a query or a URL.
 func CutTries(text string) (rest string, tries int64) {
-	const length = len(TriesParameter + "=0")
-	if len(text) < length || !strings.HasPrefix(text[len(text)-length:], TriesParameter+"=") {
+	const length = len(triesParameter + "=0")
+	if len(text) < length || !strings.HasPrefix(text[len(text)-length:], triesParameter+"=") {
 		return text, 0
 	}
 	rest = text[:len(text)-length]

@@ -38,14 +38,3 @@ func ScriptNamed(name string) Script {
 	}
 	return s
 }
-
-// Queue returns the gate's queue for a guest's GET that needs a render of its own.
-func (s Script) Queue() (name string, places int) {
-	switch s.Kind {
-	case Part:
-		return layout.PartsQueue, layout.PartsPlaces
-	case SignIn:
-		return layout.FormsQueue, layout.FormsPlaces
-	}
-	return layout.OtherQueue, layout.OtherPlaces
-}

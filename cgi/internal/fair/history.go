@@ -1,0 +1,89 @@
+package fair
+
+// Buckets is the number of parts in the history of flows.
+const Buckets = 1024
+
+// Bucket is what the gate remembers of a few networks and their flows. When it is full, it forgets the least usage.
+type Bucket [16]record
+
+type record struct {
+	key uint32
+	// at is in Unix seconds, and usage is as it was then.
+	at    uint32
+	usage float32
+}
+
+// memorySeconds is about how long a request counts. It outlasts the pauses of a crawler that has a thousand addresses.
+const memorySeconds = 600
+
+// Bucket returns the number of the bucket that has the claim's history.
+func (c *Claim) Bucket() int { return int(mix(uint64(c.Network)) % Buckets) }
+
+// Charge adds a cost to the claim's flow and its network, and returns the usage that counts against the flow.
+func (b *Bucket) Charge(c *Claim, cost float32, now int64) float32 {
+	seconds := uint32(now / 1000)
+	network := b.add(c.Network, cost, seconds, nil)
+	flow := b.add(uint32(mix(uint64(c.Network)<<32|uint64(c.Flow))), cost, seconds, network)
+	return max(flow.usage, network.usage-networkAllowance)
+}
+
+func (b *Bucket) add(key uint32, cost float32, now uint32, keep *record) *record {
+	var chosen *record
+	for i := range b {
+		r := &b[i]
+		if r.key == key {
+			*r = record{key, now, r.usageAt(now) + cost}
+			return r
+		}
+		if r != keep && (chosen == nil || r.usageAt(now) < chosen.usageAt(now)) {
+			chosen = r
+		}
+	}
+	*chosen = record{key, now, cost}
+	return chosen
+}
+
+// usageAt is 0 for a record from the future. Another process may have read the clock a moment later, though.
+func (r *record) usageAt(now uint32) float32 {
+	if int32(r.at-now) > memorySeconds {
+		return 0
+	}
+	return fade(r.usage, float32(int32(now-r.at))/memorySeconds)
+}
+
+// fade is almost exponential, which the reader could not compute. A damaged count becomes 0.
+func fade(count, age float32) float32 {
+	const most = 1e9
+	if age = max(age, 0); !(count > 0 && count < most) {
+		return 0
+	}
+	return count / (1 + age + age*age/2 + age*age*age/6)
+}
+
+// Shedding is the gate's memory of whom it has lately refused.
+type Shedding struct {
+	// At is when a request last lost its place, and Counts are as they were then.
+	At     int64
+	Counts [Changer + 1][Form + 1]float32
+}
+
+func (s *Shedding) of(c *Claim, now int64) float32 {
+	return fade(s.Counts[min(c.Standing, Changer)][min(c.Kind, Form)], float32(now-s.At)/shedMemory)
+}
+
+func (s *Shedding) add(c *Claim, now int64) {
+	for standing := range s.Counts {
+		for kind := range s.Counts[standing] {
+			s.Counts[standing][kind] = s.of(&Claim{Standing: Standing(standing), Kind: Kind(kind)}, now)
+		}
+	}
+	s.At = now
+	s.Counts[min(c.Standing, Changer)][min(c.Kind, Form)]++
+}
+
+// mix is the last step of SplitMix64.
+func mix(x uint64) uint64 {
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}

@@ -1,0 +1,67 @@
+package pass
+
+import (
+	"twpc/cgi/reply"
+	"twpc/cgi/request"
+)
+
+const (
+	// maxTries is how often a browser comes back by itself.
+	maxTries = 5
+	// RefusalSize is enough for any refusal.
+	RefusalSize = 1280
+)
+
+// WouldReturn reports whether a refusal would make the client come back by itself.
+// A browser that reloads without a pass refuses cookies, and would come back for ever.
+func (p Pass) WouldReturn(r *request.Request) bool {
+	return r.Method == "GET" && r.WantsPage() && p.Tries < maxTries && (p.Browser != 0 || !r.IsReload())
+}
+
+// Refusal is what goes into a 503.
+type Refusal struct {
+	Request *request.Request
+	// Key may be empty, and then no pass is given.
+	Key   string
+	Shown Pass
+	// Now is in Unix nanoseconds, which also make a new pass unique.
+	Now int64
+}
+
+// Write adds the whole reply.
+func (f Refusal) Write(text *reply.Text) {
+	r, hasKey := f.Request, len(f.Key) == KeySize
+	text.Add("Status: 503 Service Unavailable\r\n", reply.StatusPrefix, "detail=busy\r\nRetry-After: 30\r\nCache-Control: no-store\r\n",
+		"Content-Type: text/html; charset=utf-8\r\n")
+	// The refusal of an image must not replace the pass with which a page is about to come back.
+	if next := (Pass{f.Shown.Browser, f.Shown.Tries + 1}); hasKey && (next.Browser == 0 || r.WantsPage()) {
+		if next.Browser == 0 {
+			next.Browser = uint32(sipHash(f.Key, uint64(f.Now), 0))
+		}
+		text.Add("Set-Cookie: ", CookiePrefix, r.Installation, "=")
+		next.add(text, f.Key, r, f.Now/1e9)
+		text.Add("; Path=/; Max-Age=3600; HttpOnly; SameSite=Lax\r\n")
+	}
+	text.Add("\r\n")
+	if r.Method == "HEAD" {
+		return
+	}
+	text.Add(`<!DOCTYPE html><html lang="en"><head><meta name="viewport" content="width=device-width"><meta name="robots" content="noindex">`)
+	comesBack := hasKey && f.Shown.WouldReturn(r)
+	if comesBack {
+		// Neither names a URL, so the browser keeps its own. The script is for browsers that would only scroll to a #fragment.
+		text.Add(`<meta http-equiv="refresh" content="1"><script>if (location.hash) setTimeout(function () { location.reload() }, 900)</script>`)
+	}
+	text.Add("<title>The wiki is busy</title></head><body><main><h1>The wiki is busy</h1><p>It has more requests than it can answer just now. ")
+	switch {
+	case comesBack:
+		text.Add("Your browser will try again in a second, ahead of the queue. If it does not, reload this page.")
+	case !r.Reads():
+		text.Add("Your form has not been taken yet, and nothing is lost. Reload this page to send it again, ahead of the queue.")
+	case f.Shown.Browser != 0:
+		text.Add("Please reload this page in a moment.")
+	default:
+		text.Add("Please reload this page in a moment. If you allow cookies for this site, you will go ahead of the queue.")
+	}
+	text.Add("</p></main></body></html>\n")
+}
