@@ -95,8 +95,13 @@ func (s *Site) Apache(o Serving) (*Server, error) {
 	}
 	var text strings.Builder
 	modules, stock := debianModules+" rewrite headers", apacheStock
-	if o.Prefork {
+	if o.Prefork || o.Workers > 0 {
 		modules, stock = strings.Replace(modules, "mpm_event", "mpm_prefork", 1), strings.Replace(stock, "ThreadsPerChild 25", "StartServers 2", 1)
+	}
+	if o.Workers > 0 {
+		// All start at once. Apache would otherwise add them over seconds, and keep requests waiting meanwhile.
+		all := fmt.Sprintf("ServerLimit %d\nMaxRequestWorkers %[1]d\nStartServers %[1]d\nMaxSpareServers %[1]d", o.Workers)
+		stock = strings.Replace(stock, "StartServers 2\nMaxRequestWorkers 150", all, 1)
 	}
 	for _, module := range append(strings.Fields(modules), cmp.Or(o.CGIModule, "cgid")) {
 		text.WriteString(Module(module))

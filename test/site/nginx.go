@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 )
 
@@ -48,7 +49,7 @@ func (s *Site) Nginx(o Serving) (*Server, error) { return s.NginxAs(s.asOwner("%
 
 // NginxAs is Nginx with workers of the user and group given.
 func (s *Site) NginxAs(workers string, o Serving) (*Server, error) {
-	wrap, err := s.fcgiwrap()
+	wrap, err := s.fcgiwrap(cmp.Or(o.Workers, 48))
 	if err != nil {
 		return nil, err
 	}
@@ -112,14 +113,14 @@ func (s *Site) NginxAs(workers string, o Serving) (*Server, error) {
 	return v, v.launch(fill(text), "nginx", "-e", "{dir}/error.log", "-c", "{dir}/conf")
 }
 
-func (s *Site) fcgiwrap() (*Server, error) {
+func (s *Site) fcgiwrap(children int) (*Server, error) {
 	wrap, err := s.newServer("fcgiwrap", "")
 	program, errFind := Find("fcgiwrap")
 	if err = errors.Join(err, errFind, s.Chown(wrap.Dir, s.Owner)); err != nil {
 		return nil, err
 	}
 	wrap.network, wrap.Address = "unix", filepath.Join(wrap.Dir, "socket")
-	command := append(strings.Fields(s.asOwner("setpriv --reuid %s --regid %s --clear-groups")), program, "-c", "48", "-s", "unix:{address}")
+	command := append(strings.Fields(s.asOwner("setpriv --reuid %s --regid %s --clear-groups")), program, "-c", strconv.Itoa(children), "-s", "unix:{address}")
 	return wrap, wrap.launch("", command[0], command[1:]...)
 }
 

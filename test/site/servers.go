@@ -37,6 +37,8 @@ type Serving struct {
 	CGIModule string
 	// Prefork has Apache use processes and not threads, as it does with mod_perl.
 	Prefork bool
+	// Workers is how many scripts can run at once: Apache's processes, which implies Prefork, or fcgiwrap's children.
+	Workers int
 	// BrotliModule is loaded into nginx, and switched on in the rules.
 	BrotliModule string
 	// Unlogged leaves out the access log.
