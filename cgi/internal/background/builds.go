@@ -28,7 +28,7 @@ type Builder struct {
 
 // New joins the parts that any process needs in order to build pages.
 func New(s *cache.Store) Builder {
-	memory := server.Memory{Topics: s.Topics, Tasks: s.Tasks, Changes: s.Changes, Outbox: s.Outbox}
+	memory := server.Memory{Topics: s.Topics, Tasks: s.Tasks, TrustedProxies: s.TrustedProxies, Changes: s.Changes, Outbox: s.Outbox}
 	return Builder{
 		Backend:  backend.New(s.Config, s.Pages, s.Tasks, memory),
 		Compress: compress.Queue{Config: s.Config, Pages: s.Pages, Tasks: s.Tasks},

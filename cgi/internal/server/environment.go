@@ -32,6 +32,8 @@ const folder = layout.Server
 type Memory struct {
 	Topics wiki.Tree
 	Tasks  *tasks.Starter
+	// TrustedProxies are believed about who a visitor is.
+	TrustedProxies []string
 	// Changes and Outbox drop the pages that were built with other variables.
 	Changes *changes.Log
 	Outbox  *outbox.Outbox
