@@ -41,7 +41,9 @@ var oneRun = []string{"reuse", "dry-run", "check", "new-token", "forget", "help"
 // text holds the flags' values that need more parsing than pflag gives them.
 type text struct {
 	skipWebs, signedIn, invalidate, gate, warm, maxPage, maxSize string
-	proxies, adminAllow, ignoreParams                            []string
+	proxies, allow, adminAllow, ignoreParams                     []string
+	// These say that the flag is on the command line, and not merely saved.
+	rendersGiven, waitingGiven bool
 }
 
 func flagSet(o *Options, t *text) *pflag.FlagSet {
@@ -70,6 +72,8 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.StringVar(&o.CacheDir, "cache-dir", "", "keep the pages in `DIR`, such as one in memory")
 	f.StringVar(&o.AccessLog, "access-log", "", "count direct hits from the web server's log `FILE`")
 	f.Int64Var(&o.MaxRenders, "max-renders", 0, "let guests cause `N` renders at once (default two a core)")
+	f.Int64Var(&o.MaxWaiting, "max-waiting", 0, "let `N` more guests wait for a render (default: both together get two thirds of the web server's workers)")
+	f.StringSliceVar(&t.allow, "allow", nil, "at the gate, give this `ADDR_OR_CIDR` the weight of people: a monitor, a feed reader, an office")
 	f.StringVar(&t.gate, "gate", "all", "the scripts that count towards --max-renders: `all|view`")
 	f.Int64Var(&o.RenderSeconds, "render-timeout", 60, "end a guest's render after `N` seconds")
 	f.StringVar(&t.warm, "warm", "auto", "keep the wiki loaded between renders, if that is safe: `auto|off`")
@@ -152,10 +156,9 @@ func Parse(saved, args []string) (*Options, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; see --help", err)
 	}
-	old = slices.DeleteFunc(old, func(w word) bool {
-		return slices.Contains(oneRun, w.name) || slices.ContainsFunc(given, func(g word) bool { return g.name == w.name })
-	})
-	o, t := new(Options), new(text)
+	isGiven := func(name string) bool { return slices.ContainsFunc(given, func(g word) bool { return g.name == name }) }
+	old = slices.DeleteFunc(old, func(w word) bool { return slices.Contains(oneRun, w.name) || isGiven(w.name) })
+	o, t := new(Options), &text{rendersGiven: isGiven("max-renders"), waitingGiven: isGiven("max-waiting")}
 	f := flagSet(o, t)
 	for _, w := range append(old, given...) {
 		if w.value == "" && w.name != "skip-webs" {

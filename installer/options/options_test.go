@@ -37,11 +37,25 @@ func TestBadValuesAreNamed(t *testing.T) {
 	for _, arg := range []string{
 		"-e0", "--max-page=65M", "--max-size=lots", "--signed-in=x", "--trusted-proxy=proxy", "--purge=edge", "--purge=fastly:token", "--host=a'b", `--ignore-params=a"b`,
 		"--cache-params=a b", "--access-log=log", "--max-renders=-1", "--admin-allow=10.0.0.0/99",
+		"--max-renders=501", "--max-waiting=-1", "--max-waiting=499", "--max-waiting=9223372036854775807", "--allow=office",
 	} {
 		name, _, _ := strings.Cut(strings.TrimSuffix(arg, "0"), "=")
 		if _, err := Parse(nil, []string{arg}); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s gives %v", arg, err)
 		}
+	}
+}
+
+func TestTheGatesOptions(t *testing.T) {
+	o, err := Parse(nil, []string{"--max-renders=4", "--max-waiting=496", "--allow=192.0.2.7", "--allow=10.1.2.3/8,2001:db8::1"})
+	if err != nil || o.MaxWaiting != 496 || fmt.Sprint(o.Allow) != "[192.0.2.7/32 10.0.0.0/8 2001:db8::1/128]" || len(o.Remembered) != 4 {
+		t.Fatalf("%+v, %v", o, err)
+	}
+	if _, err = Parse(o.Remembered, []string{"--max-renders=5"}); err == nil || !strings.Contains(err.Error(), "500 in all") {
+		t.Errorf("one place too many gives %v", err)
+	}
+	if o, err = Parse([]string{"--max-renders=1024"}, []string{"-u"}); err != nil || o.GateSlots() != 500 {
+		t.Errorf("an earlier release's value gives %+v, %v", o, err)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"twpc/cache/edge"
+	"twpc/cache/layout"
 	"twpc/cache/wiki"
 	"twpc/installer/inspect"
 )
@@ -24,7 +25,6 @@ var tracking = []string{
 // These are the limits on the options' values.
 const (
 	maxSeconds     = 365 * 24 * 3600
-	maxRenders     = 1024
 	maxPageLimit   = 64 << 20
 	minCacheSize   = 1 << 20
 	maxCacheSize   = 1 << 50
@@ -51,7 +51,13 @@ func (o *Options) interpret(t *text) (err error) {
 	inRange("-T", o.AllIdle, 0, maxSeconds)
 	inRange("-e", o.Lifetime, 1, maxSeconds)
 	inRange("--edge-lifetime", o.EdgeSeconds, 1, maxSeconds)
-	inRange("--max-renders", o.MaxRenders, 0, maxRenders)
+	// An earlier release may have saved a larger value, which the gate caps.
+	if t.rendersGiven || o.MaxRenders <= layout.MaxPlaces {
+		inRange("--max-renders", o.MaxRenders, 0, layout.MaxPlaces)
+	}
+	inRange("--max-waiting", o.MaxWaiting, 0, layout.MaxPlaces-1)
+	complain(err == nil && (t.rendersGiven || t.waitingGiven) && o.MaxWaiting > 0 && int64(o.GateSlots())+o.MaxWaiting > layout.MaxPlaces,
+		"--max-waiting is %d and --max-renders is %d, but the gate holds %d in all; lower one", o.MaxWaiting, o.GateSlots(), layout.MaxPlaces)
 	inRange("--render-timeout", o.RenderSeconds, 1, maxRenderLimit)
 	inRange("--publish-within", o.PublishWithin, 1, maxSeconds)
 	inRange("--max-age", o.MaxAge, 0, maxSeconds)
@@ -88,6 +94,7 @@ func (o *Options) interpret(t *text) (err error) {
 	o.AdminLocal = !slices.Contains(t.adminAllow, "none")
 	o.AdminAllow = networks("--admin-allow", slices.DeleteFunc(t.adminAllow, func(item string) bool { return item == "none" }))
 	o.TrustedProxies = networks("--trusted-proxy", t.proxies)
+	o.Allow = networks("--allow", t.allow)
 	o.Hosts = trimmed(o.Hosts)
 	for _, host := range o.Hosts {
 		_, _, ok := inspect.ParseHost(host)
