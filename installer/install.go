@@ -16,6 +16,7 @@ import (
 	"twpc/cache/edge"
 	"twpc/cache/layout"
 	"twpc/cache/wiki"
+	"twpc/cgi/health"
 	"twpc/cgi/reply"
 	"twpc/installer/files"
 	"twpc/installer/internal/apply"
@@ -27,6 +28,7 @@ import (
 	"twpc/installer/internal/probe"
 	"twpc/installer/internal/verify"
 	"twpc/installer/options"
+	"twpc/installer/webserver"
 )
 
 // configure makes a configuration from the wiki's settings and the options. It keeps the admin token, if there is one.
@@ -172,6 +174,7 @@ func activate(t *apply.Transaction, in plan.Installation, found verify.Findings,
 	} else if test, err = verify.BeforeRules(c, found, server.Server == nil); err != nil {
 		return err
 	}
+	sizeGate(in, notes) // only now, since a first install's request above wakes an fcgiwrap that systemd starts on demand
 	if err := runPlan(t, notes, func(d *plan.Draft) { d.Settings(in, server) }); err != nil {
 		return err
 	}
@@ -179,6 +182,22 @@ func activate(t *apply.Transaction, in plan.Installation, found verify.Findings,
 		return err
 	}
 	return test()
+}
+
+// sizeGate finds the web server's workers, and tells the admin what follows for guests.
+// With -u, an earlier install's number is kept while the server cannot be read.
+func sizeGate(in plan.Installation, notes *console.Notes) {
+	c := in.Config
+	var unknown error
+	switch c.ServerWorkers, unknown = webserver.CountWorkers(c); {
+	case unknown != nil && in.Options.Reuse && in.IsUpgrade() && in.Previous.ServerWorkers > 0:
+		c.ServerWorkers = in.Previous.ServerWorkers
+		notes.Add("In a flood, %s, as an earlier install found.", health.DescribeGate(c))
+	case unknown != nil && c.MaxWaiting == 0:
+		notes.Add("In a flood, %s, since %v. If they are fewer, %s.", health.DescribeGate(c), unknown, webserver.CountRemedy)
+	default:
+		notes.Add("In a flood, %s.", health.DescribeGate(c))
+	}
 }
 
 func runPlan(t *apply.Transaction, notes *console.Notes, planning func(*plan.Draft)) error {
@@ -237,6 +256,9 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	}
 	for _, err := range in.TryEdges() {
 		notes.Add("Warning: %v\nRemedy: %s.", err, edge.Remedy(err))
+	}
+	if f, isShort := health.FewWorkers(c, "./install -u"); isShort {
+		notes.Add("Note: %s. Remedy: %s.", f.Text, f.Remedy)
 	}
 	verify.Outcome(prober, &notes)
 	if o.Reuse {

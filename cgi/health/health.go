@@ -73,6 +73,9 @@ func (c Checker) Check(reinstall string) []Finding {
 	}
 	c.checkFiles(&f, reinstall)
 	c.checkCleaner(&f)
+	if notice, found := FewWorkers(c.Config, reinstall); found {
+		f = append(f, notice)
+	}
 	for _, url := range c.Edges {
 		backlog := fmt.Sprintf("%s has a backlog of %d purges", edge.Name(url), len(c.Outbox.Backlog(url)))
 		f.expect(!c.Outbox.Behind(url), backlog, backlog+", and is not taking them",

@@ -13,9 +13,11 @@ type apacheSimulation struct {
 	// loaded has the directive that loaded each module, or an empty one if it is built in.
 	loaded  map[string]*directive
 	defined map[string]bool
-	uses    []use
-	byKey   map[useKey]use
-	counts  map[string]int
+	// live lists the directives whose conditions hold, in order.
+	live   []*directive
+	uses   []use
+	byKey  map[useKey]use
+	counts map[string]int
 }
 
 // useKey identifies a use across two versions of the configuration, although twpc's lines may have shifted it.
@@ -60,6 +62,9 @@ func (s *Setup) simulateApache(texts map[string]string) *apacheSimulation {
 func (a *apacheSimulation) run(block *directive, isLive bool) {
 	for _, d := range block.children {
 		a.noteUses(d, isLive)
+		if isLive {
+			a.live = append(a.live, d)
+		}
 		switch {
 		case !isLive || len(d.args) == 0:
 		case d.name == "loadmodule" && len(d.args) == 2:

@@ -31,15 +31,23 @@ func (r *Running) String() string {
 }
 
 // All lists the web servers that this user has started. Another user's are left out, since the installer runs each server's program.
-func All() (servers []*Running) {
+func All() []*Running { return startedBy(os.Geteuid()) }
+
+// startedBy lists the web servers of these users. Another user's can only be read: it has no program to run.
+func startedBy(users ...int) (servers []*Running) {
 	for _, folder := range processes() {
-		if info, err := os.Stat(folder); err == nil && account.Owner(info).UID == os.Geteuid() {
+		if isOwnedBy(folder, users) {
 			if r := describe(folder); r != nil {
 				servers = append(servers, r)
 			}
 		}
 	}
 	return servers
+}
+
+func isOwnedBy(folder string, users []int) bool {
+	info, err := os.Stat(folder)
+	return err == nil && slices.Contains(users, account.Owner(info).UID)
 }
 
 // processes returns the folder in /proc of every process.
@@ -79,14 +87,34 @@ func describe(folder string) *Running {
 		r.environ = strings.Split(strings.TrimRight(readProc(folder, "environ"), "\x00"), "\x00")
 	}
 	start, _ := os.Readlink(folder + "/cwd")
+	if len(words) == 0 {
+		return nil
+	}
 	r.readArguments(words[1:], start)
+	if isOwnedBy(folder, []int{os.Geteuid()}) {
+		said, _ := r.command("-V").CombinedOutput()
+		r.takeDefaults(string(said))
+	} else {
+		r.takeDefaults(textOfProgram(cmp.Or(r.program, words[0])))
+		r.program = ""
+	}
 	return r
 }
 
+// textOfProgram returns a program's file with each of its strings on a line. What -V would print is among them.
+func textOfProgram(name string) string {
+	for _, folder := range programFolders {
+		if _, text := readText(absolute(folder, name)); text != "" {
+			return strings.ReplaceAll(text, "\x00", "\n")
+		}
+	}
+	return ""
+}
+
 func (r *Running) readArguments(words []string, start string) {
-	configFlag, rootFlag, others, build := "-f", "-d", []string{"-D", "-C", "-c"}, regexp.MustCompile(`(?s)HTTPD_ROOT="(.*?)".*SERVER_CONFIG_FILE="(.*?)"`)
+	configFlag, rootFlag, others := "-f", "-d", []string{"-D", "-C", "-c"}
 	if r.Nginx {
-		configFlag, rootFlag, others, build = "-c", "-p", []string{"-e"}, regexp.MustCompile(`(?s)--prefix=(\S*).*--conf-path=(\S*)`)
+		configFlag, rootFlag, others = "-c", "-p", []string{"-e"}
 	}
 	for i := 0; i < len(words); i++ {
 		flag, value := words[i][:min(len(words[i]), 2)], words[i][min(len(words[i]), 2):]
@@ -106,11 +134,22 @@ func (r *Running) readArguments(words []string, start string) {
 		}
 		r.args = append(r.args, flag, value)
 	}
-	said, _ := r.command("-V").CombinedOutput()
-	if defaults := build.FindStringSubmatch(string(said)); defaults != nil {
-		r.Root, r.Config = cmp.Or(r.Root, defaults[1]), cmp.Or(r.Config, defaults[2])
+}
+
+// takeDefaults fills in the paths that the server's arguments leave out, from the text that says how it was built.
+func (r *Running) takeDefaults(built string) {
+	builtConfig, builtRoot := `SERVER_CONFIG_FILE="(.*?)"`, `HTTPD_ROOT="(.*?)"`
+	if r.Nginx {
+		builtConfig, builtRoot = `--conf-path=(\S*)`, `--prefix=(\S*)`
 	}
-	r.Config = absolute(r.Root, r.Config)
+	builtIn := func(pattern string) string {
+		if match := regexp.MustCompile(pattern).FindStringSubmatch(built); match != nil {
+			return match[1]
+		}
+		return ""
+	}
+	r.Root = cmp.Or(r.Root, builtIn(builtRoot))
+	r.Config = absolute(r.Root, cmp.Or(r.Config, builtIn(builtConfig)))
 }
 
 // absolute makes a path absolute.

@@ -86,6 +86,7 @@ func Run(out io.Writer, subject *privilege.Subject) error {
 		c.checkServer()
 		c.checkCounting(findings)
 		c.checkServerFiles()
+		c.checkWorkers()
 	}
 	if c.problems > 0 {
 		return fmt.Errorf("problems found: %d", c.problems)
