@@ -4,31 +4,33 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 
+	"twpc/cache/config"
+	"twpc/cache/disk"
 	"twpc/cache/layout"
-	"twpc/cache/lock"
+	"twpc/cgi/gate"
+	"twpc/cgi/internal/fair"
 	"twpc/cgi/request"
 )
 
 func TestARefusalAllocatesNothingAndIsCountedOnce(t *testing.T) {
 	bin, _ := installation(t)
-	host, _ := os.Hostname()
 	_ = os.Mkdir(filepath.Join(bin, layout.Locks), 0o755)
-	for i := range layout.OtherPlaces {
-		place, err := lock.Try(filepath.Join(bin, layout.Locks, layout.GatePrefix+host, layout.OtherQueue+"-"+strconv.Itoa(i)))
+	s, r := &settings{root: bin, gateAll: on}, &request.Request{Method: "GET", Query: "rev=1", RemoteAddr: "10.0.0.1"}
+	full := gate.Of(&disk.Folder{Root: bin}, &config.Config{Options: config.Options{MaxRenders: 1, MaxWaiting: 1}})
+	for range 2 {
+		place, err := full.Join(fair.Claim{Kind: fair.Form, Standing: fair.Changer})
 		if err != nil {
 			t.Fatal(err)
 		}
-		defer place.Release()
+		defer place.Leave()
 	}
 	out, err := os.Create(bin + "/out")
 	if err = errors.Join(err, os.WriteFile(filepath.Join(bin, layout.PassKey), []byte("0123456789abcdef"), 0o600)); err != nil {
 		t.Fatal(err)
 	}
-	s, r := &settings{root: bin, gateAll: on}, &request.Request{Method: "GET", Query: "rev=1", RemoteAddr: "10.0.0.1"}
 	refused, asked := 0, 0
 	allocations := testing.AllocsPerRun(200, func() {
 		class := s.classify(r, layout.View)

@@ -23,7 +23,7 @@ func TestTextThatIsProtectedDuringAWaitNeverBecomesALastGoodCopy(t *testing.T) {
 	slow := w.send(1, same("Lab/Slow"))
 	w.awaitHeld(1)
 	waiting := w.send(1, same(page))
-	w.await("the guest waits for a slot", func() bool { return w.taken("plain") > 0 })
+	w.await("the guest waits for a slot", func() bool { return w.atGate().Waiting > 0 })
 	w.save("Lab/Part", "part text"+protection)
 	w.release()
 	slow.wait()

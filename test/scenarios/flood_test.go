@@ -1,16 +1,13 @@
 package scenarios
 
 import (
-	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"twpc/cache/lock"
 	"twpc/test/site"
 )
 
@@ -38,11 +35,11 @@ func TestReadersOfAnUncacheablePageDoNotGoOneAtATime(t *testing.T) {
 }
 
 func TestTheGateBoundsACrawlerAndLetsOthersBy(t *testing.T) {
-	w := start(t, setup{install: []string{"--max-renders=2", "--warm=off"}, topics: topics{"Lab/Slow": slowPage, "Lab/Nice": `%PROBE{"nice"}%`}})
-	editor, user := w.Visitor("127.0.0.3"), w.Visitor("127.0.0.4")
-	w.must(errors.Join(editor.Save("Lab/Other", "second text"), user.SignIn(site.User)))
+	w := start(t, setup{install: []string{"--max-renders=2", "--max-waiting=24", "--warm=off"}, topics: topics{"Lab/Slow": slowPage, "Lab/Nice": `%PROBE{"nice"}%`}})
+	user := w.Visitor("127.0.0.4")
+	w.must(user.SignIn(site.User))
 	w.warm(page)
-	w.get("Lab/Nice?x=1").has("nice=19")
+	w.get("Lab/Nice?x=1").has("nice=5")
 	w.hold()
 	const crawl, admitted = 200, 2 + 24
 	crawler := w.send(crawl, func(i int) string { return fmt.Sprintf("Lab/Slow?table=1;sortcol=%d", i) })
@@ -50,16 +47,13 @@ func TestTheGateBoundsACrawlerAndLetsOthersBy(t *testing.T) {
 	w.await("the rest are refused", func() bool { return crawler.answered() >= crawl-admitted })
 
 	w.get(page).hit()
-	w.as(editor, "Lab/Other").has("second text")
-	w.as(user, "Lab/Nice?x=1").code(200).lacks("nice=19")
-	for _, claim := range []string{"Cookie: twpc_user=MADEUP; twpc_live=MADEUP", "Authorization: Basic eDp5", "X-Forwarded-For: 127.0.0.3"} {
+	w.as(user, "Lab/Nice?x=1").code(200).lacks("nice=5")
+	for _, claim := range []string{"Cookie: twpc_user=MADEUP; twpc_live=MADEUP", "Authorization: Basic eDp5"} {
 		w.await("a made-up claim is refused", func() bool { return w.get(page+"?x=1", claim).Code == 503 })
 	}
-	plain := w.send(1, same("Lab/Part"))
-	w.await("a plain page is queued", func() bool {
-		turns, _ := filepath.Glob(w.cache("locks/gate-*/plain-turn"))
-		return lock.Held(turns[0])
-	})
+	before := crawler.answered()
+	plain := w.sendAs(w.Visitor("127.0.0.5"), 1, same("Lab/Part"))
+	w.await("a plain page takes one of the crawler's places", func() bool { return crawler.answered() > before })
 	if held := len(w.held()); held != 2 {
 		t.Errorf("%d renders at once", held)
 	}
@@ -81,10 +75,11 @@ func TestTheGateBoundsACrawlerAndLetsOthersBy(t *testing.T) {
 
 func TestWaitersOnAHungPageLeaveWorkersForHits(t *testing.T) {
 	sampleOnly(t)
-	w := start(t, setup{topics: topics{"Lab/Slow": slowPage}})
+	t.Parallel()
+	w := start(t, setup{install: []string{"--max-renders=1", smallRoom}, topics: topics{"Lab/Slow": slowPage}})
 	w.warm(page)
 	w.hold()
-	const readers, kept = 200, 1 + 32
+	const readers, kept = 40, 1 + waitingRoom
 	waiting := w.send(readers, same("Lab/Slow"))
 	w.await("most are turned away", func() bool { return waiting.answered() >= readers-kept })
 	w.get(page).hit()
@@ -101,6 +96,7 @@ func TestWaitersOnAHungPageLeaveWorkersForHits(t *testing.T) {
 }
 
 func TestLastGoodCopy(t *testing.T) {
+	t.Parallel()
 	const faulty = ` %PROBE{"fault"}% %PROBE{"hold"}%`
 	w := start(t, setup{install: []string{"--render-timeout=15", "-t0"}, topics: topics{page: "first text" + faulty, "Lab/Other": "other text" + faulty}})
 	w.warm(page, "Lab/Other")
@@ -129,12 +125,12 @@ func TestLastGoodCopy(t *testing.T) {
 }
 
 func TestLastGoodCopyWhenNoSlotIsFree(t *testing.T) {
-	w := start(t, setup{install: []string{"--max-renders=1", "-t0", "--gate=view"}, topics: topics{"Lab/Slow": slowPage + uncached}})
+	w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "-t0", "--gate=view"}, topics: topics{"Lab/Slow": slowPage + uncached}})
 	w.warm(page)
 	w.get("Lab/Slow")
 	w.save(page, "second text")
 	w.hold()
-	const admitted = 1 + 32
+	const admitted = 1 + waitingRoom
 	queue := w.send(admitted+1, same("Lab/Slow"))
 	w.awaitHeld(1)
 	w.await("the queue is full", func() bool { return queue.answered() > 0 })
@@ -144,7 +140,11 @@ func TestLastGoodCopyWhenNoSlotIsFree(t *testing.T) {
 	// Under -t0 an author is a changer for no time at all.
 	author := w.Visitor("127.0.0.3")
 	w.must(author.Save(page, "third text"))
-	w.as(author, page).has("third text")
+	refused := queue.answered()
+	own := w.sendAs(author, 1, same(page))
+	w.await("the author has a place", func() bool { return queue.answered() > refused })
+	w.freeSlot()
+	own.wait()[0].has("third text")
 	w.server.Kill()
 }
 

@@ -171,7 +171,7 @@ func (w *wiki) askTwiceAtOnce(guest *site.Visitor, url string) {
 		})
 	}
 	w.awaitHeld(1)
-	w.await("the second waits, or has begun too", func() bool { return len(w.blockedFor("WRITE")) > 0 && w.taken("slot") == 2 || len(w.held()) > 1 })
+	w.await("the second waits, or has begun too", func() bool { return len(w.blockedFor("WRITE")) > 0 && w.atGate().Running == 2 || len(w.held()) > 1 })
 	if len(w.held()) > 1 {
 		w.t.Error("both run at once, so the token that the form gets may not be in the session that the browser keeps")
 	}

@@ -16,45 +16,83 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/go-rod/rod/lib/proto"
+	"golang.org/x/sync/errgroup"
 
-	"twpc/cache/lock"
 	"twpc/cache/tasks"
+	"twpc/cgi/gate"
 	"twpc/test/site"
 )
 
 const (
-	editPage    = "/bin/edit/" + page + "?nowysiwyg=1"
-	otherPlaces = 24
+	editPage = "/bin/edit/" + page + "?nowysiwyg=1"
+	// asBrowser is how a browser asks for a page, and asImage for an image.
+	asBrowser, asImage = "Accept: text/html,*/*;q=0.8", "Accept: image/webp,*/*;q=0.8"
+	reload             = "Cache-Control: max-age=0"
+	// waitingRoom is the value of smallRoom.
+	waitingRoom, smallRoom = 6, "--max-waiting=6"
 )
 
-// fillGate has a crawler take every slot and every place in its queue, with a script other than view.
-func (w *wiki) fillGate(slots int) *crowd {
+func (w *wiki) atGate() gate.Census {
+	w.t.Helper()
+	s := w.store()
+	census, err := gate.Of(s.Disk, s.Config).Census()
+	// The test may be the first to touch the gate's files, and as another user than the wiki's.
+	w.must(errors.Join(err, w.Chown(w.cache("locks"), w.Owner)))
+	return census
+}
+
+func (w *wiki) awaitWaiting(count int) {
+	w.t.Helper()
+	w.await(fmt.Sprint(count, " wait at the gate"), func() bool { return w.atGate().Waiting == count })
+}
+
+// fillGate has a crawler take every slot and every place, with a script other than view. Each request comes from the visitor that is given for it.
+func (w *wiki) fillGate(slots int, from func(int) *site.Visitor) *crowd {
 	w.t.Helper()
 	w.hold()
 	const spare = 10
-	crawler := w.sendTo(w.guest, slots+otherPlaces+spare, func(i int) string { return fmt.Sprint(editPage, ";probe=hold;n=", i) }, "User-Agent: Crawler/1")
-	w.awaitHeld(slots)
-	w.await("the rest are refused", func() bool { return crawler.answered() >= spare })
-	// One that came while the first were passing through the queue has left a place free.
-	for w.taken("other") < otherPlaces {
-		before := w.taken("other")
-		crawler.all.Go(func() { _, _ = w.guest.Do("GET", editPage+";probe=hold", "") })
-		w.await("it has a place", func() bool { return w.taken("other") > before })
+	crawler := &crowd{w: w}
+	for i := range slots + waitingRoom + spare {
+		crawler.send(from(i), fmt.Sprint(editPage, ";probe=hold;n=", i), "User-Agent: Crawler/1", asBrowser, reload)
+		if i == slots-1 {
+			w.awaitHeld(slots)
+		}
 	}
+	w.await("the rest are refused", func() bool { return crawler.answered() >= spare })
+	w.awaitWaiting(waitingRoom)
 	return crawler
 }
 
-// taken counts a queue's places, or the slots, that are.
-func (w *wiki) taken(name string) (count int) {
-	paths, _ := filepath.Glob(w.cache("locks/gate-*", name+"-[0-9]*"))
-	for _, path := range paths {
-		if lock.Held(path) {
-			count++
+func (w *wiki) oneAddress(int) *site.Visitor { return w.guest }
+
+func (w *wiki) manyAddresses(i int) *site.Visitor { return w.Visitor(fmt.Sprint("127.0.1.", i+1)) }
+
+// goesNext has the request take a place from the crawler, and the next slot that comes free.
+func (w *wiki) goesNext(crawler *crowd, request func() error) {
+	w.t.Helper()
+	ended, held, refused := make(chan error, 1), len(w.held()), crawler.answered()
+	wasFull := w.atGate().Waiting == waitingRoom
+	before := w.atGate().Waiting
+	go func() { ended <- request() }()
+	w.await("it has a place", func() bool {
+		return len(ended) > 0 || wasFull && crawler.answered() > refused || !wasFull && w.atGate().Waiting > before
+	})
+	w.freeSlot()
+	w.must(<-ended)
+	w.awaitHeld(held + 1)
+}
+
+func getting(v *site.Visitor, path, text string, headers ...string) func() error {
+	return func() error {
+		r, err := v.Do("GET", path, "", headers...)
+		if err == nil && (!strings.Contains(r.Body, text) || strings.Contains(r.Body, "twpc_again")) {
+			err = fmt.Errorf("%s gave %d: %.300s", path, r.Code, r.Body)
 		}
+		return err
 	}
-	return count
 }
 
 // freeSlot ends one of the renders that wait at the barrier.
@@ -74,7 +112,7 @@ func TestOneGateForEveryScript(t *testing.T) {
 			if server != "apache" {
 				exhaustive(t)
 			}
-			w := start(t, setup{install: []string{"--max-renders=2", "--warm=off", "--cache-params=flavour=pear"}, server: "none"})
+			w := start(t, setup{install: []string{"--max-renders=2", smallRoom, "--warm=off", "--cache-params=flavour=pear"}, server: "none"})
 			switch engine, _ := w.accelerator(); {
 			case server == "accelerator" && engine != "":
 				w.serve("", site.Serving{Rules: server, OwnScripts: true, Extra: engine + "Alias /bin {root}/bin/foswiki.fcgi\n" + inside("Directory", "{root}/bin", "Options +ExecCGI")})
@@ -94,64 +132,33 @@ func (w *wiki) crawlAndServePeople() {
 	form := w.do(writer, "GET", "/bin/edit/Lab/Other?nowysiwyg=1", "").code(200).is("")
 	w.warm(page)
 	w.get(page + "?flavour=pear").stored()
-	crawler := w.fillGate(2)
+	crawler := w.fillGate(2, w.oneAddress)
 	sessions := w.sessions()
 
 	w.do(user, "GET", "/bin/edit/Lab/Part?nowysiwyg=1", "").code(200).has("part text")
-	w.do(person, "GET", editPage, "").code(503).header("Retry-After", "30").has(`lang="en"`, "url=?nowysiwyg=1&amp;twpc_again=1")
-	w.do(w.guest, "GET", editPage+"&twpc_again=1", "").code(503).has("allow cookies").lacks("refresh")
-	w.do(w.guest, "GET", editPage, "", "Cookie: twpc_pass_"+w.store().ID+"=9999999999.1.1").code(503)
-	w.as(person, page+"?twpc_again=1").is("hit")
-	w.as(w.Visitor("127.0.0.6"), page+"?rev=1").code(503).has("url=?rev=1&amp;twpc_again=1")
-	for _, stored := range []string{"?flavour=pear", "?refresh=on", "?utm_source=x"} {
-		w.as(w.Visitor("127.0.0.6"), page+stored).is("hit")
+	w.do(w.guest, "GET", editPage, "", asBrowser, reload).code(503).header("Retry-After", "30").has(`lang="en"`, "allow cookies").lacks("refresh")
+	w.do(w.guest, "GET", editPage, "", asBrowser, reload, "Cookie: twpc_pass_"+w.store().ID+"=9999999999.1.1", "Twpc-Render: 9999999999.1.1").code(503)
+	w.get(page+"?rev=1", asBrowser).code(503).has(`<meta http-equiv="refresh" content="1">`)
+	for _, stored := range []string{"?flavour=pear", "?refresh=on", "?utm_source=x", "?twpc_again=1"} {
+		w.get(page + stored).is("hit")
 	}
 	if held := len(w.held()); held != 2 || w.sessions() != sessions {
 		w.t.Errorf("%d renders at once, and refusals left %d sessions", held, w.sessions()-sessions)
 	}
 
-	// Each of these gets the next slot, ahead of the crawler.
-	ahead := func(queue string, request func() error) {
-		w.t.Helper()
-		ended, held := make(chan error), len(w.held())
-		go func() { ended <- request() }()
-		w.await("it waits among the "+queue, func() bool { return w.taken(queue) > 0 })
-		w.freeSlot()
-		w.must(<-ended)
-		w.awaitHeld(held + 1)
-	}
-	get := func(v *site.Visitor, path, text string) func() error {
-		return func() error {
-			r, err := v.Do("GET", path, "")
-			if err == nil && (!strings.Contains(r.Body, text) || strings.Contains(r.Body, "twpc_again")) {
-				err = fmt.Errorf("%s gave %d: %.300s", path, r.Code, r.Body)
-			}
-			return err
-		}
-	}
-	ahead("returns", get(person, editPage+"&twpc_again=1", "first text"))
-	ahead("passes", get(person, editPage, "first text"))
-	ahead("forms", get(w.guest, "/bin/login/"+page, "password"))
+	// Nobody else needs a pass.
+	w.goesNext(crawler, getting(person, editPage+"&twpc_again=1", "first text", asBrowser))
+	w.goesNext(crawler, getting(w.Visitor("127.0.0.6"), "/bin/login/"+page, "password"))
 	// An accelerator takes POSTs itself.
 	if !strings.Contains(w.configuration(), "foswiki.fcgi") {
-		ahead("returns", func() error {
+		w.goesNext(crawler, func() error {
 			_, err := writer.Submit(form.Reply, "text", url.Values{"text": {"a guest's text"}, "action_save": {"Save"}})
 			return err
 		})
 		contains(w.t, w.Read("data/Lab/Other.txt"), "a guest's text")
 	}
-
-	// One pass has two places, however often it is shown.
-	crawlers := w.taken("other")
-	greedy := w.sendTo(person, 8, func(i int) string { return editPage + strings.Repeat("&twpc_again=1", i%2) })
-	itsPlaces := func() int { return w.taken("passes") + w.taken("returns") }
-	w.await("most are refused, or wait with the crawler", func() bool { return greedy.answered()+itsPlaces()+w.taken("other") >= 8+crawlers })
-	if places := itsPlaces(); places > 2 {
-		w.t.Errorf("one pass holds %d places", places)
-	}
 	w.release()
 	crawler.wait()
-	greedy.wait()
 
 	var figures struct {
 		Requests map[string]int
@@ -160,7 +167,7 @@ func (w *wiki) crawlAndServePeople() {
 		URLs     []struct{ Name string } `json:"busiest_urls"`
 	}
 	w.must(json.Unmarshal([]byte(w.admin("format=json").Body), &figures))
-	if edit := figures.Scripts["edit"]; edit["refused"] < 13 || edit["waited"] < otherPlaces || edit["rendered"] <= edit["waited"] ||
+	if edit := figures.Scripts["edit"]; edit["refused"] < 13 || edit["waited"] < waitingRoom || edit["rendered"] <= edit["waited"] ||
 		figures.Agents[0].Name != "Crawler/1" || figures.URLs[0].Name != "edit?n;nowysiwyg;probe" || figures.Scripts["view"]["refused"] != 1 || figures.Requests["refused"] != 1 {
 		w.t.Errorf("the figures are %+v", figures)
 	}
@@ -168,31 +175,104 @@ func (w *wiki) crawlAndServePeople() {
 	w.admin("").has("Crawler/1")
 }
 
-func TestPeopleGetPastACrawlerThatKeepsCookies(t *testing.T) {
-	exhaustive(t)
-	w := start(t, setup{install: []string{"--max-renders=1"}})
-	crowds := []*crowd{w.fillGate(1)}
-	const passPlaces = 12
-	for i := 1; w.taken("passes") < passPlaces; i++ {
-		crawler, before := w.Visitor(fmt.Sprint("127.0.1.", i)), w.taken("passes")
-		w.do(crawler, "GET", editPage, "").code(503)
-		c := w.sendTo(crawler, 1, same(editPage+";probe=hold"))
-		w.await("it has a place, or shares another's", func() bool { return w.taken("passes") > before || c.answered() > 0 })
-		crowds = append(crowds, c)
-	}
-
+func TestPeopleGetPastACrawlerWithManyAddresses(t *testing.T) {
+	w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "--warm=off", "--allow=127.0.2.0/24"}})
+	crawler := w.fillGate(1, w.manyAddresses)
+	// A person's first request looks like the crawler's, and is told to come back with a pass.
 	person := w.Visitor("127.0.0.5")
-	w.do(person, "GET", editPage, "").code(503)
-	w.do(person, "GET", editPage, "").code(503).has("twpc_again=1")
-	returned := w.sendTo(person, 1, same(editPage+"&twpc_again=1"))
-	w.await("the person waits", func() bool { return w.taken("returns") > 0 })
-	w.freeSlot()
-	returned.wait()[0].code(200).has("first text")
-
+	w.do(person, "GET", editPage, "", asBrowser).code(503).has("refresh")
+	w.goesNext(crawler, getting(person, editPage, "first text", asBrowser, reload))
+	w.goesNext(crawler, getting(w.Visitor("127.0.2.1"), editPage, "first text", asBrowser))
+	w.goesNext(crawler, getting(w.Visitor("127.0.0.6"), editPage, "first text", "User-Agent: Wget/1"))
 	w.release()
-	for _, c := range crowds {
-		c.wait()
+	crawler.wait()
+}
+
+func TestAnIdleWikiRefusesNoImage(t *testing.T) {
+	w := start(t, setup{install: []string{"--max-renders=2", smallRoom}})
+	w.write("attach", "Lab", "Page", "small.png")
+	w.must(w.Put("pub/Lab/Page/small.png", "an image"))
+	w.hold()
+	const images = 100
+	gallery := w.sendTo(w.guest, images, same("/bin/viewfile/"+page+"?filename=small.png"), asImage, "X-Probe: probe=hold")
+	w.await("all have arrived", func() bool { return w.atGate().Waiting+gallery.answered() >= images-2 })
+	w.release()
+	for _, r := range gallery.wait() {
+		r.code(200).has("an image")
 	}
+}
+
+func TestChangersGetLivePagesWithinTheBoundAndGoFirst(t *testing.T) {
+	w := start(t, setup{install: []string{"--max-renders=2", smallRoom, "--warm=off"}, topics: topics{"Lab/Slow": slowPage}})
+	office := w.Visitor("127.0.0.3")
+	w.must(office.Save("Lab/Other", "second text"))
+	crawler := w.fillGate(2, w.manyAddresses)
+	w.goesNext(crawler, getting(w.Visitor("127.0.0.3"), w.View("Lab/Other"), "second text"))
+	w.release()
+	crawler.wait()
+
+	w.hold()
+	readers := w.sendAs(office, 2+waitingRoom, same("Lab/Slow"))
+	w.awaitWaiting(waitingRoom)
+	if held := len(w.awaitHeld(2)); held != 2 {
+		t.Errorf("%d renders at once", held)
+	}
+	w.release()
+	for _, r := range readers.wait() {
+		r.live("changer").has("slow text")
+	}
+}
+
+func TestARendersOwnRequestsRunOnItsSlot(t *testing.T) {
+	const includer = `before %PROBE{"nested"}% after`
+	w := start(t, setup{install: []string{"--max-renders=2"}, topics: topics{"Lab/A": includer, "Lab/B": includer + uncached}})
+	w.write("attach", "Lab", "Page", "note.txt")
+	w.must(errors.Join(w.Put("pub/Lab/Page/note.txt", "the note"), w.Put("working/probe/nested", "/bin/viewfile/"+page+"?filename=note.txt")))
+	w.get("Lab/B").has("the note")
+	w.hold()
+	readers := w.send(2, func(i int) string { return []string{"Lab/A", "Lab/B"}[i] })
+	w.awaitHeld(2)
+	w.release()
+	for _, r := range readers.wait() {
+		r.code(200).has("the note")
+	}
+}
+
+func TestOverdueWritesHaveABound(t *testing.T) {
+	sampleOnly(t)
+	w := start(t, setup{install: []string{"--max-renders=2", "--render-timeout=1", "--warm=off"}})
+	w.hold()
+	var posts errgroup.Group
+	for i := range 6 {
+		posts.Go(func() error {
+			_, err := w.manyAddresses(i).Do("POST", "/bin/login/"+page+"?probe=hold", "username=x")
+			return err
+		})
+	}
+	bound := gate.Census{Running: 2, Overdue: 2, Waiting: 2}
+	w.await("two are overdue", func() bool { return w.atGate() == bound })
+	// By the time that the next two are overdue as well, they would have let the last two in.
+	w.awaitHeld(4)
+	time.Sleep(1500 * time.Millisecond)
+	if census, held := w.atGate(), len(w.held()); census != bound || held != 4 {
+		t.Errorf("%d scripts run, and the gate has %+v", held, census)
+	}
+	w.release()
+	w.must(posts.Wait())
+}
+
+func TestWaitersLeaveAThirdOfTheWorkersFree(t *testing.T) {
+	w := start(t, setup{notInstalled: true, serving: site.Serving{Workers: 21}})
+	w.install("--max-renders=2", "--warm=off")
+	w.warm(page)
+	w.hold()
+	const connections, places = 40, 14
+	crawler := w.sendTo(w.guest, connections, func(i int) string { return fmt.Sprint("/bin/edit/", page, "?probe=hold;n=", i) })
+	w.await("the rest are refused", func() bool { return crawler.answered() >= connections-places })
+	w.awaitWaiting(places - 2)
+	w.get(page).hit()
+	w.release()
+	crawler.wait()
 }
 
 func (w *wiki) configuration() string {
@@ -200,28 +280,33 @@ func (w *wiki) configuration() string {
 	return string(text)
 }
 
-func TestABrowserGetsPastARefusal(t *testing.T) {
+func TestABrowserGetsPastARefusalToTheSameURL(t *testing.T) {
 	exhaustive(t)
-	w := start(t, setup{install: []string{"--max-renders=1", "--warm=off"}})
-	browser := w.browser()
-	crawler := w.fillGate(1)
-	tab := browser.MustPage()
-	w.must(proto.EmulationSetScriptExecutionDisabled{Value: true}.Call(tab))
-	tab.MustNavigate("http://" + w.Host + "/bin/edit/Lab/Other?nowysiwyg=1")
-	w.await("it has come back with its pass", func() bool { return w.taken("returns") > 0 })
-	w.freeSlot()
-	w.await("it has the page", func() bool {
-		html, _ := tab.HTML()
-		return strings.Contains(html, "other text")
-	})
-	w.release()
-	crawler.wait()
+	for _, noScripts := range []bool{true, false} {
+		w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "--warm=off"}})
+		browser := w.browser()
+		crawler := w.fillGate(1, w.manyAddresses)
+		tab, address, refused := browser.MustPage(), "http://"+w.Host+"/bin/edit/Lab/Other?nowysiwyg=1#part", crawler.answered()
+		w.must(proto.EmulationSetScriptExecutionDisabled{Value: noScripts}.Call(tab))
+		tab.MustNavigate(address)
+		w.await("it has come back with its pass", func() bool { return crawler.answered() > refused })
+		w.freeSlot()
+		w.await("it has the page", func() bool {
+			html, _ := tab.HTML()
+			return strings.Contains(html, "other text")
+		})
+		if shown := tab.MustInfo().URL; shown != address {
+			t.Errorf("the address is %s", shown)
+		}
+		w.release()
+		crawler.wait()
+	}
 }
 
 func TestAFloodOfMadeUpPostsIsBounded(t *testing.T) {
-	w := start(t, setup{install: []string{"--max-renders=2"}})
+	w := start(t, setup{install: []string{"--max-renders=2", smallRoom}})
 	w.hold()
-	const posts, admitted = 60, 2 + 8 + otherPlaces
+	const posts, admitted = 30, 2 + waitingRoom
 	codes := make(chan int, posts)
 	for i := range posts {
 		go func() {
@@ -258,7 +343,7 @@ func TestSlowClientsHoldNoSlotAndWritesAreNeverEnded(t *testing.T) {
 	download, err := http.ReadResponse(bufio.NewReader(open("GET /bin/viewfile/"+page+"?filename=big.bin\r\n\r\n")), nil)
 	w.must(err)
 	defer download.Body.Close()
-	w.await("both are stalled, without a slot", func() bool { return len(w.processes("pcbd")) == 2 && w.taken("slot") == 0 })
+	w.await("both are stalled, without a slot", func() bool { return len(w.processes("pcbd")) == 2 && w.atGate().Running == 0 })
 	_, err = io.WriteString(upload, "TestUser&password=secret")
 	w.must(err)
 	signedIn, err := http.ReadResponse(bufio.NewReader(upload), nil)
@@ -285,7 +370,7 @@ func TestSlowClientsHoldNoSlotAndWritesAreNeverEnded(t *testing.T) {
 	if len(saved) > 0 {
 		t.Fatalf("the write was not held: %v", <-saved)
 	}
-	w.await("its time is up", func() bool { return w.taken("slot") == 0 })
+	w.await("its time is up", func() bool { return w.atGate().Running == 0 })
 	w.release()
 	w.must(<-saved)
 	contains(t, w.Read("data/"+page+".txt"), "late text")

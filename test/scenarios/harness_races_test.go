@@ -74,14 +74,18 @@ func (w *wiki) sendAs(v *site.Visitor, count int, page func(int) string, headers
 func (w *wiki) sendTo(v *site.Visitor, count int, path func(int) string, headers ...string) *crowd {
 	c := &crowd{w: w}
 	for i := range count {
-		c.all.Go(func() {
-			r, err := v.Do("GET", path(i), "", headers...)
-			c.mutex.Lock()
-			defer c.mutex.Unlock()
-			c.replies, c.err = append(c.replies, reply{Reply: r, t: w.t, what: path(i)}), errors.Join(c.err, err)
-		})
+		c.send(v, path(i), headers...)
 	}
 	return c
+}
+
+func (c *crowd) send(v *site.Visitor, path string, headers ...string) {
+	c.all.Go(func() {
+		r, err := v.Do("GET", path, "", headers...)
+		c.mutex.Lock()
+		defer c.mutex.Unlock()
+		c.replies, c.err = append(c.replies, reply{Reply: r, t: c.w.t, what: path}), errors.Join(c.err, err)
+	})
 }
 
 func same(page string) func(int) string { return func(int) string { return page } }

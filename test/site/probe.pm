@@ -60,6 +60,7 @@ my %MACROS = (
     limit    => sub { ENGINE::Func::readFile('/proc/self/limits') =~ /^Max address space +(\d+)/m ? 'limit=' . $1 / 1024 : 'unlimited' },
     redirect => sub { ENGINE::Func::redirectCgiQuery( undef, "http://$ENV{HTTP_HOST}/elsewhere" ); q{} },
     external => sub { ENGINE::Func::getExternalResource("http://$ENV{HTTP_HOST}/pub/outside.txt"); q{} },
+    nested   => sub { _hold(); ENGINE::Func::getExternalResource( "http://$ENV{HTTP_HOST}" . _read('nested') )->content },
     savefile => sub { ENGINE::Func::saveFile( "$folder/counter", rand );                           q{} },
     depend   => sub { PublicCache::addDependency('rates'); _read('rates') },
     expire   => sub { PublicCache::setExpiry(77);          q{} },

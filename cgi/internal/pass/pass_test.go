@@ -17,57 +17,84 @@ func TestSipHashMatchesItsReferenceVector(t *testing.T) {
 	}
 }
 
-func written(f Refusal) *reply.Text {
+func browser() *request.Request {
+	return &request.Request{Method: "GET", Accept: "text/html", Path: "/Web/Topic", Query: "rev=1", Installation: "id"}
+}
+
+// refuse returns the refusal, and gives the request any pass that came with it.
+func refuse(t *testing.T, r *request.Request, now int64) string {
 	text := &reply.Text{Buffer: make([]byte, RefusalSize)}
-	f.Write(text)
-	return text
+	Refusal{Request: r, Key: key, Shown: Read(key, r, now), Now: now * 1e9}.Write(text)
+	if text.Overflow {
+		t.Fatal("the refusal does not fit")
+	}
+	if cookie := regexp.MustCompile(`twpc_pass_id=[^;]*`).FindString(text.String()); cookie != "" {
+		r.Cookies = cookie
+	}
+	return text.String()
+}
+
+func TestAPassIsAReturnOnlySoonAndForTheSameURL(t *testing.T) {
+	r := browser()
+	refuse(t, r, 1000)
+	given := Read(key, r, 1001)
+	if given.Browser == 0 || given.Tries != 1 || Read(key, r, 4599) != (Pass{Browser: given.Browser}) {
+		t.Errorf("the pass is %+v", given)
+	}
+	image := &request.Request{Method: "GET", Accept: "image/*", Path: "/Web/Topic", Installation: "id", Cookies: r.Cookies}
+	if refuse(t, image, 1001); Read(key, image, 1001) != (Pass{Browser: given.Browser}) || image.Cookies != r.Cookies {
+		t.Error("another URL counts as a return, or an image has replaced the pass")
+	}
 }
 
 func TestOnlyAFreshPassOfOursCounts(t *testing.T) {
-	refusal := written(Refusal{Request: &request.Request{Method: "GET"}, Key: key, Holder: 77, Now: 1000}).String()
-	pass := regexp.MustCompile(`twpc_pass_=([^;]*)`).FindStringSubmatch(refusal)[1]
-	if holder, valid := Check(key, pass, 4599); holder != 77 || !valid {
-		t.Errorf("%s gives %d, %t", pass, holder, valid)
-	}
+	r, token := browser(), &reply.Text{Buffer: make([]byte, 64)}
+	refuse(t, r, 1000)
+	AddRenderToken(token, key, 2000, 77, 1)
+	good := Shown(r)
 	for _, c := range []struct {
 		key, pass string
 		now       int64
 	}{
-		{key, pass, 4600}, {"x" + key[1:], pass, 1000}, {"", pass, 1000}, {key, "", 1000},
-		{key, strings.Replace(pass, ".77.", ".78.", 1), 1000}, {key, "9" + pass, 1000},
+		{key, good, 4600}, {"x" + key[1:], good, 1000}, {"", good, 1000}, {key, "", 1000},
+		{key, strings.Replace(good, ".", ".1", 1), 1000}, {key, "9" + good, 1000}, {key, token.String(), 1000},
 	} {
-		if _, valid := Check(c.key, c.pass, c.now); valid {
+		if r.Cookies = "twpc_pass_id=" + c.pass; Read(c.key, r, c.now) != (Pass{}) {
 			t.Errorf("%+v is accepted", c)
+		}
+	}
+	if render, depth, valid := ReadRenderToken(key, token.String(), 1999); render != 77 || depth != 1 || !valid {
+		t.Errorf("the token gives %d, %d, %t", render, depth, valid)
+	}
+	for text, now := range map[string]int64{token.String(): 2000, good: 1000} {
+		if _, _, valid := ReadRenderToken(key, text, now); valid {
+			t.Errorf("%s is taken for a render's token at %d", text, now)
 		}
 	}
 }
 
 func TestARefusalCannotLoop(t *testing.T) {
 	for _, c := range []struct {
-		method           string
-		tries            int64
-		hasPass, returns bool
-	}{{"GET", 0, false, true}, {"GET", 1, false, false}, {"GET", 4, true, true}, {"GET", 5, true, false}, {"POST", 0, false, false}} {
-		text := written(Refusal{Request: &request.Request{Method: c.method}, Key: key, Tries: c.tries, HasPass: c.hasPass})
-		if strings.Contains(text.String(), "refresh") != c.returns {
-			t.Errorf("%+v: %s", c, text)
+		method, accept string
+		cookies        bool
+		returns        int
+	}{{"GET", "text/html", true, maxTries}, {"GET", "text/html", false, 1}, {"GET", "*/*", true, 0}, {"POST", "text/html", true, 0}} {
+		r, returns := browser(), 0
+		for r.Method, r.Accept = c.method, c.accept; returns < 20 && strings.Contains(refuse(t, r, 1000), "refresh"); returns++ {
+			if r.CacheControl = "max-age=0"; !c.cookies {
+				r.Cookies = ""
+			}
+		}
+		if returns != c.returns {
+			t.Errorf("%+v comes back %d times", c, returns)
 		}
 	}
 }
 
-func FuzzAQueryStaysText(f *testing.F) {
-	f.Add(`a="><script>&b='`)
-	f.Add(strings.Repeat("&", mostQuery))
-	plain := written(Refusal{Request: &request.Request{Method: "GET"}}).String()
-	f.Fuzz(func(t *testing.T, query string) {
-		text := written(Refusal{Request: &request.Request{Method: "GET", Query: query}})
-		for _, mark := range []string{"<", `"`, "\n"} {
-			if text.Overflow || strings.Count(text.String(), mark) > strings.Count(plain, mark) {
-				t.Fatalf("%q gives %s", query, text)
-			}
+func TestAnEarlierReleasesCountOfTriesIsCutOff(t *testing.T) {
+	for text, want := range map[string]string{"a=1&twpc_again=2": "a=1", "twpc_again=1": "", "/view?twpc_again=1": "/view", "xtwpc_again=1": "xtwpc_again=1"} {
+		if rest, _ := CutTries(text); rest != want {
+			t.Errorf("%q gives %q", text, rest)
 		}
-		if rest, tries := CutTries(query + "&twpc_again=2"); rest != query || tries != 2 {
-			t.Fatalf("%q gives %q, %d", query, rest, tries)
-		}
-	})
+	}
 }

@@ -6,7 +6,6 @@ use strict;
 use warnings;
 
 use PublicCache::Areas    ();
-use PublicCache::Fetches  ();
 use PublicCache::Forms    ();
 use PublicCache::Link     ();
 use PublicCache::Plugins  ();
@@ -65,7 +64,6 @@ sub _make_up_address {
 sub watch {
     my $engine = $PublicCache::Wiki::engine;
     PublicCache::Plugins::watch();
-    PublicCache::Fetches::watch();
     PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
     PublicCache::Wiki::around( $engine, writeCompletePage => \&_write_page );
     _watch_time_stamp();

@@ -8,8 +8,8 @@ use Digest::MD5 ();
 
 use PublicCache           ();
 use PublicCache::Link     ();
-use PublicCache::Protocol qw($BACKUP $BUILD_VARIABLE $COOKIE_PREFIX $FACT_USER $GUEST_VARIABLE $SIGNED_IN_FOLDER $STANDING_ADMIN
-  $STANDING_GUEST $STANDING_USER $USER_COOKIE $VIEW $WIKI);
+use PublicCache::Protocol qw($BACKUP $BUILD_VARIABLE $COOKIE_PREFIX $FACT_USER $GUEST_VARIABLE $RENDER_VARIABLE $SIGNED_IN_FOLDER
+  $STANDING_ADMIN $STANDING_GUEST $STANDING_USER $USER_COOKIE $VIEW $WIKI);
 use PublicCache::Stamps   ();
 use PublicCache::Tokens   ();
 use PublicCache::Wiki     ();
@@ -61,6 +61,10 @@ sub _hook {
     if ( $ENV{$GUEST_VARIABLE} && $ENV{REQUEST_METHOD} =~ /^(?:GET|HEAD)$/ ) {
         require PublicCache::Guest;
         PublicCache::Guest::watch();
+    }
+    if ( $ENV{$RENDER_VARIABLE} || $ENV{$BUILD_VARIABLE} ) {
+        require PublicCache::Fetches;
+        PublicCache::Fetches::watch();
     }
     if ( $ENV{$BUILD_VARIABLE} ) {
         require PublicCache::Build;

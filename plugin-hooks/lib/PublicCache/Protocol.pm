@@ -8,7 +8,7 @@ use warnings;
 use Exporter ();
 
 # Go sets these variables for the plugin. The first holds one of the build modes.
-our ( $BUILD_VARIABLE, $GUEST_VARIABLE ) = qw(TWPC_BUILD TWPC_GUEST);
+our ( $BUILD_VARIABLE, $GUEST_VARIABLE, $RENDER_VARIABLE ) = qw(TWPC_BUILD TWPC_GUEST TWPC_RENDER);
 our ( $BUILD_PAGE, $BUILD_AREAS, $BUILD_WHOLE ) = qw(page areas whole);
 
 # Perl sets these variables for Go, or passes them on. gate.pl loads nothing, and so spells the first by itself.
@@ -16,6 +16,9 @@ our ( $SCRIPT_VARIABLE, $OFFER_VARIABLE, $TOKEN_VARIABLE ) = qw(TWPC_SCRIPT TWPC
 
 # A build prints these private headers ahead of the wiki's own.
 our ( $PLUGIN_HEADER, $VIEW_HEADER, $REPORT_HEADER ) = qw(X-Twpc-Plugin X-Twpc-View X-Twpc-Page);
+
+# A render's own requests to the site have this header.
+our $RENDER_HEADER = 'Twpc-Render';
 
 # forms.js posts this query to get a form's token.
 our $TOKEN_QUERY = 'twpc_token=1';

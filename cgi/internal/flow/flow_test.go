@@ -1,0 +1,40 @@
+package flow
+
+import (
+	"strings"
+	"testing"
+
+	"twpc/cgi/internal/fair"
+	"twpc/cgi/internal/policy"
+	"twpc/cgi/request"
+)
+
+func claimFrom(address, forwarded string) fair.Claim {
+	r := &request.Request{Method: "GET", RemoteAddr: address, ForwardedFor: forwarded}
+	class := new(policy.Site).Classify(r, "rdiff", "")
+	return Claim(r, &class, Client{}, "", "")
+}
+
+func TestWhichAddressesAreOneNetwork(t *testing.T) {
+	for _, c := range []struct {
+		a, aFor, b, bFor string
+		same             bool
+	}{
+		{a: "192.0.2.1", b: "192.0.2.2"}, {a: "192.0.2.1", b: "::ffff:192.0.2.1", same: true},
+		{a: "2001:db8:1:1::1", b: "2001:db8:1:ffff::2", same: true}, {a: "2001:db8:1::1", b: "2001:db8:2::1"}, {a: "fd00::1", b: "fd00::2"},
+		{a: "192.0.2.1", aFor: "198.51.100.1", b: "192.0.2.1", bFor: "198.51.100.2", same: true},
+		{a: "10.0.0.1", aFor: "198.51.100.1", b: "10.0.0.1", bFor: "198.51.100.2"},
+		{a: "10.0.0.1", aFor: "203.0.113.1, 198.51.100.1", b: "10.0.0.1", bFor: "203.0.113.2, 198.51.100.1", same: true},
+	} {
+		if same := claimFrom(c.a, c.aFor).Network == claimFrom(c.b, c.bFor).Network; same != c.same {
+			t.Errorf("%+v", c)
+		}
+	}
+}
+
+func TestSessionsAreFoundAmongCookies(t *testing.T) {
+	a, b := strings.Repeat("a", 32), strings.Repeat("0b", 16)
+	if got := Sessions("SID=short; TWIKISID=" + a + "; SID=" + strings.Repeat("../", 11) + "; SFOSWIKISID=" + b); got != [maxSessions]string{a, b} {
+		t.Errorf("got %q", got)
+	}
+}
