@@ -125,7 +125,7 @@ func TestLastGoodCopy(t *testing.T) {
 }
 
 func TestLastGoodCopyWhenNoSlotIsFree(t *testing.T) {
-	w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "-t0", "--gate=view"}, topics: topics{"Lab/Slow": slowPage + uncached}})
+	w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "--warm=off", "-t0", "--gate=view"}, topics: topics{"Lab/Slow": slowPage + uncached}})
 	w.warm(page)
 	w.get("Lab/Slow")
 	w.save(page, "second text")

@@ -68,19 +68,12 @@ func (c *Claim) weight() float32 {
 // Add puts a waiting request in a place that NextFree has named. Settle decides what becomes of it.
 // If the gate is contended, the request is added to its flow's history, whether or not it will be served.
 func (t *Table) Add(place int, c *Claim, history *Bucket, now int64) {
-	var inFlow, inNetwork, inClass float32
+	var inFlow, inNetwork float32
 	for i := range t.Used() {
-		e := &t.Entries[i]
-		if e.State != Waiting && e.State != Running || e.Traits&Background != 0 {
-			continue
-		}
-		if e.Network == c.Network {
+		if e := &t.Entries[i]; e.competes() && e.Network == c.Network {
 			if inNetwork++; e.Flow == c.Flow {
 				inFlow++
 			}
-		}
-		if e.Kind == c.Kind && e.Standing == c.Standing {
-			inClass++
 		}
 	}
 	e, cost := Entry{Claim: *c, Since: now, State: Waiting, IsCharged: t.Count(Running)+t.Count(Waiting)+1 >= t.Slots}, float32(0)
@@ -93,7 +86,7 @@ func (t *Table) Add(place int, c *Claim, history *Bucket, now int64) {
 	if usage > maxOfferedUsage {
 		e.Traits &^= CanReturn
 	}
-	e.Load = (1 + inFlow + inNetwork*networkShare) * max(usage/allowance, 1) * (1 + inClass + t.Shedding.of(c, now)) / c.weight()
+	e.Load = (1 + inFlow + inNetwork*networkShare) * max(usage/allowance, 1) / c.weight()
 	t.Put(place, e)
 }
 

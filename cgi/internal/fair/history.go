@@ -64,21 +64,21 @@ func fade(count, age float32) float32 {
 type Shedding struct {
 	// At is when a request last lost its place, and Counts are as they were then.
 	At     int64
-	Counts [Changer + 1][Form + 1]float32
+	Counts byClass
 }
 
-func (s *Shedding) of(c *Claim, now int64) float32 {
-	return fade(s.Counts[min(c.Standing, Changer)][min(c.Kind, Form)], float32(now-s.At)/shedMemory)
+func (s *Shedding) countsAt(now int64) (counts byClass) {
+	for standing := range counts {
+		for kind := range counts[standing] {
+			counts[standing][kind] = fade(s.Counts[standing][kind], float32(now-s.At)/shedMemory)
+		}
+	}
+	return counts
 }
 
 func (s *Shedding) add(c *Claim, now int64) {
-	for standing := range s.Counts {
-		for kind := range s.Counts[standing] {
-			s.Counts[standing][kind] = s.of(&Claim{Standing: Standing(standing), Kind: Kind(kind)}, now)
-		}
-	}
-	s.At = now
-	s.Counts[min(c.Standing, Changer)][min(c.Kind, Form)]++
+	s.Counts, s.At = s.countsAt(now), now
+	*s.Counts.of(c)++
 }
 
 // mix is the last step of SplitMix64.

@@ -3,10 +3,10 @@
 // It is a pure function of a small table and the time, so a simulation can run it. The reader
 // runs it too, on a copy of the table, so nothing here may allocate. Times are Unix milliseconds.
 //
-// Each request is given a load as it arrives. A free slot goes to the least load, waiting lessens
+// Each request has a load. A free slot goes to the least load, waiting lessens
 // a load, and the greatest load is the first to lose its place. The load is a product of three things:
 //
-//   - how many requests its flow has at the gate, which restrains a client with many connections;
+//   - how many requests its flow had at the gate as it came, which restrains a client with many connections;
 //   - how much its flow has lately asked of a busy gate, which restrains a client that never stops;
 //   - how many requests of its kind and standing are there or were just refused, which restrains a crawler with many addresses.
 package fair
@@ -34,6 +34,7 @@ const (
 type Entry struct {
 	Since int64
 	Claim
+	// Load is the part of the load that is the flow's own.
 	Load  float32
 	State State
 	// Becomes is Overdue or Blocked for a request that will give up its slot when that state has room.
