@@ -19,19 +19,22 @@ func (v *visit) pass(o outcome) outcome {
 		return outcome{next: done}
 	}
 	call, isView := v.newCall(o), v.class.Script.Kind == policy.View
+	if call.Job.DiedTooOften() {
+		return unanswered(render.Failing)
+	}
 	if !v.who.Known() {
 		// The body is taken first, so that a slow client does not hold a slot.
-		call.Job.Stdin = forward.TakeBody(v.backend.Tasks.Disk)
+		call.TakeBody()
 		if !v.ticket.Enter() {
 			return unanswered(render.Busy)
 		}
 		v.ticket.AwaitOtherTokens()
-		call.Job.Nice, call.Release = v.ticket.Nice(), v.ticket.SlotReleaser()
+		call.Job.Nice, call.Overdue, call.Blocked = v.ticket.Nice(), v.ticket.SlotReleaser(), v.ticket.SlotReleaser()
 	}
 	v.askedWiki = true
 	answer := call.Run()
 	v.locks.keepFor(done)
-	switch failed, unusable := answer.Failed(v.request.Method); {
+	switch failed, unusable := answer.Failed(); {
 	case answer.Interrupted():
 		return outcome{next: done}
 	case answer.TimedOut():
@@ -45,7 +48,8 @@ func (v *visit) pass(o outcome) outcome {
 }
 
 func (v *visit) newCall(o outcome) forward.Call {
-	call := forward.Call{Job: v.backend.Defaults}
+	// A view is held back, so that a last good copy can stand in if it fails.
+	call := forward.Call{Job: v.backend.Defaults, Budget: forward.NewBudget(v.backend.Tasks.Disk), Streams: v.class.Script.Kind != policy.View}
 	job := &call.Job
 	job.Script, job.Environ = v.script.file, os.Environ()
 	job.Unstoppable = !v.class.Reads || !v.class.Script.OnlyReads || forward.HasBody()
@@ -64,9 +68,6 @@ func (v *visit) newCall(o outcome) forward.Call {
 			forward.Become(v.script.file, call.Headers)
 		}
 		return call
-	}
-	if v.class.Script.Kind != policy.View {
-		call.Spool = v.backend.Tasks.Disk
 	}
 	if v.config.GateAll {
 		job.Environ = append(job.Environ, layout.GuestVariable+"=1")

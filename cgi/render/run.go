@@ -14,8 +14,11 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
+
+	"twpc/cgi/internal/pipes"
 )
 
 // Reasons why a run gave no whole reply.
@@ -32,15 +35,23 @@ type Job struct {
 	Stdin   io.Reader
 	Stderr  io.Writer
 	Nice    int
-	// Timeout is 0 for none.
+	// Timeout is 0 for none. It leaves out the time spent waiting for Stdin and Overflow, if those are slow.
 	Timeout time.Duration
-	// GiveUp, if set, is asked once, at Deadline, whether to end the script as if it had timed out.
+	// Overdue, if set, is called when an unstoppable script passes its timeout.
+	Overdue func()
+	// GiveUp, if set, is asked once, at Deadline, whether to end the script as if it had timed out. It is not asked once output has overflowed.
 	GiveUp   func() bool
 	Deadline time.Time
 	// Limit is the most output that is held in memory.
 	Limit int64
 	// Overflow, if set, is given all the output once it passes the limit; if not, the script is ended.
 	Overflow func() io.Writer
+	// HoldFor, if set, is how long after its first output a script that is still running overflows.
+	HoldFor time.Duration
+	// Ended, if set, is called when a run of the script has ended. A pipe's worth of its output may still be to come.
+	Ended func()
+	// Deaths, if set, counts the runs that ended with ErrDied. The jobs of one request share it.
+	Deaths *int
 	// CutRefreshShort, if set, is called when the script was ended while it refreshed its copy of an LDAP directory.
 	CutRefreshShort func()
 	// Working, if set, is called every second while the script computes, and not while it hangs.
@@ -75,20 +86,27 @@ func (j Job) Run() ([]byte, error) {
 	defer runtime.UnlockOSThread()
 	signalled, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	defer stop()
-	timed, release := context.WithTimeoutCause(signalled, cmp.Or(j.Timeout, math.MaxInt64), ErrTimeout)
-	defer release()
-	ctx, cancel := context.WithCancelCause(timed)
+	ctx, cancel := context.WithCancelCause(signalled)
 	defer cancel(nil)
+	output := &collector{job: j, ctx: ctx, cancel: cancel, clock: startClock(cmp.Or(j.Timeout, math.MaxInt64), func() {
+		if !j.Unstoppable {
+			cancel(ErrTimeout)
+		} else if j.Overdue != nil {
+			j.Overdue()
+		}
+	})}
+	defer output.clock.pause()
 	if j.GiveUp != nil {
 		defer time.AfterFunc(time.Until(j.Deadline), func() {
-			if j.GiveUp() {
-				cancel(ErrTimeout)
-			}
+			output.whileHolding(func() {
+				if j.GiveUp() {
+					cancel(ErrTimeout)
+				}
+			})
 		}).Stop()
 	}
 
-	output := &collector{job: j, cancel: cancel}
-	done, err := j.tryWorker(ctx, output)
+	held, done, err := j.tryWorker(ctx, output)
 	if !done && j.InPlace != nil {
 		if j.Workers != nil {
 			j.Workers.Missed()
@@ -97,37 +115,39 @@ func (j Job) Run() ([]byte, error) {
 		j.InPlace()
 		return nil, ErrInterrupted
 	} else if !done {
-		output.held = nil
 		err = j.runProcess(ctx, output)
+		held, _ = output.take()
+		err = j.noteDeath(ctx, held, err)
 	}
 	switch {
 	case signalled.Err() != nil && !j.Unstoppable:
-		return output.held, ErrInterrupted
-	case errors.Is(context.Cause(ctx), ErrTooLarge), err != nil && ctx.Err() != nil && !j.Unstoppable:
-		return output.held, context.Cause(ctx)
+		return held, ErrInterrupted
+	case errors.Is(context.Cause(ctx), ErrTooLarge), (err != nil || output.cutShort) && ctx.Err() != nil && !j.Unstoppable:
+		return held, context.Cause(ctx)
 	}
-	return output.held, err
+	return held, err
 }
 
 // tryWorker reports whether its result stands. A failure may be the worker's own, so if the job can be done again, it does not.
-func (j Job) tryWorker(ctx context.Context, output *collector) (done bool, err error) {
+func (j Job) tryWorker(ctx context.Context, output *collector) (held []byte, done bool, err error) {
 	if j.Workers == nil {
-		return false, nil
+		return nil, false, nil
 	}
 	running := j.Workers.Start(j, output)
 	if running == nil {
-		return false, nil
+		return nil, false, nil
 	}
 	if !j.Unstoppable {
 		defer context.AfterFunc(ctx, func() { _ = j.kill(running.Group()) })()
 	}
 	defer j.reportProgress(running.Group())()
 	err = running.Wait()
-	if j.Unstoppable || ctx.Err() != nil || output.overflow != nil {
-		return true, err
+	held, passedOn := output.take()
+	if err = j.noteDeath(ctx, held, err); j.Unstoppable || ctx.Err() != nil || passedOn || j.DiedTooOften() {
+		return held, true, err
 	}
-	reply, errReply := Parse(string(output.held))
-	return err == nil && errReply == nil && !reply.Crashed(), err
+	reply, errReply := Parse(string(held))
+	return held, err == nil && errReply == nil && !reply.Crashed(), err
 }
 
 func (j Job) runProcess(ctx context.Context, output *collector) error {
@@ -141,12 +161,12 @@ func (j Job) runProcess(ctx context.Context, output *collector) error {
 	}
 	words := Limited(j.Environ, j.Script)
 	command := exec.CommandContext(ctx, words[0], words[1:]...)
-	command.Dir, command.Env = filepath.Dir(j.Script), j.Environ
-	command.Stdin, command.Stdout, command.Stderr = j.Stdin, output, j.Stderr
+	command.Dir, command.Env, command.Stderr = filepath.Dir(j.Script), j.Environ, j.Stderr
 	command.SysProcAttr = attributes
 	command.Cancel = func() error { return j.kill(command.Process.Pid) }
-	command.WaitDelay = time.Second // for a child that the script left holding its output
-	if err := command.Start(); err != nil {
+	command.WaitDelay = time.Second // for a child that the script left holding its standard error
+	stdout, err := j.start(command, output.clock)
+	if err != nil {
 		return err
 	}
 	defer j.reportProgress(command.Process.Pid)()
@@ -154,10 +174,44 @@ func (j Job) runProcess(ctx context.Context, output *collector) error {
 		// This fails, harmlessly, if we are already nicer than that.
 		_ = syscall.Setpriority(syscall.PRIO_PGRP, command.Process.Pid, j.Nice)
 	}
-	if err := command.Wait(); !errors.Is(err, exec.ErrWaitDelay) {
-		return err
+	var copying sync.WaitGroup
+	defer copying.Wait()
+	copying.Go(func() { pipes.Copy(output, stdout) })
+	err = command.Wait()
+	if pipes.ScriptEnded(stdout); j.Ended != nil {
+		j.Ended()
 	}
-	return nil
+	if errors.Is(err, exec.ErrWaitDelay) {
+		return nil
+	}
+	return err
+}
+
+// start gives the command pipes of its own. With those of os/exec, a slow client would lose the end of its reply, or hold up Wait with its body.
+func (j Job) start(command *exec.Cmd, clock *clock) (stdout *os.File, err error) {
+	stdout, scriptsEnd, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer scriptsEnd.Close()
+	var stdin io.WriteCloser
+	if command.Stdout = scriptsEnd; j.Stdin != nil {
+		stdin, err = command.StdinPipe()
+	}
+	if err == nil {
+		err = command.Start()
+	}
+	if err != nil {
+		stdout.Close()
+		return nil, err
+	}
+	if stdin != nil {
+		go func() {
+			defer stdin.Close()
+			_, _ = io.Copy(stdin, pausingReader{j.Stdin, clock}) // the script need not read it all
+		}()
+	}
+	return stdout, nil
 }
 
 func (j Job) kill(pid int) error {
@@ -192,31 +246,4 @@ func Limited(environ []string, command ...string) []string {
 		return command
 	}
 	return append([]string{"/bin/sh", "-c", `ulimit -S -v "$` + AddressSpaceVariable + `"; exec "$0" "$@"`}, command...)
-}
-
-type collector struct {
-	job      Job
-	cancel   context.CancelCauseFunc
-	held     []byte
-	overflow io.Writer
-}
-
-func (c *collector) Write(data []byte) (int, error) {
-	written := len(data)
-	if c.overflow == nil {
-		c.held = append(c.held, data...)
-		if int64(len(c.held)) <= c.job.Limit {
-			return written, nil
-		}
-		if c.job.Overflow == nil {
-			c.cancel(ErrTooLarge)
-			return 0, ErrTooLarge
-		}
-		c.overflow, data, c.held = c.job.Overflow(), c.held, nil
-	}
-	if _, err := c.overflow.Write(data); err != nil {
-		c.cancel(err)
-		return 0, err
-	}
-	return written, nil
 }

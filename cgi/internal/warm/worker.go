@@ -13,10 +13,10 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
+	"twpc/cgi/internal/pipes"
 	"twpc/cgi/render"
 )
 
@@ -65,7 +65,8 @@ type worker struct {
 	answers *bufio.Reader
 	pipes   []*os.File
 	copying sync.WaitGroup
-	ended   atomic.Bool
+	// ended is the job's Ended.
+	ended func()
 }
 
 func (p Pool) offer(socket string, j render.Job, stdout io.Writer) *worker {
@@ -73,7 +74,7 @@ func (p Pool) offer(socket string, j render.Job, stdout io.Writer) *worker {
 	if err != nil {
 		return nil
 	}
-	w := &worker{control: control, answers: bufio.NewReader(control)}
+	w := &worker{control: control, answers: bufio.NewReader(control), ended: j.Ended}
 	// Perl cannot be sent descriptors without a module that it may lack, so the worker opens these by name.
 	files := filepath.Join(p.folder(), "job-"+rand.Text())
 	defer func() { _, _, _ = os.Remove(files+".in"), os.Remove(files+".out"), os.Remove(files+".err") }()
@@ -89,8 +90,8 @@ func (p Pool) offer(socket string, j render.Job, stdout io.Writer) *worker {
 		w.close()
 		return nil
 	}
-	for i, to := range []io.Writer{stdout, cmp.Or(j.Stderr, io.Discard)} {
-		w.copying.Go(func() { w.copy(to, w.pipes[i]) })
+	for i, to := range []io.Writer{stdout, lenient{cmp.Or(j.Stderr, io.Discard)}} {
+		w.copying.Go(func() { pipes.Copy(to, w.pipes[i]) })
 	}
 	return w
 }
@@ -153,32 +154,26 @@ func (w *worker) Wait() error {
 	defer w.close()
 	var status int
 	_, err := fmt.Fscanln(w.answers, &status)
-	w.ended.Store(true)
 	for _, pipe := range w.pipes {
-		_ = pipe.SetReadDeadline(time.Now().Add(time.Second))
+		pipes.ScriptEnded(pipe)
+	}
+	if w.ended != nil {
+		w.ended()
 	}
 	w.copying.Wait()
 	switch {
 	case err != nil:
-		return fmt.Errorf("the worker died: %w", err)
+		return fmt.Errorf("%w: %w", render.ErrKilled, err)
 	case status != 0:
 		return fmt.Errorf("exit status %d", status)
 	}
 	return nil
 }
 
-// copy passes a pipe's output on. Once the script has ended, it waits only a second for more, since a child may hold the pipe open.
-func (w *worker) copy(to io.Writer, pipe *os.File) {
-	for buffer := make([]byte, 64<<10); ; {
-		if w.ended.Load() {
-			_ = pipe.SetReadDeadline(time.Now().Add(time.Second))
-		}
-		n, err := pipe.Read(buffer)
-		if err != nil {
-			return
-		}
-		if _, err := to.Write(buffer[:n]); err != nil {
-			to = io.Discard // the job's own writer knows of the error, and the script must not block
-		}
-	}
+// lenient drops a writer's errors, so that a full error log does not break the script's pipe.
+type lenient struct{ log io.Writer }
+
+func (l lenient) Write(data []byte) (int, error) {
+	_, _ = l.log.Write(data)
+	return len(data), nil
 }
