@@ -100,6 +100,7 @@ func newVisit(s *cache.Store, r *request.Request, asked script, tries int64) *vi
 	v.locks = newLocks(v.ticket)
 	job := &v.backend.Defaults
 	job.Stderr, job.GiveUp, job.Deadline = os.Stderr, v.hasLastGood, time.Now().Add(min(serverPatience, job.Timeout*5/6))
+	job.Deaths = new(int)
 	if v.who.Known() {
 		job.Nice = 0
 	}
