@@ -36,6 +36,8 @@ sub _hold {
 
 my %FAULTS = (
     crash => sub { kill KILL => $$ },
+    spent => sub { print {*STDERR} "Out of memory!\n"; exit 1 },
+    error => sub { return if !$ENV{TWPC_BUILD}; print "Status: 500\r\nContent-Type: text/plain\r\n\r\nan error page"; exit 1 },
     half  => sub { syswrite STDOUT, "Content-Type: text/html\r\nContent-Length: 5000\r\n\r\n<html>half a page"; kill KILL => $$ },
     flood => sub { print "Content-Type: text/html\r\n\r\n"; 1 while print 'endless ' x 1000 },
     child => sub { my $child = fork; _append( held => $child ) if $child; sleep 120; exit },
@@ -70,11 +72,20 @@ my %MACROS = (
     },
 );
 
+# As an extension's script does, it prints a line, works on, and prints another. Apache would hold back a type that it compresses.
+sub _stream {
+    syswrite STDOUT, "Content-Type: text/event-stream\r\n\r\nbegun " . $MACROS{warmth}->() . "\n";
+    _hold();
+    syswrite STDOUT, "ended\n";
+    exit;
+}
+
 sub initPlugin {
     my $session = $ENGINE::Plugins::SESSION;
     ( $folder, %headers ) = ("$ENGINE::cfg{WorkingDir}/probe");
     srand 1 if $ENGINE::cfg{Probe}{Steady};
     _hold() if ( $ENV{HTTP_X_PROBE} || $ENV{QUERY_STRING} || q{} ) =~ /\bprobe=hold\b/;
+    _stream() if ( $ENV{QUERY_STRING} || q{} ) =~ /\bprobe=stream\b/;
     _append( renders => "$session->{webName}/$session->{topicName} $$" ) if ENGINE::Func::getContext()->{view};
     PublicCache::declareExact() if defined &PublicCache::declareExact;
     PublicCache::declareStateless() if defined &PublicCache::declareStateless;
