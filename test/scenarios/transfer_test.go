@@ -53,8 +53,9 @@ func TestSlowClientsNeverTakeTheLastOfTheDisk(t *testing.T) {
 
 	// The upload is held when its script has started, and so after all that will be spooled of it.
 	w.hold()
-	upload := w.CGI("view", "/"+page, "REQUEST_METHOD=POST", "QUERY_STRING=probe=hold", "CONTENT_TYPE=application/octet-stream", fmt.Sprint("CONTENT_LENGTH=", big.Len()))
-	upload.Stdin = strings.NewReader(big.String())
+	form := "--edge\r\nContent-Disposition: form-data; name=\"filepath\"; filename=\"big.bin\"\r\n\r\n" + big.String() + "\r\n--edge--\r\n"
+	upload := w.CGI("view", "/"+page, "REQUEST_METHOD=POST", "QUERY_STRING=probe=hold", "CONTENT_TYPE=multipart/form-data; boundary=edge", fmt.Sprint("CONTENT_LENGTH=", len(form)))
+	upload.Stdin = strings.NewReader(form)
 	w.must(upload.Start())
 	w.awaitHeld(1)
 	wantFree()
