@@ -8,10 +8,12 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 
+	"twpc/cache/lock"
 	"twpc/test/site"
 )
 
@@ -23,6 +25,17 @@ func (w *wiki) begin(v *site.Visitor, path string) *bufio.Reader {
 	w.must(err)
 	w.t.Cleanup(func() { response.Body.Close() })
 	return bufio.NewReader(response.Body)
+}
+
+// chunksTaken counts those of the host's budget for slow clients.
+func (w *wiki) chunksTaken() (count int) {
+	paths, _ := filepath.Glob(w.cache("locks/gate-*/chunk-*"))
+	for _, path := range paths {
+		if lock.Held(path) {
+			count++
+		}
+	}
+	return count
 }
 
 func TestSlowClientsNeverTakeTheLastOfTheDisk(t *testing.T) {
@@ -66,8 +79,8 @@ func TestSlowClientsNeverTakeTheLastOfTheDisk(t *testing.T) {
 	for range downloads {
 		replies = append(replies, w.begin(w.guest, "/bin/viewfile/"+page+"?filename=big.bin"))
 	}
-	w.await("all are stalled, without a slot", func() bool { return w.taken("slot") == 0 })
-	if wantFree(); w.taken("chunk") == 0 {
+	w.await("all are stalled, without a slot", func() bool { return w.atGate().Running == 0 })
+	if wantFree(); w.chunksTaken() == 0 {
 		t.Error("nothing was spooled")
 	}
 	w.must(w.Visitor("127.0.0.3").Save("Lab/Other", "second text"))
@@ -77,7 +90,7 @@ func TestSlowClientsNeverTakeTheLastOfTheDisk(t *testing.T) {
 			t.Errorf("a download has %d bytes of %d: %v", len(body), big.Len(), err)
 		}
 	}
-	w.await("the budget is free again", func() bool { return w.taken("chunk") == 0 })
+	w.await("the budget is free again", func() bool { return w.chunksTaken() == 0 })
 }
 
 func TestAScriptThatStreamsStillStreams(t *testing.T) {
