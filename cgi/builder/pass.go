@@ -21,19 +21,22 @@ func (v *visit) pass(o outcome) outcome {
 		return outcome{next: done}
 	}
 	call, isView := v.newCall(o), v.class.Script.Kind == policy.View
+	if call.Job.DiedTooOften() {
+		return unanswered(render.Failing)
+	}
 	if !v.who.SkipsGate() {
 		// The body is taken first, so that a slow client does not hold a slot.
-		call.Job.Stdin = forward.TakeBody(v.backend.Tasks.Disk)
+		call.TakeBody()
 		if v.ticket.Enter(gate.MaxWait, nil) != nil {
 			return unanswered(render.Busy)
 		}
 		v.ticket.AwaitOtherTokens()
-		call.Release = v.ticket.Place().MarkOverdue
+		call.Overdue, call.Blocked = v.ticket.Place().MarkOverdue, v.ticket.Place().MarkBlocked
 	}
 	v.ticket.Begin(&call.Job)
 	answer := call.Run()
 	v.locks.keepFor(done)
-	switch failed, unusable := answer.Failed(v.request.Method); {
+	switch failed, unusable := answer.Failed(); {
 	case answer.Interrupted():
 		return outcome{next: done}
 	case answer.TimedOut():
@@ -47,7 +50,8 @@ func (v *visit) pass(o outcome) outcome {
 }
 
 func (v *visit) newCall(o outcome) forward.Call {
-	call := forward.Call{Job: v.backend.Defaults}
+	// A view is held back, so that a last good copy can stand in if it fails.
+	call := forward.Call{Job: v.backend.Defaults, Budget: forward.NewBudget(v.backend.Tasks.Disk), Streams: v.class.Script.Kind != policy.View}
 	job := &call.Job
 	job.Script, job.Environ = v.script.file, os.Environ()
 	job.Unstoppable = !v.class.Reads || !v.class.Script.OnlyReads || forward.HasBody()
@@ -67,9 +71,6 @@ func (v *visit) newCall(o outcome) forward.Call {
 			forward.Become(v.script.file, call.Headers)
 		}
 		return call
-	}
-	if v.class.Script.Kind != policy.View {
-		call.Spool = v.backend.Tasks.Disk
 	}
 	if v.config.GateAll {
 		job.Environ = append(job.Environ, layout.GuestVariable+"=1")

@@ -98,6 +98,7 @@ func newVisit(s *cache.Store, r *request.Request, asked script) *visit {
 	v.locks = newLocks(v.ticket)
 	job := &v.backend.Defaults
 	job.Stderr, job.GiveUp, job.Deadline = os.Stderr, v.hasLastGood, time.Now().Add(min(serverPatience, job.Timeout*5/6))
+	job.Deaths = new(int)
 	if v.client.embedded || s.ServerEdits {
 		r.AcceptEncoding = ""
 	}
