@@ -54,7 +54,7 @@ func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Cla
 	}
 	writeAt(table, fair.Bytes(&history), claim.BucketOffset())
 	writeAt(table, fair.Bytes(&m.gate.Shedding), fair.SheddingOffset)
-	text := reply.Text{Buffer: m.line[:pass.RefusalSize]}
+	text := reply.Text{Buffer: m.file[:pass.RefusalSize]}
 	pass.Refusal{Request: r, Key: key, Shown: who.Pass, Now: nanos}.Write(&text)
 	writeAll(out, &[5]string{text.String()})
 	return true

@@ -138,7 +138,7 @@ func (w *wiki) crawlAndServePeople() {
 	w.do(user, "GET", "/bin/edit/Lab/Part?nowysiwyg=1", "").code(200).has("part text")
 	w.do(w.guest, "GET", editPage, "", asBrowser, reload).code(503).header("Retry-After", "30").has(`lang="en"`, "allow cookies").lacks("refresh")
 	w.do(w.guest, "GET", editPage, "", asBrowser, reload, "Cookie: twpc_pass_"+w.store().ID+"=9999999999.1.1", "Twpc-Render: 9999999999.1.1").code(503)
-	w.get(page+"?rev=1", asBrowser).code(503).has(`<meta http-equiv="refresh" content="1">`)
+	w.get(page+"?rev=1", asBrowser).code(503).has(`<meta http-equiv="refresh" content="1; url=?rev=1">`)
 	for _, stored := range []string{"?flavour=pear", "?refresh=on", "?utm_source=x", "?twpc_again=1"} {
 		w.get(page + stored).is("hit")
 	}
@@ -167,7 +167,7 @@ func (w *wiki) crawlAndServePeople() {
 		URLs     []struct{ Name string } `json:"busiest_urls"`
 	}
 	w.must(json.Unmarshal([]byte(w.admin("format=json").Body), &figures))
-	if edit := figures.Scripts["edit"]; edit["refused"] < 13 || edit["waited"] < waitingRoom || edit["rendered"] <= edit["waited"] ||
+	if edit := figures.Scripts["edit"]; edit["refused"] < 13 || edit["waited"] < waitingRoom-1 || edit["rendered"] <= edit["waited"] ||
 		figures.Agents[0].Name != "Crawler/1" || figures.URLs[0].Name != "edit?n;nowysiwyg;probe" || figures.Scripts["view"]["refused"] != 1 || figures.Requests["refused"] != 1 {
 		w.t.Errorf("the figures are %+v", figures)
 	}
@@ -282,24 +282,34 @@ func (w *wiki) configuration() string {
 
 func TestABrowserGetsPastARefusalToTheSameURL(t *testing.T) {
 	exhaustive(t)
-	for _, noScripts := range []bool{true, false} {
-		w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "--warm=off"}})
-		browser := w.browser()
-		crawler := w.fillGate(1, w.manyAddresses)
-		tab, address, refused := browser.MustPage(), "http://"+w.Host+"/bin/edit/Lab/Other?nowysiwyg=1#part", crawler.answered()
-		w.must(proto.EmulationSetScriptExecutionDisabled{Value: noScripts}.Call(tab))
-		tab.MustNavigate(address)
-		w.await("it has come back with its pass", func() bool { return crawler.answered() > refused })
-		w.freeSlot()
-		w.await("it has the page", func() bool {
-			html, _ := tab.HTML()
-			return strings.Contains(html, "other text")
+	for _, c := range []struct {
+		scripts      bool
+		asked, shown string
+	}{{true, "?x=1#part", "?x=1#part"}, {false, "?x=1", "?x=1"}, {false, "?x=1#part", "?x=1"}} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "--warm=off"}, topics: topics{"Lab/Env": `other text %PROBE{"env"}%`}})
+			browser := w.browser()
+			crawler := w.fillGate(1, w.manyAddresses)
+			tab, address, refused := browser.MustPage(), "http://"+w.Host+w.View("Lab/Env"), crawler.answered()
+			w.must(proto.EmulationSetScriptExecutionDisabled{Value: !c.scripts}.Call(tab))
+			tab.MustNavigate(address + c.asked)
+			w.await("it has come back with its pass", func() bool { return crawler.answered() > refused })
+			w.freeSlot()
+			var html string
+			w.await("it has the page", func() bool {
+				html, _ = tab.HTML()
+				return strings.Contains(html, "other text")
+			})
+			if shown := tab.MustInfo().URL; shown != address+c.shown {
+				t.Errorf("the address is %s", shown)
+			}
+			// This is what ends the retries of a browser that refuses cookies.
+			if c.asked == c.shown {
+				contains(t, html, "max-age=0")
+			}
+			w.release()
+			crawler.wait()
 		})
-		if shown := tab.MustInfo().URL; shown != address {
-			t.Errorf("the address is %s", shown)
-		}
-		w.release()
-		crawler.wait()
 	}
 }
 

@@ -215,7 +215,7 @@ func TestOtherKindsOfPeople(t *testing.T) {
 		person func(int) *client
 		within float64
 	}{
-		"an office at one address": {0, search, func(int) *client { return browser(0) }, 15_000},
+		"an office at one address": {0, search, func(int) *client { return browser(0) }, patience},
 		"an office at the crawler's": {3000, search, func(i int) *client {
 			return &client{network: 1, keepsCookies: true, follows: true, pass: uint32(i + 1)}
 		}, 10_000},

@@ -98,3 +98,19 @@ func TestAnEarlierReleasesCountOfTriesIsCutOff(t *testing.T) {
 		}
 	}
 }
+
+func FuzzAURLStaysText(f *testing.F) {
+	f.Add(`a="><script>&b='`)
+	f.Add(strings.Repeat("&", maxURL))
+	f.Fuzz(func(t *testing.T, text string) {
+		plain, withQuery, withPath := refuse(t, browser(), 1), browser(), browser()
+		withQuery.Query, withPath.Query, withPath.URI = text, "", "/"+text
+		for _, refusal := range []string{refuse(t, withQuery, 1), refuse(t, withPath, 1)} {
+			for _, mark := range []string{"<", `"`, "\n"} {
+				if strings.Count(refusal, mark) != strings.Count(plain, mark) {
+					t.Fatalf("%q gives %s", text, refusal)
+				}
+			}
+		}
+	})
+}

@@ -1,6 +1,8 @@
 package pass
 
 import (
+	"strings"
+
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
@@ -8,8 +10,10 @@ import (
 const (
 	// maxTries is how often a browser comes back by itself.
 	maxTries = 5
+	// maxURL is the longest part of a URL that a refusal repeats.
+	maxURL = 1500
 	// RefusalSize is enough for any refusal.
-	RefusalSize = 1280
+	RefusalSize = 1280 + 5*maxURL
 )
 
 // WouldReturn reports whether a refusal would make the client come back by itself.
@@ -49,8 +53,10 @@ func (f Refusal) Write(text *reply.Text) {
 	text.Add(`<!DOCTYPE html><html lang="en"><head><meta name="viewport" content="width=device-width"><meta name="robots" content="noindex">`)
 	comesBack := hasKey && f.Shown.WouldReturn(r)
 	if comesBack {
-		// Neither names a URL, so the browser keeps its own. The script is for browsers that would only scroll to a #fragment.
-		text.Add(`<meta http-equiv="refresh" content="1"><script>if (location.hash) setTimeout(function () { location.reload() }, 900)</script>`)
+		// Only a script can load a URL again with its #fragment. Without scripts, a refresh that kept the fragment would merely scroll.
+		text.Add(`<script>if (location.hash) setTimeout(function () { location.reload() }, 800)</script><meta http-equiv="refresh" content="1`)
+		addOwnURL(text, r)
+		text.Add(`">`)
 	}
 	text.Add("<title>The wiki is busy</title></head><body><main><h1>The wiki is busy</h1><p>It has more requests than it can answer just now. ")
 	switch {
@@ -64,4 +70,28 @@ func (f Refusal) Write(text *reply.Text) {
 		text.Add("Please reload this page in a moment. If you allow cookies for this site, you will go ahead of the queue.")
 	}
 	text.Add("</p></main></body></html>\n")
+}
+
+// addOwnURL gives only the end of the URL, which keeps the host and the path that the browser asked for.
+func addOwnURL(text *reply.Text, r *request.Request) {
+	path, _, _ := strings.Cut(r.URI, "?")
+	start, end := "; url=?", r.Query
+	if end == "" {
+		start, end = "; url=./", path[strings.LastIndexByte(path, '/')+1:]
+	}
+	if len(end) > maxURL || r.Query == "" && path == "" {
+		return
+	}
+	text.Add(start)
+	for i := range len(end) {
+		const hex = "0123456789ABCDEF"
+		switch c := end[i]; {
+		case c == '&':
+			text.Add("&amp;")
+		case c <= ' ' || c >= 0x7f || c == '"' || c == '\'' || c == '<' || c == '>' || c == '\\' && r.Query == "":
+			text.Add("%", hex[c>>4:c>>4+1], hex[c&15:c&15+1])
+		default:
+			text.Add(end[i : i+1])
+		}
+	}
 }
