@@ -25,6 +25,8 @@ const (
 	page   = "Lab/Big"
 	small  = "Lab/Small"
 	gzipOK = "Accept-Encoding: gzip"
+	// usualWorkers is what Debian gives Apache.
+	usualWorkers = 150
 )
 
 // bigText makes a page of about 400 KB that gzip takes to about 60 KB.
@@ -76,6 +78,15 @@ func (b *bench) fixture(options ...string) fixture {
 		os.WriteFile(filepath.Join(f.Dir, "baseline.c"), []byte(baselineSource), 0o644)))
 	must(site.Run(exec.Command("cc", "-O2", "-DREPLY="+strconv.Quote(f.Path("static/reply")), "-o", f.Path("bin/baseline"), filepath.Join(f.Dir, "baseline.c"))))
 	return f
+}
+
+// serve starts Apache. Any but the usual number of workers are prefork's, as on a small host.
+func (f fixture) serve(workers int) *site.Server {
+	serving := site.Serving{Unlogged: true, Tuned: true}
+	if workers != usualWorkers {
+		serving.Prefork, serving.CGIModule, serving.Extra = true, "cgi", fmt.Sprint("MaxRequestWorkers ", workers)
+	}
+	return must(f.Apache(serving))
 }
 
 // warm builds the big page, and waits for its best compression.

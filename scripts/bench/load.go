@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"twpc/test/site"
@@ -107,6 +108,17 @@ func together(count int, call func(int) error) (errs []error) {
 	}
 	all.Wait()
 	return errs
+}
+
+// inPool is together, with only some of the calls running at a time.
+func inPool(atOnce, count int, call func(int) error) []error {
+	var next atomic.Int64
+	return together(atOnce, func(int) (err error) {
+		for i := int(next.Add(1)) - 1; i < count; i = int(next.Add(1)) - 1 {
+			err = errors.Join(err, call(i))
+		}
+		return err
+	})
 }
 
 func (b *bench) crowd() {

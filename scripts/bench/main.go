@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -20,15 +21,17 @@ type section struct {
 
 var sections = []section{
 	{"process", (*bench).process}, {"misses", (*bench).misses}, {"warm", (*bench).warm}, {"throughput", (*bench).throughput}, {"crowd", (*bench).crowd},
-	{"popular", (*bench).popular}, {"crawl", (*bench).crawl}, {"refusals", (*bench).refusals}, {"edges", (*bench).edges}, {"plugin", (*bench).plugin},
-	{"stock", (*bench).stock}, {"scale", (*bench).scale},
+	{"popular", (*bench).popular}, {"idle", (*bench).idle}, {"crawl", (*bench).crawl}, {"refusals", (*bench).refusals}, {"edges", (*bench).edges},
+	{"plugin", (*bench).plugin}, {"stock", (*bench).stock}, {"scale", (*bench).scale},
 }
 
 // bench is one run. Its helpers panic on an error, which ends the section.
 type bench struct {
-	wiki, programs, chart string
-	visits                int
-	cleanups              []func()
+	wiki, programs, chart  string
+	crawlers, bareCrawlers []string
+	visits, workers        int
+	limit                  time.Duration
+	cleanups               []func()
 }
 
 func main() {
@@ -39,14 +42,19 @@ func main() {
 	}
 	pflag.StringVar(&b.wiki, "wiki", "", "an installed wiki to copy, instead of the sample")
 	pflag.StringVar(&b.chart, "chart", "", "write the chart of throughput to this SVG file")
-	pflag.IntVar(&b.visits, "visits", 20, "how many new guests Chromium plays during a crawl")
+	pflag.StringSliceVar(&b.crawlers, "crawlers", crawlerNames(false), "the crawlers to run")
+	pflag.StringSliceVar(&b.bareCrawlers, "bare", []string{"c"}, "those of them to run without twpc too")
+	pflag.IntVar(&b.visits, "visits", 20, "how many new people visit under each crawler")
+	pflag.DurationVar(&b.limit, "limit", 40*time.Second, "how long those people have in all; the reader and the editor, and a wiki without twpc, have half")
+	pflag.IntVar(&b.workers, "workers", 0, "Apache's workers under every crawler, instead of each one's own number")
 	only := pflag.StringSlice("only", names, "the sections to run")
 	pflag.Parse()
-	for _, name := range *only {
-		if !slices.Contains(names, name) {
-			fmt.Fprintf(os.Stderr, "bench: there is no section %q; choose from %s\n", name, strings.Join(names, ", "))
-			os.Exit(2)
-		}
+	checkChoices("only", *only, names)
+	checkChoices("crawlers", b.crawlers, crawlerNames(false))
+	checkChoices("bare", b.bareCrawlers, crawlerNames(true))
+	if b.visits < 1 || b.limit < time.Second || b.workers < 0 {
+		fmt.Fprintln(os.Stderr, "bench: give --visits at least 1, --limit at least 1s, and --workers no negative number")
+		os.Exit(2)
 	}
 	b.programs = must(site.TempDir())
 	check(site.Build(b.programs))
@@ -59,6 +67,15 @@ func main() {
 	}
 	_ = os.RemoveAll(b.programs)
 	os.Exit(code)
+}
+
+func checkChoices(flag string, given, choices []string) {
+	for _, name := range given {
+		if !slices.Contains(choices, name) {
+			fmt.Fprintf(os.Stderr, "bench: --%s cannot be %q; choose from %s\n", flag, name, strings.Join(choices, ", "))
+			os.Exit(2)
+		}
+	}
 }
 
 func (b *bench) attempt(s section) (ok bool) {
