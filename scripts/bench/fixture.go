@@ -84,7 +84,7 @@ func (b *bench) fixture(options ...string) fixture {
 func (f fixture) serve(workers int) *site.Server {
 	serving := site.Serving{Unlogged: true, Tuned: true}
 	if workers != usualWorkers {
-		serving.Prefork, serving.CGIModule, serving.Extra = true, "cgi", fmt.Sprint("MaxRequestWorkers ", workers)
+		serving.Workers, serving.CGIModule = workers, "cgi"
 	}
 	return must(f.Apache(serving))
 }
