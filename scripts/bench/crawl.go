@@ -119,7 +119,7 @@ func (r *crawlRun) withoutTwpc(c crawler) {
 		attempts = visitors.visit(r.visits, peopleAtOnce, r.limit/2)
 		both.Wait()
 	})
-	note(name+"the page that was a hit", "the median of %d is %.1f s", len(views), quantile(views, 0.5)/1000)
+	note(name+"the page that was a hit", "the median of %d is %.1f s; a request is given up after %v", len(views), quantile(views, 0.5)/1000, patience)
 	note(name+"an editor's edit and save", "%.1f s", quantile(edits, 0.5)/1000)
 	for i := range acts {
 		result, _ := summarise(attempts[i], visitors.goals[i], 0)

@@ -57,7 +57,7 @@ func crawlerNames(bounded bool) (names []string) {
 	return slices.Sorted(slices.Values(names))
 }
 
-// start crawls until stop is called. That stops the server too, which ends the requests that are still open.
+// start crawls until stop is called. That kills the server too, which ends the requests that are still open.
 func (c crawler) start(m siteMap, server *site.Server) (stop func() (answered, refused int64)) {
 	visitors := make([]*site.Visitor, c.addresses)
 	for i := range visitors {
@@ -101,7 +101,7 @@ func (c crawler) start(m siteMap, server *site.Server) (stop func() (answered, r
 	return sync.OnceValues(func() (int64, int64) {
 		ended.Store(true)
 		defer all.Wait()
-		defer server.Stop()
+		defer server.Kill()
 		return answered.Load(), refused.Load()
 	})
 }

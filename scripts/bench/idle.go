@@ -39,7 +39,7 @@ func (b *bench) idle() {
 		// A slow wiki takes minutes over this. Once it has taken longer than twpc did, the answer is known.
 		server := without.serve(usualWorkers)
 		bare := g.visit(without, max(b.limit/2, ours.took+time.Second))
-		server.Stop()
+		server.Kill()
 		result := fmt.Sprintf("%.2fx (%.1f s, %.1f s)", ours.took.Seconds()/bare.took.Seconds(), ours.took.Seconds(), bare.took.Seconds())
 		if bare.loaded < requests {
 			result = fmt.Sprintf("under %s; by then the bare wiki had sent %d of %d", result, bare.loaded, requests)
