@@ -9,19 +9,23 @@ import (
 	"time"
 )
 
+const accept = "HTTP_ACCEPT=text/html,*/*;q=0.8"
+
 // refusals compares the processor time of whole processes, while the gate is full.
 func (b *bench) refusals() {
 	f := b.fixture("-q", "--max-renders=1", "--max-waiting=1")
 	defer f.fillGate()()
 	cpu := func(status, script, page, query string) func() float64 {
 		return func() float64 {
-			c := f.CGI(script, "/"+page, "QUERY_STRING="+query, "HTTP_ACCEPT_ENCODING=gzip", "HTTP_ACCEPT=text/html,*/*;q=0.8")
+			c := f.CGI(script, "/"+page, "QUERY_STRING="+query, "HTTP_ACCEPT_ENCODING=gzip", accept)
 			if output := must(c.Output()); !strings.Contains(string(output), "Status: "+status) {
 				panic(fmt.Sprintf("%s of %s did not give %s: %.300q", script, page, status, output))
 			}
 			return (c.ProcessState.UserTime() + c.ProcessState.SystemTime()).Seconds() * 1000
 		}
 	}
+	// A client that has asked for little could take the waiting request's place with a request of another kind.
+	inTurn(100, cpu("503", "view", page, "rev=1"))
 	ms := inTurn(200, cpu("200", "view", page, ""), cpu("503", "view", page, "rev=1"), cpu("503", "view", small, ""), cpu("503", "edit", page, ""))
 	const measure, format = "the processor time of refusing %s, against a hit", "%.2fx (%.2f ms, %.2f ms)"
 	for i, what := range []string{"a view with parameters", "a view of a cold page"} {
@@ -31,7 +35,6 @@ func (b *bench) refusals() {
 }
 
 // fillGate sends requests that stop at the probe plugin's barrier, or wait behind it, until one is refused.
-// They come from the address of those that are measured, which therefore cannot take their places.
 func (f fixture) fillGate() (release func()) {
 	check(errors.Join(f.Put("working/probe/held", ""), f.Put("working/probe/hold", "")))
 	var all sync.WaitGroup
@@ -43,7 +46,7 @@ func (f fixture) fillGate() (release func()) {
 	replies := make(chan []byte, mostRequests)
 	for n := range mostRequests {
 		all.Go(func() {
-			output, _ := f.CGI("view", "/"+page, fmt.Sprint("QUERY_STRING=probe=hold;n=", n)).Output()
+			output, _ := f.CGI("view", "/"+page, fmt.Sprint("QUERY_STRING=probe=hold;n=", n), accept).Output()
 			replies <- output
 		})
 		select {
