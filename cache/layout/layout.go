@@ -62,6 +62,9 @@ const (
 	Spool = "spool"
 )
 
+// RetiredPrefix begins the name of a folder of last good copies. It lies beside the generation, so that moving pages there needs no space.
+const RetiredPrefix = "retired-"
+
 // ElsewherePrefix, followed by the installation's id, names the cache's folder in --cache-dir.
 const ElsewherePrefix = "twpc-"
 
@@ -93,6 +96,8 @@ const (
 	Identity = ".tx"
 	// Variants is the folder for a page's other origins, languages and parameters.
 	Variants = ".v"
+	// Dependencies is the file with a page's name and dependencies. The file's time is when the page was last read.
+	Dependencies = ".dep"
 )
 
 // Page names within these limits are used as file names; longer ones are hashed.

@@ -139,7 +139,7 @@ func (l *Locked) link(b *Build) error {
 	}
 	slices.Sort(dependencies)
 	lines := append([]string{page}, slices.Compact(dependencies)...)
-	if err := c.Disk.WriteFile(pageStem(page)+depEnding, []byte(strings.Join(lines, "\n"))); err != nil {
+	if err := c.Disk.WriteFile(pageStem(page)+layout.Dependencies, []byte(strings.Join(lines, "\n"))); err != nil {
 		return err
 	}
 	for _, e := range b.Entries {

@@ -109,7 +109,7 @@ func (c *Cache) dropPage(page, retireTo string) (err error) {
 	if err != nil {
 		return err
 	}
-	return c.Disk.Remove(pageStem(page) + depEnding)
+	return c.Disk.Remove(pageStem(page) + layout.Dependencies)
 }
 
 func (c *Cache) dropVariant(key Key, retireTo string) (err error) {

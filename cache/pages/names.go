@@ -18,8 +18,6 @@ const (
 	Uncacheable = ".nc"
 	// Dynamic holds a page with dirty areas.
 	Dynamic = ".dyn"
-	// depEnding is for the file with a page's name and dependencies. The file's time is when the page was last read.
-	depEnding = ".dep"
 )
 
 // replyEndings are the endings of all the files that one variant of a page can have.

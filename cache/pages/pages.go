@@ -120,11 +120,11 @@ func (c *Cache) readAt(stem string, key Key, endings []string) (entry.Entry, str
 
 // Dependencies returns what the page depended on when it was last built.
 func (c *Cache) Dependencies(page string) []string {
-	return strings.Split(c.Disk.Read(pageStem(page)+depEnding), "\n")[1:]
+	return strings.Split(c.Disk.Read(pageStem(page)+layout.Dependencies), "\n")[1:]
 }
 
 // Has reports whether any variant of the page is stored.
-func (c *Cache) Has(page string) bool { return c.Disk.Has(pageStem(page) + depEnding) }
+func (c *Cache) Has(page string) bool { return c.Disk.Has(pageStem(page) + layout.Dependencies) }
 
 // Variants lists the keys under which the page has files.
 func (c *Cache) Variants(page string) []Key {
@@ -139,7 +139,7 @@ func (c *Cache) Variants(page string) []Key {
 
 // Touch records that the page was read, which puts it last in line for trimming.
 func (c *Cache) Touch(page string) {
-	name, now := pageStem(page)+depEnding, c.Disk.Now()
+	name, now := pageStem(page)+layout.Dependencies, c.Disk.Now()
 	// Only a file's owner may choose its time, so anyone else writes the file again.
 	if os.IsPermission(os.Chtimes(c.Disk.Path(name), now, now)) {
 		_ = c.Disk.WriteFile(name, []byte(c.Disk.Read(name)))

@@ -12,16 +12,13 @@ import (
 	"twpc/cache/layout"
 )
 
-// retiredPrefix begins the name of a folder beside the generation, so that moving pages there needs no space.
-const retiredPrefix = "retired-"
-
 // keepRetired is how long a last good copy lasts: enough for a wiki that breaks overnight.
 const keepRetired = 24 * time.Hour
 
 // maxRetired is the most folders that LastGood searches.
 const maxRetired = 64
 
-func newRetiredName(now time.Time) string { return retiredPrefix + disk.StampedName(now) }
+func newRetiredName(now time.Time) string { return layout.RetiredPrefix + disk.StampedName(now) }
 
 // retirementFolder returns the folder that single pages are retired to. A new one is begun each hour.
 func (c *Cache) retirementFolder() string {
@@ -45,7 +42,7 @@ func (c *Cache) retire(from, name, folder string) error {
 // retired lists the folders of retired pages, the newest first. Expired ones are too old or too many to be searched.
 func (c *Cache) retired() (usable, expired []string) {
 	for _, name := range slices.Backward(c.Disk.Names(".")) {
-		stamp, ok := strings.CutPrefix(name, retiredPrefix)
+		stamp, ok := strings.CutPrefix(name, layout.RetiredPrefix)
 		if !ok {
 			continue
 		}

@@ -64,7 +64,7 @@ func (c *Cache) expire(key Key, timer, retireTo string) error {
 			return err
 		}
 		if key.Variant == "" && len(c.Variants(key.Page)) == 1 {
-			_ = os.Remove(c.Disk.Path(pageStem(key.Page) + depEnding))
+			_ = os.Remove(c.Disk.Path(pageStem(key.Page) + layout.Dependencies))
 		}
 	}
 	return c.Disk.Remove(timersDir + "/" + timer)

@@ -48,12 +48,12 @@ func (c *Cache) Measure() (usage Usage) {
 			stem = pageStem(page)
 		}
 		switch {
-		case strings.HasPrefix(name, retiredPrefix):
+		case strings.HasPrefix(name, layout.RetiredPrefix):
 			usage.Retired += size
 		case strings.HasPrefix(name, layout.Pages+"/") && ending != "":
 			sizes[stem] += size
 			servable[stem] = servable[stem] || strings.HasSuffix(name, layout.Gzip) || strings.HasSuffix(name, Dynamic)
-			if "."+ending == depEnding {
+			if "."+ending == layout.Dependencies {
 				page := strings.TrimPrefix(stem, layout.Pages+"/")
 				if !layout.Plain(page) {
 					page, _, _ = strings.Cut(c.Disk.Read(name), "\n")

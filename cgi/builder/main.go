@@ -60,7 +60,7 @@ func Main(args []string) int {
 		if asked.gated {
 			headers = ""
 		}
-		forward.Become(cmp.Or(asked.file, findWiki()), headers)
+		forward.Become(cmp.Or(asked.file, findWiki()), headers, os.Environ())
 	}
 	return 0
 }
@@ -103,7 +103,7 @@ func command(name string, args []string) int {
 	case joined == "--version":
 		fmt.Println("twpc", layout.Version)
 	case name != layout.Builder:
-		forward.Become(findWiki(), "", args...)
+		forward.Become(findWiki(), "", os.Environ(), args...)
 		return 1
 	default:
 		return runTask(args)

@@ -3,7 +3,6 @@ package builder
 import (
 	"os"
 	"slices"
-	"strings"
 
 	"twpc/cache/layout"
 	"twpc/cgi/gate"
@@ -49,9 +48,9 @@ func (v *visit) pass(o outcome) outcome {
 	return outcome{next: done}
 }
 
-func (v *visit) newCall(o outcome) forward.Call {
+func (v *visit) newCall(o outcome) *forward.Call {
 	// A view is held back, so that a last good copy can stand in if it fails.
-	call := forward.Call{Job: v.backend.Defaults, Budget: forward.NewBudget(v.backend.Tasks.Disk), Streams: v.class.Script.Kind != policy.View}
+	call := &forward.Call{Job: v.backend.Defaults, Budget: forward.NewBudget(v.backend.Tasks.Disk), Streams: v.class.Script.Kind != policy.View}
 	job := &call.Job
 	job.Script, job.Environ = v.script.file, os.Environ()
 	job.Unstoppable = !v.class.Reads || !v.class.Script.OnlyReads || forward.HasBody()
@@ -67,8 +66,7 @@ func (v *visit) newCall(o outcome) forward.Call {
 		// Nothing limits a member, so the builder need not stay unless a worker takes the job.
 		job.Timeout, job.GiveUp, job.InPlace = 0, nil, func() {
 			v.client.count(o)
-			_ = os.Setenv(layout.RenderVariable, strings.TrimPrefix(call.Job.Environ[len(call.Job.Environ)-1], layout.RenderVariable+"="))
-			forward.Become(v.script.file, call.Headers)
+			forward.Become(v.script.file, call.Headers, call.Job.Environ)
 		}
 		return call
 	}

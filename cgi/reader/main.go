@@ -35,7 +35,7 @@ func Main(argv, envp **byte) {
 	}
 	// Under another name, such as a viewauth that links here, the wiki must answer.
 	if loaded && r.Gateway != "" && strings.TrimSuffix(name, s.suffix) == layout.View {
-		if class := s.classify(&r, layout.View); serve(m, &s, &r, &class, 1) || !r.Offered && refuse(m, &s, &r, &class, 1) {
+		if class := s.classify(&r, layout.View); serve(m, &s, &r, &class, 1) || class.NeedsOwnRender() && refuse(m, &s, &r, &class, "", 1) {
 			exit(0)
 		}
 	}
@@ -51,7 +51,7 @@ func gateScript(m *memory, folder string, s *settings, r *request.Request, loade
 	case script == "":
 		writeAll(1, &[5]string{reply.NotAScript})
 		exit(0)
-	case loaded && refuse(m, s, r, &class, 1):
+	case loaded && refuse(m, s, r, &class, "", 1):
 		exit(0)
 	case loaded && obstacle(m, s) == "":
 		execute(m.join(folder, layout.Builder), argv, envp)

@@ -40,8 +40,8 @@ type opened struct {
 	fd, size int
 }
 
-// serve answers the request on descriptor out if it is a plain hit. If not, it
-// writes nothing and returns false.
+// serve answers the request on descriptor out if it is a plain hit, or a cold page
+// that the gate would refuse. If not, it writes nothing and returns false.
 func serve(m *memory, s *settings, r *request.Request, class *policy.Class, out int) bool {
 	if !class.IsPlainView() || s.verbose == on {
 		return false
@@ -62,7 +62,7 @@ func serve(m *memory, s *settings, r *request.Request, class *policy.Class, out 
 		status = reply.Collapsed
 	}
 	if !found {
-		return false
+		return refuse(m, s, r, class, page, out)
 	}
 	sent := (!class.Query.Stamped || !reply.ReadsTimeStamp(&e.Entry)) && send(m, s, r, &e, status, page, class.Visitor.Address, out)
 	release(e.fd)
@@ -138,9 +138,8 @@ func find(m *memory, s *settings, r *request.Request, page string, origin reques
 		variant.Add(layout.Variants, "/")
 		reply.AddVariant(&variant, origin, language)
 	}
-	root := [...]string{s.root, "", ""}
+	root := s.pagesRoot()
 	if s.cacheDir != "" {
-		root = [...]string{s.cacheDir, "/" + layout.ElsewherePrefix, s.id}
 		// After a reboot, anyone could have made a folder of that name in /dev/shm.
 		owner := reply.Text{Buffer: m.line[:]}
 		owner.AddNumber(ownerOf(m.join(root[:]...)))

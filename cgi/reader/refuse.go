@@ -1,6 +1,7 @@
 package reader
 
 import (
+	"strings"
 	"syscall"
 
 	"twpc/cache/layout"
@@ -12,23 +13,23 @@ import (
 	"twpc/cgi/request"
 )
 
-// refuse answers a guest's request that needs a render of its own, if the gate would refuse it. If not, it
-// writes nothing and returns false. It reads the gate's table without the lock, which at worst misjudges one request.
-func refuse(m *memory, s *settings, r *request.Request, class *policy.Class, out int) bool {
-	if s.gateAll != on || !class.Reads || !class.NeedsOwnRender() || !isOnlyAGuest(r, class) || r.Embedded(s.viewURL) {
+// refuse answers a guest's request that needs a render, if the gate would refuse it. If not, it writes nothing and returns false.
+// It reads the gate's table without the lock, which at worst misjudges one request. The page is empty unless it is a cold one.
+func refuse(m *memory, s *settings, r *request.Request, class *policy.Class, page string, out int) bool {
+	if s.gateAll != on || !class.Reads || r.Offered || !isOnlyAGuest(r, class) || r.Embedded(s.viewURL) {
 		return false
 	}
-	table, err := open(m.join(s.root, "/", layout.Locks, "/", layout.GatePrefix, hostName(m.name[:]), "/", layout.GateTable),
+	table, err := open(m.join(s.root, "/", layout.Locks, "/", layout.GatePrefix, hostName(m.line[:]), "/", layout.GateTable),
 		syscall.O_RDWR|syscall.O_NOFOLLOW|syscall.O_NONBLOCK)
 	if err != 0 {
 		return false
 	}
-	refused := refuseByTable(m, s, r, class, table, out)
+	refused := refuseByTable(m, s, r, class, page, table, out)
 	release(table)
 	return refused
 }
 
-func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Class, table, out int) bool {
+func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Class, page string, table, out int) bool {
 	script, client := class.Script.Name, class.Visitor.Address
 	if !readTable(&m.gate, table) || m.gate.Count(fair.Waiting) == 0 {
 		return false
@@ -40,7 +41,8 @@ func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Cla
 	claim := flow.Claim(r, class, who, s.trustedProxies, s.allowed)
 	var history fair.Bucket
 	readAt(table, fair.Bytes(&history), claim.BucketOffset())
-	if len(key) != pass.KeySize || !m.gate.WouldRefuse(&claim, &history, nanos/1e6) || hasRecord(m, s, client) {
+	if len(key) != pass.KeySize || !m.gate.WouldRefuse(&claim, &history, nanos/1e6) ||
+		page == "" && hasRecord(m, s, client) || page != "" && mayHaveCopy(m, s, page) {
 		return false
 	}
 	line := reply.Text{Buffer: m.line[:]}
@@ -84,4 +86,23 @@ func wikiSession(m *memory, s *settings, r *request.Request) string {
 		}
 	}
 	return ""
+}
+
+// mayHaveCopy reports whether the builder might have something better than a refusal for a cold page, such as a last good copy.
+func mayHaveCopy(m *memory, s *settings, page string) bool {
+	root := s.pagesRoot()
+	if exists(m.join(root[0], root[1], root[2], "/", layout.Pages, "/", page, layout.Dependencies)) {
+		return true
+	}
+	names, whole := listFolder(m.join(root[:]...), m.file[:16<<10])
+	for ; names != ""; names = names[1:] {
+		if strings.HasPrefix(names, layout.RetiredPrefix) {
+			folder, _, _ := strings.Cut(names, "\x00")
+			if exists(m.join(root[0], root[1], root[2], "/", folder, "/", page, layout.Identity)) ||
+				exists(m.join(root[0], root[1], root[2], "/", folder, "/", page, layout.Variants)) {
+				return true
+			}
+		}
+	}
+	return !whole
 }

@@ -34,7 +34,7 @@ func TestARefusalAllocatesNothingAndIsCountedOnce(t *testing.T) {
 	refused, asked := 0, 0
 	allocations := testing.AllocsPerRun(200, func() {
 		class := s.classify(r, layout.View)
-		if asked++; refuse(&static, s, r, &class, int(out.Fd())) {
+		if asked++; refuse(&static, s, r, &class, "", int(out.Fd())) {
 			refused++
 		}
 	})

@@ -57,3 +57,11 @@ func (s *settings) classify(r *request.Request, script string) policy.Class {
 	query, _ := pass.CutTries(r.Query)
 	return site.Classify(r, script, query)
 }
+
+// pagesRoot returns the parts of the path of the folder that holds the pages.
+func (s *settings) pagesRoot() [3]string {
+	if s.cacheDir == "" {
+		return [3]string{s.root}
+	}
+	return [3]string{s.cacheDir, "/" + layout.ElsewherePrefix, s.id}
+}

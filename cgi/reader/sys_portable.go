@@ -61,6 +61,9 @@ func readAt(fd int, buffer []byte, offset int) int {
 
 func writeAt(fd int, data []byte, offset int) { _, _ = syscall.Pwrite(fd, data, int64(offset)) }
 
+// listFolder leaves this to the builder, which costs little more here.
+func listFolder(*byte, []byte) (records string, whole bool) { return "", false }
+
 func allocate(length int) []byte {
 	if length > largestFile {
 		return nil

@@ -82,6 +82,20 @@ func transferAt(call uintptr, fd int, buffer []byte, offset int) int {
 	return orZero(n, err)
 }
 
+// listFolder returns the kernel's records of a folder's entries, in which each name ends with a zero byte.
+func listFolder(path *byte, buffer []byte) (records string, whole bool) {
+	fd, err := open(path, syscall.O_RDONLY|syscall.O_DIRECTORY)
+	if err != 0 {
+		return "", false
+	}
+	length, n := 0, uintptr(1)
+	for ; n > 0 && err == 0 && length < len(buffer); length += orZero(n, err) {
+		n, _, err = syscall.RawSyscall(syscall.SYS_GETDENTS64, uintptr(fd), uintptr(unsafe.Pointer(&buffer[length])), uintptr(len(buffer)-length))
+	}
+	release(fd)
+	return unsafe.String(&buffer[0], length), n == 0
+}
+
 func allocate(length int) []byte {
 	if length > largestFile {
 		return nil

@@ -223,8 +223,8 @@ func (j Job) kill(pid int) error {
 	return err
 }
 
-// Exec replaces this process with the script. It returns only on failure.
-func Exec(script string, args []string) error {
+// ExecWith replaces this process with the script. It returns only on failure.
+func ExecWith(environ []string, script string, args []string) error {
 	// TWiki finds its libraries from the working directory.
 	if err := os.Chdir(filepath.Dir(script)); err != nil {
 		return err
@@ -233,8 +233,8 @@ func Exec(script string, args []string) error {
 	if err := syscall.Access(script, execute); err != nil {
 		return err
 	}
-	words := append(Limited(os.Environ(), script), args...)
-	return syscall.Exec(words[0], words, os.Environ())
+	words := append(Limited(environ, script), args...)
+	return syscall.Exec(words[0], words, environ)
 }
 
 // AddressSpaceVariable holds the limit, in KB, that twpc has lifted for itself and that the wiki must keep.

@@ -10,9 +10,6 @@ import (
 	"twpc/test/site"
 )
 
-// settling is how long a crawl runs before anything is measured, so that its queues have formed.
-const settling = 15 * time.Second
-
 // crawl measures how people fare under each crawler, and then under some of them without twpc.
 func (b *bench) crawl() {
 	if b.wiki == "" {
@@ -85,7 +82,7 @@ func (r *crawlRun) withTwpc(c crawler) {
 
 	stop := c.start(siteMap{f, r.links}, server)
 	defer stop()
-	time.Sleep(settling)
+	time.Sleep(c.settling)
 	most := f.mostRenders(func() {
 		hits, edits := f.regulars(r.editor, r.limit/2)
 		p99, idle := quantile(hits, 0.99), quantile(r.idleHits, 0.99)
@@ -110,7 +107,7 @@ func (r *crawlRun) withoutTwpc(c crawler) {
 	editor, visitors := f.editor(), &people{fixture: f, goals: r.people.goals}
 	stop := c.start(siteMap{f, r.links}, server)
 	defer stop()
-	time.Sleep(settling)
+	time.Sleep(c.settling)
 	var views, edits []float64
 	var attempts [len(acts)][]attempt
 	most := f.mostRenders(func() {

@@ -125,10 +125,13 @@ func TestLastGoodCopy(t *testing.T) {
 }
 
 func TestLastGoodCopyWhenNoSlotIsFree(t *testing.T) {
-	w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "--warm=off", "-t0", "--gate=view"}, topics: topics{"Lab/Slow": slowPage + uncached}})
+	w := start(t, setup{install: []string{"--max-renders=1", smallRoom, "--warm=off", "-t0"}, topics: topics{"Lab/Slow": slowPage + uncached}})
 	w.warm(page)
 	w.get("Lab/Slow")
 	w.save(page, "second text")
+	// Under -t0 an author is a changer for no time at all.
+	author := w.Visitor("127.0.0.3")
+	w.must(author.Save(page, "third text"))
 	w.hold()
 	const admitted = 1 + waitingRoom
 	queue := w.send(admitted+1, same("Lab/Slow"))
@@ -137,9 +140,6 @@ func TestLastGoodCopyWhenNoSlotIsFree(t *testing.T) {
 	w.await("a stale copy is served", func() bool { return w.get(page).Cache == "hit; ttl=-1; detail=stale-busy" })
 	w.get("Lab/Other").code(503)
 
-	// Under -t0 an author is a changer for no time at all.
-	author := w.Visitor("127.0.0.3")
-	w.must(author.Save(page, "third text"))
 	refused := queue.answered()
 	own := w.sendAs(author, 1, same(page))
 	w.await("the author has a place", func() bool { return queue.answered() > refused })

@@ -108,11 +108,11 @@ func (a Answer) Failed() (failed, unusable bool) {
 func (a Answer) Send() { a.sender.finish(a.output) }
 
 // Become replaces this process with the script, whose headers follow on from those given.
-func Become(script, headers string, args ...string) {
+func Become(script, headers string, environ []string, args ...string) {
 	fmt.Print(headers)
-	err := render.Exec(script, args)
+	err := render.ExecWith(environ, script, args)
 	if strings.HasPrefix(filepath.Base(script), layout.Wiki) || filepath.Base(script) == layout.Backup {
-		err = errors.Join(err, render.Exec(filepath.Join(filepath.Dir(script), layout.Backup), args))
+		err = errors.Join(err, render.ExecWith(environ, filepath.Join(filepath.Dir(script), layout.Backup), args))
 	}
 	fmt.Fprintf(os.Stderr, "twpc: cannot start %s: %v; run twpc's ./install --check\n", script, err)
 	fmt.Print("Status: 500 Internal Server Error\r\nContent-Type: text/plain\r\n\r\ntwpc cannot start the wiki's view script.\n")
