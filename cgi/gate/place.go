@@ -93,6 +93,9 @@ func (p *Place) HasSlot() bool { return p != nil && !p.started.IsZero() }
 // GoesFirst reports whether the request's render should have the processor before those of other guests.
 func (p *Place) GoesFirst() bool { return p == nil || p.entry.GoesFirst }
 
+// IsHeavy reports whether the request's flow has asked for far more than a visit needs.
+func (p *Place) IsHeavy() bool { return p != nil && p.entry.IsHeavy }
+
 // Wait returns nil when the request has a slot. Otherwise it gives up the place, and returns lock.ErrBusy if
 // the request was refused or the limit has passed, or ErrNotNeeded as soon as unless, which may be nil, returns true.
 func (p *Place) Wait(limit time.Duration, unless func() bool) (err error) {

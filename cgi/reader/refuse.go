@@ -41,7 +41,8 @@ func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Cla
 	claim := flow.Claim(r, class, who, s.trustedProxies, s.allowed)
 	var history fair.Bucket
 	readAt(table, fair.Bytes(&history), claim.BucketOffset())
-	if len(key) != pass.KeySize || !m.gate.WouldRefuse(&claim, &history, nanos/1e6) ||
+	tried := m.gate.Try(&claim, &history, nanos/1e6)
+	if len(key) != pass.KeySize || tried.State != fair.Refused ||
 		page == "" && hasRecord(m, s, client) || page != "" && mayHaveCopy(m, s, page) {
 		return false
 	}
@@ -57,7 +58,7 @@ func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Cla
 	writeAt(table, fair.Bytes(&history), claim.BucketOffset())
 	writeAt(table, fair.Bytes(&m.gate.Shedding), fair.SheddingOffset)
 	text := reply.Text{Buffer: m.file[:pass.RefusalSize]}
-	pass.Refusal{Request: r, Key: key, Shown: who.Pass, Now: nanos}.Write(&text)
+	pass.Refusal{Request: r, Key: key, Shown: who.Pass, IsHeavy: tried.IsHeavy, Now: nanos}.Write(&text)
 	writeAll(out, &[5]string{text.String()})
 	return true
 }

@@ -41,10 +41,10 @@ type crawler struct {
 }
 
 // Those that need the same server are together, which saves an install.
-// The second behaves as a browser does, and only its history can give it away, which takes a minute or so.
+// The second behaves as a browser does, and only its history can give it away, which takes two minutes.
 var crawlers = []crawler{
 	{"a", "1,000 addresses, 50 requests a second, no cookies", 1000, 0, false, false, usualWorkers, 15 * time.Second, siteMap.anything},
-	{"b", "1,000 addresses, 50 requests a second, cookies kept, refusals followed", 1000, 0, true, true, usualWorkers, 90 * time.Second, siteMap.anything},
+	{"b", "1,000 addresses, 50 requests a second, cookies kept, refusals followed", 1000, 0, true, true, usualWorkers, 150 * time.Second, siteMap.anything},
 	{"c", "5 addresses with 8 connections each, cookies kept", 5, 40, true, false, usualWorkers, 15 * time.Second, siteMap.anything},
 	{"e", "12 connections on cold pages, 1,000 addresses, no cookies", 1000, 12, false, false, usualWorkers, 15 * time.Second, siteMap.coldPage},
 	{"d", "40 connections on `rdiff`, 40 addresses, no cookies", 40, 40, false, false, 20, 15 * time.Second, siteMap.diff},

@@ -46,6 +46,8 @@ type Ticket struct {
 	place *gate.Place
 	// admitted is set while the wiki may be run.
 	admitted bool
+	// isHeavy is what the gate last said of the request's flow.
+	isHeavy bool
 	// result is what to count once the slot is used.
 	result string
 	// borrowed is held by a render's own request, and session while a session is given a token.
@@ -66,7 +68,7 @@ func (t *Ticket) Enter(limit time.Duration, unless func() bool) error {
 	defer time.AfterFunc(longWait, t.BeforeLongWait).Stop()
 	var err error
 	if t.place, err = t.Gate.Join(t.claim()); err == nil {
-		err = t.place.Wait(limit, unless)
+		err, t.isHeavy = t.place.Wait(limit, unless), t.place.IsHeavy()
 	}
 	if errors.Is(err, lock.ErrBusy) || errors.Is(err, gate.ErrNotNeeded) {
 		return err

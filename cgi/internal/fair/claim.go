@@ -50,8 +50,8 @@ const (
 	networkAllowance = 8 * allowance
 	// networkShare is the part of an address's requests at the gate that counts against each flow there.
 	networkShare = 0.25
-	// maxOfferedUsage is the greatest usage at which coming back with a pass would help.
-	maxOfferedUsage = 8 * allowance
+	// heavyUsage is the usage from which a refused client is not asked to come back. Its retries would only add to the flood.
+	heavyUsage = 2 * allowance
 )
 
 func (c *Claim) weight() float32 {
@@ -83,7 +83,7 @@ func (t *Table) Add(place int, c *Claim, history *Bucket, now int64) {
 		}
 	}
 	usage := history.Charge(c, cost, now)
-	if usage > maxOfferedUsage {
+	if e.IsHeavy = usage > heavyUsage; e.IsHeavy {
 		e.Traits &^= CanReturn
 	}
 	e.Load = (1 + inFlow + inNetwork*networkShare) * max(usage/allowance, 1) / c.weight()

@@ -179,6 +179,23 @@ func TestPeopleUnderEveryCrawler(t *testing.T) {
 	}
 }
 
+func TestHistoryGivesAwayACrawlerThatActsAsABrowser(t *testing.T) {
+	// At this speed it sends 50 requests a second.
+	const render = 400
+	for kind := range Part {
+		s, crawl := underCrawl(t, 150, crawler{addresses: 1000, cookies: kept, follows: true, kind: kind}, render)
+		s.runFor(240_000)
+		refusals, requests := s.refusals, len(crawl.ms)
+		results := s.visitors(20, 12*render, render, visit, browser)
+		if people := sum(results[:]); people.quantile(0.95) > 5000 || people.lost > 0 {
+			t.Errorf("kind %d: 19 in 20 within %.0f ms, and %d lost", kind, people.quantile(0.95), people.lost)
+		}
+		if refusals, requests = s.refusals-refusals, len(crawl.ms)-requests; refusals > 2*requests {
+			t.Errorf("kind %d: %d requests of the crawler's led to %d refusals", kind, requests, refusals)
+		}
+	}
+}
+
 func TestAQuietServerRefusesNobody(t *testing.T) {
 	for _, workers := range []int32{20, 150, 400} {
 		for _, c := range []struct{ people, images, connections int }{{1, 100, 100}, {12, 18, 6}, {12, 18, 18}} {

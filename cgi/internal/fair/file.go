@@ -47,13 +47,13 @@ func (f *File) Reset() {
 // sweptWithin is how lately a table must have been swept for the reader to believe it. Those who wait sweep it more often than that.
 const sweptWithin = 1000
 
-// WouldRefuse adds the claim to this copy of the table, and reports whether that refuses it.
-func (f *File) WouldRefuse(c *Claim, history *Bucket, now int64) bool {
+// Try adds the claim to this copy of the table, and returns what becomes of it. The entry is free if the table cannot tell.
+func (f *File) Try(c *Claim, history *Bucket, now int64) Entry {
 	place := f.NextFree(0)
 	if place < 0 || !isWithin(now-f.SweptAt, sweptWithin) {
-		return false
+		return Entry{}
 	}
 	f.Add(place, c, history, now)
 	f.Settle(now)
-	return f.Entries[place].State == Refused
+	return f.Entries[place]
 }

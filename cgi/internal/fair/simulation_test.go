@@ -13,7 +13,7 @@ const (
 	cores = 2
 	slots = 2 * cores
 	// patience, maxTries and refreshDelay are those of package gate and of the refusal.
-	patience, maxTries, refreshDelay = 45_000, 5, 1000
+	patience, maxTries, refreshDelay = 45_000, 3, 1000
 	// A render that goes first has three times the share of the processor, as five steps of niceness give it.
 	firstShare = 3
 )
@@ -121,8 +121,8 @@ func (s *simulation) settle() {
 	for place := range s.table.Used() {
 		switch e, c := &s.table.Entries[place], s.calls[place]; {
 		case e.State == Refused, e.State == Waiting && s.now-e.Since > patience:
+			s.refuse(c, e.IsHeavy)
 			s.table.Remove(place)
-			s.refuse(c)
 		case e.State == Running && !c.running:
 			c.running, c.started, s.running = true, s.now, append(s.running, place)
 			fallthrough
@@ -137,13 +137,13 @@ func (s *simulation) settle() {
 	}
 }
 
-func (s *simulation) refuse(c *call) {
+func (s *simulation) refuse(c *call, isHeavy bool) {
 	s.refusals++
 	if c.from.keepsCookies && c.from.pass == 0 {
 		c.from.pass = s.Uint32()
 	}
 	// A person sends a refused form again, as the refusal asks.
-	if c.tries++; c.from.follows && c.kind != Part && c.tries <= maxTries && (c.from.pass != 0 || c.tries == 1) {
+	if c.tries++; c.from.follows && c.kind != Part && (!isHeavy || c.kind == Form) && c.tries <= maxTries && (c.from.pass != 0 || c.tries == 1) {
 		s.after(refreshDelay, func() { s.send(c) })
 	} else {
 		s.after(0, func() { c.ended(false) })

@@ -39,8 +39,8 @@ type Entry struct {
 	State State
 	// Becomes is Overdue or Blocked for a request that will give up its slot when that state has room.
 	Becomes State
-	// IsCharged says that the request found the gate contended.
-	IsCharged bool
+	// IsCharged says that the request found the gate contended, and IsHeavy that its flow has asked for far more than a visit needs.
+	IsCharged, IsHeavy bool
 	// GoesFirst is set when the slot is given, if the render should have the processor before those of other guests.
 	GoesFirst bool
 }

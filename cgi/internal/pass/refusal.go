@@ -9,7 +9,7 @@ import (
 
 const (
 	// maxTries is how often a browser comes back by itself.
-	maxTries = 5
+	maxTries = 3
 	// maxURL is the longest part of a URL that a refusal repeats.
 	maxURL = 1500
 	// RefusalSize is enough for any refusal.
@@ -28,6 +28,8 @@ type Refusal struct {
 	// Key may be empty, and then no pass is given.
 	Key   string
 	Shown Pass
+	// IsHeavy keeps a client that has asked for much from being told to come back.
+	IsHeavy bool
 	// Now is in Unix nanoseconds, which also make a new pass unique.
 	Now int64
 }
@@ -51,7 +53,7 @@ func (f Refusal) Write(text *reply.Text) {
 		return
 	}
 	text.Add(`<!DOCTYPE html><html lang="en"><head><meta name="viewport" content="width=device-width"><meta name="robots" content="noindex">`)
-	comesBack := hasKey && f.Shown.WouldReturn(r)
+	comesBack := hasKey && !f.IsHeavy && f.Shown.WouldReturn(r)
 	if comesBack {
 		// Only a script can load a URL again with its #fragment. Without scripts, a refresh that kept the fragment would merely scroll.
 		text.Add(`<script>if (location.hash) setTimeout(function () { location.reload() }, 800)</script><meta http-equiv="refresh" content="1`)
