@@ -9,11 +9,15 @@ import (
 	"time"
 )
 
-const accept = "HTTP_ACCEPT=text/html,*/*;q=0.8"
+const (
+	accept = "HTTP_ACCEPT=text/html,*/*;q=0.8"
+	// filler fills the gate. It is allowed, so that no request that is measured takes its place.
+	filler = "192.0.2.1"
+)
 
 // refusals compares the processor time of whole processes, while the gate is full.
 func (b *bench) refusals() {
-	f := b.fixture("-q", "--max-renders=1", "--max-waiting=1")
+	f := b.fixture("-q", "--max-renders=1", "--max-waiting=1", "--allow="+filler)
 	defer f.fillGate()()
 	cpu := func(status, script, page, query string) func() float64 {
 		return func() float64 {
@@ -24,8 +28,6 @@ func (b *bench) refusals() {
 			return (c.ProcessState.UserTime() + c.ProcessState.SystemTime()).Seconds() * 1000
 		}
 	}
-	// A client that has asked for little could take the waiting request's place with a request of another kind.
-	inTurn(100, cpu("503", "view", page, "rev=1"))
 	ms := inTurn(200, cpu("200", "view", page, ""), cpu("503", "view", page, "rev=1"), cpu("503", "view", small, ""), cpu("503", "edit", page, ""))
 	const measure, format = "the processor time of refusing %s, against a hit", "%.2fx (%.2f ms, %.2f ms)"
 	for i, what := range []string{"a view with parameters", "a view of a cold page"} {
@@ -46,7 +48,7 @@ func (f fixture) fillGate() (release func()) {
 	replies := make(chan []byte, mostRequests)
 	for n := range mostRequests {
 		all.Go(func() {
-			output, _ := f.CGI("view", "/"+page, fmt.Sprint("QUERY_STRING=probe=hold;n=", n), accept).Output()
+			output, _ := f.CGI("view", "/"+page, fmt.Sprint("QUERY_STRING=probe=hold;n=", n), accept, "REMOTE_ADDR="+filler).Output()
 			replies <- output
 		})
 		select {
