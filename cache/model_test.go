@@ -202,6 +202,10 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" && seed.Value.Set("1") != nil {
 		t.Fatal("cannot seed")
 	}
+	// make test-all tries rapid's usual hundred histories.
+	if checks := flag.Lookup("rapid.checks"); os.Getenv("TWPC_ALL") == "" && checks.Value.String() == checks.DefValue && checks.Value.Set("30") != nil {
+		t.Fatal("cannot shorten")
+	}
 	rapid.Check(t, func(t *rapid.T) {
 		dir, err := os.MkdirTemp("", "model")
 		defer os.RemoveAll(dir)

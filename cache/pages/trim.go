@@ -41,6 +41,9 @@ func (c *Cache) Measure() (usage Usage) {
 			return nil // the file has gone since its folder was read
 		}
 		name, size := strings.TrimPrefix(path, c.Disk.Root+"/"), onDisk(info.Size())
+		if strings.HasPrefix(name, layout.Locks+"/") {
+			return nil // they are small, and no trimming could free them
+		}
 		usage.Total += size
 		stem, ending, _ := strings.Cut(name, ".")
 		if rest, direct := strings.CutPrefix(stem, layout.Direct+"/"); direct {

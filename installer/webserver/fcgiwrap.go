@@ -41,15 +41,16 @@ func (s *Setup) nginxCapacities(users []int) (counts []int64, unknown error) {
 
 // upstreamOf returns the addresses that share the requests of a fastcgi_pass.
 func upstreamOf(top *directive, pass string) (addresses []string) {
-	for _, upstream := range top.find(func(d *directive) bool { return d.name == "upstream" && strings.EqualFold(lastWord(d), pass) }) {
-		for _, d := range childrenNamed(upstream, "server") {
-			if len(d.args) > 0 && !slices.Contains(d.args, "backup") && !slices.Contains(d.args, "down") {
-				addresses = append(addresses, d.args[0])
-			}
-		}
-		return addresses
+	upstreams := top.find(func(d *directive) bool { return d.name == "upstream" && strings.EqualFold(lastWord(d), pass) })
+	if len(upstreams) == 0 {
+		return []string{pass}
 	}
-	return []string{pass}
+	for _, d := range childrenNamed(upstreams[0], "server") {
+		if len(d.args) > 0 && !slices.Contains(d.args, "backup") && !slices.Contains(d.args, "down") {
+			addresses = append(addresses, d.args[0])
+		}
+	}
+	return addresses
 }
 
 // fcgiwrapChildren counts the processes of these users that take requests at an address. One fcgiwrap forks

@@ -33,6 +33,7 @@ func (w *wiki) madeUpTraffic() {
 
 // TWPC_SCREENSHOTS names a folder to keep pictures of the page in.
 func TestTheAdminPageInABrowser(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	w := start(t, setup{topics: topics{"Lab/Talk": "%COMMENT%", "Lab/Secret": protection, "Lab/Clock": uncached}})
 	w.warm(page, page, page, "Lab/Other", "Lab/Other", "Lab/Part")

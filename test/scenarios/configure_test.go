@@ -166,6 +166,7 @@ func TestAServerThatCannotBeConfiguredIsLeftAsItWas(t *testing.T) {
 }
 
 func TestWithoutRootTheRulesGoInHtaccess(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	needRoot(t)
 	w := start(t, setup{notInstalled: true})

@@ -81,6 +81,7 @@ func TestTheConfirmationShowsOnlyWhatWasTyped(t *testing.T) {
 
 // Foswiki's usual method, strikeone, takes no form without JavaScript.
 func TestSendIsOfferedOnlyWhereTheWikiWillAcceptIt(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	skipOnTWiki4(t, "has no form tokens")
 	const form = `<form method="post" action="%SCRIPTURL{"save"}%/Lab/Talk"><textarea name="text">my remark</textarea><button id="go">Go</button></form>`

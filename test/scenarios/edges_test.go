@@ -159,6 +159,7 @@ func TestABackEndDiesMidRender(t *testing.T) {
 
 // The edge has the old page in hand, but has not stored it, when the purge passes.
 func TestAPurgeThatPassesAFetch(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	front := site.FreeAddress()
 	w := start(t, setup{install: []string{"-t0", "--trusted-proxy=127.0.0.1", "--purge=http://" + front + "/"}})

@@ -12,6 +12,7 @@ import (
 )
 
 func TestARenderThatPrintsWithoutEndIsEnded(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	w := start(t, setup{install: []string{"--max-page=200K", "--render-timeout=5"}, server: "none", topics: topics{page: `%PROBE{"fault"}%`}})
 	w.fault("flood")

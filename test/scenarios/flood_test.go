@@ -74,6 +74,7 @@ func TestTheGateBoundsACrawlerAndLetsOthersBy(t *testing.T) {
 }
 
 func TestWaitersOnAHungPageLeaveWorkersForHits(t *testing.T) {
+	slowVariant(t)
 	sampleOnly(t)
 	t.Parallel()
 	w := start(t, setup{install: []string{"--max-renders=1", smallRoom}, topics: topics{"Lab/Slow": slowPage}})
@@ -96,6 +97,7 @@ func TestWaitersOnAHungPageLeaveWorkersForHits(t *testing.T) {
 }
 
 func TestLastGoodCopy(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	const faulty = ` %PROBE{"fault"}% %PROBE{"hold"}%`
 	w := start(t, setup{install: []string{"--render-timeout=15", "-t0"}, topics: topics{page: "first text" + faulty, "Lab/Other": "other text" + faulty}})

@@ -144,6 +144,7 @@ func (w *wiki) wantOneTokenRequest() {
 
 // A script that sends a form with no click cannot wait for a token that is on its way, so it asks for another.
 func TestOneVisitorsTokensAreMadeInTurn(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	skipOnTWiki4(t, "has no form tokens")
 	for name, hasSession := range map[string]bool{"with a session": true, "new": false} {

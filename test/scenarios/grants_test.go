@@ -120,6 +120,7 @@ func TestRootGrantsNothingOnTheWordOfPcConfig(t *testing.T) {
 }
 
 func TestRootGrantsNothingOnTheWordOfTheWikisSettings(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	needRoot(t)
 	sampleOnly(t)

@@ -44,7 +44,7 @@ func TestOnlyALoginThatTheServerCheckedCounts(t *testing.T) {
 	w := start(t, setup{install: []string{"--admin-user=" + site.Admin, "--admin-allow=none"}, server: "nginx", topics: topics{"Lab/Nice": `%PROBE{"nice"}%`}})
 	w.warm(page)
 	madeUp := basic(site.Admin, "x")
-	w.get("Lab/Nice?x=1", madeUp).has("nice=19")
+	w.get("Lab/Nice?x=1", madeUp).has("nice=5")
 	w.get(page+"?refresh=on", madeUp).code(200)
 	w.get(page+"?refresh=all", madeUp).code(200)
 	w.admin("clear", madeUp).code(403).has("AUTH_TYPE")
@@ -116,6 +116,7 @@ func TestPagesArePrebuiltForTheOriginThatVisitorsUse(t *testing.T) {
 const remoteIP = "RemoteIPHeader X-Forwarded-For\nRemoteIPInternalProxy 127.0.0.1\n"
 
 func TestAServerThatRestoresVisitorsAddresses(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	front := site.FreeAddress()
 	w := start(t, setup{

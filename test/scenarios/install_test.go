@@ -84,6 +84,7 @@ func TestUninstallGivesEverythingBack(t *testing.T) {
 }
 
 func TestInstallAsOtherUsers(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	needRoot(t)
 	stranger := account.Account{UID: 54321, GID: 54321}
@@ -217,6 +218,7 @@ func TestUnusualPaths(t *testing.T) {
 }
 
 func TestCheckAndAWikiUpgrade(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	w := start(t, setup{install: []string{"--direct"}})
 	problem := func(texts ...string) {

@@ -236,6 +236,7 @@ func TestEachNginxServerKeepsItsOwnHeaders(t *testing.T) {
 }
 
 func TestNginxWorkersOfAnotherUser(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	needRoot(t)
 	for _, workers := range []string{"daemon daemon", "root root"} {

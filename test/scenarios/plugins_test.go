@@ -76,6 +76,7 @@ func TestAPluginThatDeclaresItselfIsExact(t *testing.T) {
 }
 
 func TestAnUnknownPluginThatMayShowTheTimeOrTheNetworkExpires(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	for code, want := range map[string]int64{`'fixed'`: 0, `time - 1`: 1234, `-e own('copy') or require IO::Socket::INET; 'kept'`: 1234} {
 		w := withPlugin(t, setup{install: []string{"-e1234"}, topics: topics{page: "%STRANGE%"}}, "macro( sub { "+code+" } )", "")

@@ -81,6 +81,7 @@ func TestAFilterThatIsAddedLater(t *testing.T) {
 }
 
 func TestAFilterInNoConfigurationThatCanBeRead(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	behind := site.FreeAddress()
 	w := start(t, setup{serving: site.Serving{Address: behind, Extra: "SetEnv no-gzip 1"}})
@@ -132,6 +133,7 @@ func TestCheckComparesHeadersAndBodiesForEachHost(t *testing.T) {
 }
 
 func TestAFilterInHtaccessWithoutRoot(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	needRoot(t)
 	w := start(t, setup{notInstalled: true, serving: apacheWith(site.Module("actions") + site.Module("substitute") + inside("Directory", "{root}/bin", "AllowOverride FileInfo"))})

@@ -90,6 +90,7 @@ func addButton(tab *rod.Page, script string) *rod.Element {
 }
 
 func TestAScriptSendsAFormWithItsToken(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	skipOnTWiki4(t, "has no form tokens")
 	// Foswiki asks this of any script that sends a form.

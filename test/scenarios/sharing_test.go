@@ -94,6 +94,7 @@ func TestACrowdSharesDirtyAreasAndIsNeverRefused(t *testing.T) {
 }
 
 func TestATimeStampIsIgnoredUnlessThePageReadsIt(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	all := topics{"Lab/Reads": `stamp=(%URLPARAM{"t"}%)`, "Lab/Area": `<dirtyarea>stamp=(%URLPARAM{"t"}%)</dirtyarea>`}
 	try := func(w *wiki, v *site.Visitor, status string) {

@@ -15,6 +15,7 @@ import (
 const translated = "$cfg{UserInterfaceInternationalisation} = 1; $cfg{Languages} = { fr => { Enabled => 1 }, de => { Enabled => 1 } };"
 
 func TestDirectHitsForTranslatedWikisAndCommonHeaders(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	for _, server := range []string{"", "nginx"} {
 		own := map[string]site.Serving{"": {Extra: "Header set X-Site mine"}, "nginx": {Extra: "add_header X-Site mine;"}}[server]
@@ -36,6 +37,7 @@ func TestDirectHitsForTranslatedWikisAndCommonHeaders(t *testing.T) {
 }
 
 func TestRulesThatLackTheWikisHeadersFindNoPage(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
 	w.must(w.Configure(`$cfg{Probe}{Header} = "img-src *";`))
@@ -156,6 +158,7 @@ location ~ ^/(Lab/.*)$ { rewrite ^/(.*)$ /bin/view/$1; }`})
 }
 
 func TestModPerl(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	w := start(t, setup{notInstalled: true, server: "none"})
 	if !site.Exists("/usr/lib/apache2/modules/mod_perl.so") {

@@ -3,6 +3,7 @@ package scenarios
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -27,6 +28,9 @@ var soakVersion = regexp.MustCompile(`version-(\d+)-`)
 
 // Readers, editors and kills all run together. The test is short unless TWPC_SOAK_SECONDS says otherwise.
 func TestSoak(t *testing.T) {
+	if os.Getenv("TWPC_SOAK_SECONDS") == "" {
+		slowVariant(t)
+	}
 	t.Parallel()
 	all, subjects := topics{}, make([]soaked, 4)
 	for i := range subjects {

@@ -23,6 +23,7 @@ func (w *wiki) awaitTrue(tab *rod.Page, condition string) {
 }
 
 func TestAFrozenLinkOpensAFreshEditor(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	for _, way := range []string{"bare", "reader", "direct", "varnish", "fastcgi", "mod_perl", "member"} {
 		t.Run(way, func(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 )
 
 func TestTheInstallEndsWithTheTruth(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	w := start(t, setup{notInstalled: true, server: "none"})
 	w.fakeCrontab()

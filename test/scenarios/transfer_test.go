@@ -21,7 +21,7 @@ import (
 func (w *wiki) begin(v *site.Visitor, path string) *bufio.Reader {
 	w.t.Helper()
 	client := http.Client{Jar: v.Jar, Timeout: v.Timeout, Transport: &http.Transport{DisableCompression: true, DisableKeepAlives: true}}
-	response, err := client.Get("http://" + w.Host + path) //nolint:bodyclose // the clean-up closes it
+	response, err := client.Get("http://" + w.Host + path)
 	w.must(err)
 	w.t.Cleanup(func() { response.Body.Close() })
 	return bufio.NewReader(response.Body)
@@ -39,6 +39,7 @@ func (w *wiki) chunksTaken() (count int) {
 }
 
 func TestSlowClientsNeverTakeTheLastOfTheDisk(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	needRoot(t)
 	const size, keptFree, downloads = 276 << 20, 256 << 20, 4

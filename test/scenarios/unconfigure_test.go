@@ -78,6 +78,7 @@ func (w *wiki) wantInstallations(dir string, want int) {
 }
 
 func TestModulesThatTheSiteHasComeToUseStayLoaded(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		lines, htaccess, named string
@@ -163,6 +164,7 @@ func TestRulesAreFoundWhereverTheyNowAre(t *testing.T) {
 }
 
 func TestAWikiThatHasMovedLeavesNoOldRules(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	sampleOnly(t)
 	for layout, file := range map[string]string{"Debian": "sites-available/wiki.conf", "nginx": "sites/wiki.conf"} {
@@ -204,6 +206,7 @@ func TestAWikiThatHasMovedLeavesNoOldRules(t *testing.T) {
 }
 
 func TestLinesThatAModuleWouldWakeAreNamedFirst(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	sampleOnly(t)
 	w := start(t, setup{notInstalled: true, server: "none"})
@@ -230,6 +233,7 @@ func TestLinesThatAModuleWouldWakeAreNamedFirst(t *testing.T) {
 }
 
 func TestAnotherWikisRulesKeepWorking(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	sampleOnly(t)
 	first, second := start(t, setup{notInstalled: true, server: "none"}), start(t, setup{notInstalled: true, server: "none"})

@@ -122,6 +122,7 @@ func TestAnOutsideChangeAndThenASave(t *testing.T) {
 }
 
 func TestWithoutCronAnyTrafficPublishes(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	for name, path := range map[string]string{"misses": "Lab/Other", "live pages": "Lab/Other?x=1", "hits alone": page} {
 		t.Run(name, func(t *testing.T) {

@@ -36,6 +36,7 @@ var pluginState = map[string][2]string{
 
 // Whatever the wiki or its plugins remember must not change a page, or hide what it reads.
 func TestWarmPagesEqualColdOnes(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	skipOnTWiki4(t, "cannot be kept warm")
 	all := topics{

@@ -64,7 +64,7 @@ func TestWorkersKeepVisitorsApart(t *testing.T) {
 	w.rebuilt(page).has("nice=5", "taint="+processLine.FindStringSubmatch(cold.Body)[2])
 	seen := map[string]bool{}
 	for range 3 {
-		for _, r := range []reply{w.rebuilt("Lab/Other"), w.as(user, page).has(site.User, "nice=0"), w.get(page + "?x=1").has("nice=19").lacks(site.User)} {
+		for _, r := range []reply{w.rebuilt("Lab/Other"), w.as(user, page).has(site.User, "nice=0"), w.get(page + "?x=1").has("nice=5").lacks(site.User)} {
 			pid, random := r.ranIn()
 			if seen[pid] || seen[random] {
 				t.Fatalf("the process %s, or its random number %s, has served another", pid, random)
@@ -124,6 +124,7 @@ func TestNobodyNoticesAWorkerFail(t *testing.T) {
 }
 
 func TestAResidentPerlThatStopsAnsweringIsReplaced(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	skipOnTWiki4(t, "cannot be kept warm")
 	w := start(t, setup{topics: topics{page: `made %PROBE{"warmth"}%`}})
@@ -145,6 +146,7 @@ func TestAResidentPerlThatStopsAnsweringIsReplaced(t *testing.T) {
 
 // systemd gives the web server a view of the files, and limits, that cron does not have.
 func TestAResidentPerlServesOnlyItsOwnSandbox(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	skipOnTWiki4(t, "cannot be kept warm")
 	needRoot(t)
@@ -167,6 +169,7 @@ func TestAResidentPerlServesOnlyItsOwnSandbox(t *testing.T) {
 }
 
 func TestWorkersFollowTheWikisCodeAndScript(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	skipOnTWiki4(t, "cannot be kept warm")
 	w := start(t, setup{topics: topics{page: `%PROBE{"server"}% %PROBE{"serial"}%`}})

@@ -45,6 +45,7 @@ func TestTheGateIsSizedForTheServersWorkers(t *testing.T) {
 }
 
 func TestTheSmallestServerCountsAlsoWithoutRoot(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	needRoot(t)
 	w := start(t, setup{notInstalled: true})
@@ -61,6 +62,7 @@ func TestTheSmallestServerCountsAlsoWithoutRoot(t *testing.T) {
 }
 
 func TestAFewGuestsDoNotChooseTheOriginThatIsPrebuilt(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	all := topics{}
 	for i := range 8 {

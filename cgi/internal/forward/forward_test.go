@@ -55,7 +55,7 @@ func serve(c Call) (*io.PipeReader, <-chan Answer) {
 		answer := c.run(client)
 		ran <- answer
 		answer.Send()
-		client.Close()
+		_ = client.Close()
 	}()
 	return reply, ran
 }
@@ -138,7 +138,7 @@ func TestAClientThatLeavesBreaksTheScriptsPipeAndFreesTheBudget(t *testing.T) {
 	c.Job.Unstoppable, c.Blocked = true, func() { close(blocked) }
 	reply, ran := serve(c)
 	<-blocked
-	reply.Close()
+	_ = reply.Close()
 	if <-ran; taken(c.Budget) > 0 {
 		t.Error("chunks were not given back")
 	}
@@ -181,7 +181,7 @@ func TestAWorkerCanReadASmallBody(t *testing.T) {
 
 func TestAStalledBodyDoesNotKeepAScriptThatHasEnded(t *testing.T) {
 	stalled, client := io.Pipe()
-	defer client.Close()
+	defer func() { _ = client.Close() }()
 	c := newCall(t, 0, "head -c 2097152 >/dev/null; echo enough", nil)
 	c.body = takeBody(io.MultiReader(bytes.NewReader(noise(2<<20)), stalled), c.Budget)
 	reply, _ := serve(c)

@@ -132,7 +132,7 @@ func TestOnlyAnUnstoppableJobOutlivesItsBuilder(t *testing.T) {
 		j.Unstoppable = unstoppable
 		output, stdout := io.Pipe()
 		w := p.Start(j, stdout).(*worker)
-		go func() { w.copying.Wait(); stdout.Close() }()
+		go func() { w.copying.Wait(); _ = stdout.Close() }()
 		lines := bufio.NewReader(output)
 		_, err := lines.ReadString('\n')
 		must(t, errors.Join(err, w.control.Close()))
