@@ -27,3 +27,6 @@ const (
 	FormsQueue  = "forms"
 	FormsPlaces = 8
 )
+
+// Deprecated: use Permit.
+const Seat = Permit

@@ -77,8 +77,8 @@ const (
 // Door is the file descriptor of the lock at which readers wait while the builder renders their page. Closing it wakes them.
 const Door = 200
 
-// Seat is the file descriptor of a lock that a builder inherits from the reader, to cap the builders under a low RLIMIT_NPROC.
-const Seat = 201
+// Permit is the file descriptor of a lock that a builder inherits from the reader, to cap the builders under a low RLIMIT_NPROC.
+const Permit = 201
 
 // RuntimeSpace is the address space that Go's runtime may reserve, though it uses
 // little. With less, as under Apache's RLimitMEM, a program could die as it starts.

@@ -211,6 +211,17 @@ func TestDependentsAreNotStoredUntilTheWritersRequestEnds(t *testing.T) {
 	f.put(pageA, "a", part)
 }
 
+func TestAValueIsStoredAgainOnceTheWriterHasEnded(t *testing.T) {
+	f := newFixture(t)
+	set := func() error {
+		return f.SetValue("name", "value", strings.TrimSpace(f.Disk.Read(layout.LastWriteFile)), []string{part})
+	}
+	f.must(f.Lock(func(l *Locked) error { return l.Writing("1", edit) }))
+	// The first may have been computed while the writer ran.
+	f.wantError(set(), ErrOvertaken)
+	f.must(set())
+}
+
 func TestANewBuildRemovesTheOldBuildsOtherCodings(t *testing.T) {
 	f := newFixture(t)
 	f.put(pageA, "old")

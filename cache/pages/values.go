@@ -23,6 +23,10 @@ func (c *Cache) SetValue(name, value, lastWrite string, dependencies []string) e
 		return fmt.Errorf("the value %q has %d bytes; the limit is %d", name, len(value), MaxValue)
 	}
 	return c.Lock(func(l *Locked) error {
+		// Members' views build no page, so nothing else may notice that a writer has ended.
+		if err := l.forgetEndedWriters(); err != nil {
+			return err
+		}
 		if l.Version().LastWrite != lastWrite || c.beingWritten(dependencies) {
 			return ErrOvertaken
 		}

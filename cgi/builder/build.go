@@ -28,7 +28,7 @@ func (v *visit) build(outcome) outcome {
 	v.ticket.Begin(&wiki.Defaults)
 	started, page := time.Now(), v.locks.page
 	wiki.Defaults.Working = func() {
-		if time.Since(started) < workingFor {
+		if time.Since(started) < maxProgressTime {
 			page.Touch()
 		}
 	}
@@ -42,9 +42,9 @@ func (v *visit) build(outcome) outcome {
 		return outcome{next: done}
 	case b == nil:
 		return withoutCache(wiki.Pages.Log, err)
-	case backend.Refusal(b) == "":
+	case backend.Uncacheable(b) == "":
 		v.client.spool.Build(time.Since(started))
-	case backend.Refusal(b) == render.TimedOut:
+	case backend.Uncacheable(b) == render.TimedOut:
 		if time.Since(started) < wiki.Defaults.Timeout {
 			v.locks.keepFor(fallBack)
 			wiki.Tasks.Start(layout.Builder, background.RebuildFlag, t.Page)

@@ -33,7 +33,7 @@ func Prerender(s *cache.Store, names []string) (ready []*cache.Build) {
 func Renew(s *cache.Store, aged pages.Aged) error { return background.New(s).Renew(aged, s.Changes) }
 
 // Deprecated: each build is compressed by itself.
-func CompressBest(s *cache.Store, key pages.Key) error { return background.New(s).Compress.Now(key) }
+func CompressBest(s *cache.Store, key pages.Key) error { return background.New(s).Compress.Page(key) }
 
 // Deprecated: each build is compressed by itself.
 func Compress(s *cache.Store, key cache.Key) error { return CompressBest(s, pages.Key(key)) }

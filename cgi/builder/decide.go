@@ -33,7 +33,7 @@ func (v *visit) decide(outcome) outcome {
 	page, _ := topics.Resolve(r.Path)
 	variant, fits := v.site.VariantQuery(r.Query)
 	hasWeb, cacheable := page != "" && topics.HasWeb(path.Dir(page)), !query.Unlisted && fits
-	v.ticket.Unstored = !cacheable || !hasWeb
+	v.ticket.ServesOneRequest = !cacheable || !hasWeb
 	v.client.page, v.client.private = page, query.Refresh != ""
 	v.client.addOwnHeaders(v.who)
 	if v.who.BypassOverdue {
@@ -72,7 +72,7 @@ func (v *visit) decide(outcome) outcome {
 	v.target = v.backend.Target(page, origin, language, variant)
 	if v.target.Missing {
 		// The reader never finds the reply for a missing topic, so those behind the door would wait for nothing.
-		v.ticket.Unstored = true
+		v.ticket.ServesOneRequest = true
 		v.locks.openDoor()
 	}
 	return outcome{next: lookUp}

@@ -34,7 +34,7 @@ func (v *visit) fallBack(o outcome) outcome {
 		v.client.spool.Gate(v.class.Script.Name, traffic.Refused)
 	}
 	if o.reason == render.Busy && v.ticket.GivesPass() {
-		write(v.ticket.Refusal())
+		write(v.ticket.BusyPage())
 	} else {
 		v.client.sendError(o)
 	}

@@ -14,8 +14,8 @@ const (
 	// stalledAfter is how long any number of readers may wait for one render that shows no sign
 	// of work. From then on they need places at the gate, or one hung page would take every worker.
 	stalledAfter = 5 * time.Second
-	// workingFor is how long signs of work count. They could come from an endless loop.
-	workingFor = 25 * time.Second
+	// maxProgressTime is how long a render's use of the processor keeps its followers waiting. An endless loop uses the processor too.
+	maxProgressTime = 25 * time.Second
 )
 
 // locks owns all that a request can hold.
@@ -25,9 +25,11 @@ type locks struct {
 	openDoor func()
 	// page is the flight in which the page is built.
 	page *flight.Flight
-	// first is led by the first request for a URL that could be shared, or for a page that has expired, until the wiki has answered it.
-	first  *flight.Flight
-	ticket *admission.Ticket
+	// revalidation is led by the request that will build an expired page again, from before it waits for its slot.
+	revalidation *flight.Flight
+	// liveRender is led while the wiki answers the first request for a URL with parameters.
+	liveRender *flight.Flight
+	ticket     *admission.Ticket
 }
 
 func newLocks(ticket *admission.Ticket) locks {
@@ -39,19 +41,19 @@ func newLocks(ticket *admission.Ticket) locks {
 
 // keepFor lets go of whatever the step has no use for.
 func (l *locks) keepFor(next step) {
+	if next != build {
+		l.revalidation.Leave()
+	}
 	if next != wait && next != build {
 		l.page.Leave()
-	}
-	if next == lookUp {
-		l.first.Leave()
 	}
 	if next == decide || next == lookUp || next == build {
 		return
 	}
 	l.openDoor()
 	// A slot is kept from one run of the wiki to the next, but never while a client is being written to.
-	if next != fillAreas && next != pass {
+	if next != fillAreas && next != passToWiki {
 		l.ticket.Leave()
-		l.first.Leave()
+		l.liveRender.Leave()
 	}
 }

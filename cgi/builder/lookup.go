@@ -26,7 +26,8 @@ func (v *visit) lookUp(outcome) outcome {
 	path := stored.LockPath(t.Key)
 	// One request waits for an expired page to be built again. The others are sent it as it is.
 	if f, found := stored.LookUp(t.Key, v.client.codings()...); found && f.Entry.Expired(stored.Disk.Now().Unix()) && !v.who.Author {
-		if v.locks.first, _ = flight.Join(path + firstFlight); v.locks.first != nil && !v.locks.first.Leads {
+		v.locks.page = flight.Follow(path)
+		if v.locks.revalidation, _ = flight.Join(path + revalidationFlight); v.locks.page != nil || v.locks.revalidation != nil && !v.locks.revalidation.Leads {
 			return outcome{next: deliver, source: stale, reason: render.Rebuilding, Found: f}
 		}
 	}
@@ -44,7 +45,7 @@ func (v *visit) lookUp(outcome) outcome {
 	case errors.Is(err, gate.ErrNotNeeded):
 		v.waits++
 		return outcome{next: lookUp}
-	case err == nil && !v.who.Known() && !v.ticket.Exempt:
+	case err == nil && !v.who.Known() && !v.ticket.SkipsGate:
 		return outcome{next: wait}
 	}
 	return toWiki(render.NotStored)

@@ -47,7 +47,7 @@ func Main(args []string) int {
 		return 0
 	}
 	syscall.CloseOnExec(layout.Door)
-	syscall.CloseOnExec(layout.Seat)
+	syscall.CloseOnExec(layout.Permit)
 	// A script that this one starts has the same variables, and must not wait for a slot of its own.
 	_ = os.Setenv(layout.ScriptVariable, cmp.Or(r.Script, name))
 	asked := script{name: name}

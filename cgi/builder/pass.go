@@ -12,8 +12,8 @@ import (
 	"twpc/cgi/render"
 )
 
-// pass gets the wiki's own reply to this very request.
-func (v *visit) pass(o outcome) outcome {
+// passToWiki gets the wiki's own reply to this very request.
+func (v *visit) passToWiki(o outcome) outcome {
 	o.source = live
 	if v.request.Offered {
 		v.client.count(o)

@@ -14,11 +14,12 @@ import (
 	"twpc/cgi/render"
 )
 
-// The flights of renders that are not stored are named as the page's is, with these endings.
+// A page's other flights are named as its build's is, with these endings.
 const (
-	areasFlight  = "-areas"
-	firstFlight  = "-first"
-	sharedFlight = "-shared"
+	areasFlight        = "-areas"
+	liveFlight         = "-live"
+	revalidationFlight = "-revalidation"
+	sharedFlight       = "-shared"
 )
 
 // staleAfter is how long a guest waits for a slot if the areas have been rendered before.
@@ -32,21 +33,21 @@ func (v *visit) fillAreas(o outcome) outcome {
 	result, _ := v.collapse(v.backend.Pages.LockPath(v.target.Key)+areasFlight, limit, func(wiki backend.Backend) backend.SharedRender {
 		return wiki.FillAreas(v.target, &o.Found)
 	})
-	return v.useShared(result, outcome{source: o.source, reason: render.DirtyAreas}, result.Refusal)
+	return v.useShared(result, outcome{source: o.source, reason: render.DirtyAreas}, result.Failure)
 }
 
 // share is for a URL whose parameters keep it from being stored. The first to ask gets the wiki's
 // own reply. Those who come while that is made share one anonymous render, if it proves fit for sharing.
 func (v *visit) share(o outcome) outcome {
 	// No stored copy stands for this URL.
-	v.target, v.ticket.Unstored = nil, true
-	if v.exact == nil || v.who.Known() || v.ticket.Exempt || v.class.Visitor.ClaimsIdentity || v.client.embedded || isUnshareable(v.backend, v.exact) {
+	v.target, v.ticket.ServesOneRequest = nil, true
+	if v.exact == nil || v.who.Known() || v.ticket.SkipsGate || v.class.Visitor.ClaimsIdentity || v.client.embedded || isUnshareable(v.backend, v.exact) {
 		return toWiki(o.reason)
 	}
 	path := v.backend.Pages.LockPath(v.exact.Key)
 	if shared := flight.Follow(path + sharedFlight); shared != nil {
 		shared.Leave()
-	} else if v.locks.first, _ = flight.Join(path + firstFlight); v.locks.first == nil || v.locks.first.Leads {
+	} else if v.locks.liveRender, _ = flight.Join(path + liveFlight); v.locks.liveRender == nil || v.locks.liveRender.Leads {
 		return toWiki(o.reason)
 	}
 	result, waited := v.collapse(path+sharedFlight, gate.MaxWait, func(wiki backend.Backend) backend.SharedRender { return wiki.RenderWhole(v.exact) })
@@ -65,9 +66,9 @@ func isUnshareable(b backend.Backend, exact *backend.Target) bool {
 
 // collapse returns the result of work, or of the same work by another request, and reports which. The limit is that of the wait for a slot.
 func (v *visit) collapse(path string, limit time.Duration, work func(backend.Backend) backend.SharedRender) (result backend.SharedRender, waited bool) {
-	busy, own := backend.SharedRender{Refusal: render.Busy}, (*flight.Flight)(nil)
+	busy, own := backend.SharedRender{Failure: render.Busy}, (*flight.Flight)(nil)
 	// Nobody who is more than a guest waits for a guest's render.
-	for try := 0; try < maxWaits && own == nil && !v.who.Known() && !v.ticket.Exempt; try++ {
+	for try := 0; try < maxWaits && own == nil && !v.who.Known() && !v.ticket.SkipsGate; try++ {
 		f, err := v.join(path, limit, nil)
 		defer f.Leave()
 		switch {
@@ -91,7 +92,7 @@ func (v *visit) collapse(path string, limit time.Duration, work func(backend.Bac
 	}
 	wiki := v.backend
 	v.ticket.Begin(&wiki.Defaults)
-	if result = work(wiki); own != nil && own.Land(result.Encode()) {
+	if result = work(wiki); own != nil && own.Finish(result.Encode()) {
 		wiki.Tasks.Start(layout.Builder, background.SweepFlag)
 	}
 	return result, false
@@ -99,14 +100,14 @@ func (v *visit) collapse(path string, limit time.Duration, work func(backend.Bac
 
 // useShared delivers the render with the outcome given. If the render is unfit to share, the wiki answers, for the reason given.
 func (v *visit) useShared(result backend.SharedRender, o outcome, ifUnfit render.Reason) outcome {
-	switch result.Refusal {
+	switch result.Failure {
 	case "":
 		// The browser's validators are for some other reply.
 		v.request.IfNoneMatch, v.request.IfModifiedSince = "", ""
 		o.next, o.Found = deliver, result.LookUp(v.client.codings()...)
 		return o
 	case render.Busy, render.TimedOut:
-		return unanswered(result.Refusal)
+		return unanswered(result.Failure)
 	}
 	return toWiki(ifUnfit)
 }

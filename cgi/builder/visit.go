@@ -1,4 +1,4 @@
-// Package builder answers every view that is not a plain hit. It renders a
+// Package builder answers every view that is not a plain hit, and takes the wiki's other scripts through the gate. It renders a
 // page once however many ask, stores it if the wiki vouches for it, and sends
 // the rest to the wiki.
 //
@@ -27,16 +27,16 @@ import (
 type step int
 
 const (
-	done      step = iota
-	decide         // who is asking, and may the cache answer?
-	lookUp         // is the page stored, or is anyone building it?
-	wait           // wait for someone else's build
-	build          // render the page for nobody, and store it
-	fillAreas      // render a stored page's dirty areas
-	share          // render a URL with parameters once for all who ask together
-	pass           // have the wiki answer this very request
-	fallBack       // the wiki cannot answer: find a last good copy, or refuse
-	deliver        // send an entry
+	done       step = iota
+	decide          // who is asking, and may the cache answer?
+	lookUp          // is the page stored, or is anyone building it?
+	wait            // wait for someone else's build
+	build           // render the page for nobody, and store it
+	fillAreas       // render a stored page's dirty areas
+	share           // render a URL with parameters once for all who ask together
+	passToWiki      // have the wiki answer this very request
+	fallBack        // the wiki cannot answer: find a last good copy, or refuse
+	deliver         // send an entry
 )
 
 // outcome is what a step has found. Cache-Status and the counters are made from the last one.
@@ -92,7 +92,7 @@ func newVisit(s *cache.Store, r *request.Request, asked script) *visit {
 	v.class = v.site.Classify(r, strings.TrimSuffix(asked.name, s.Suffix), r.Query)
 	v.client = &client{config: s.Config, log: s.Log, spool: spool, request: r, class: &v.class, embedded: r.Embedded(s.ViewURL)}
 	v.ticket = &admission.Ticket{
-		Config: s.Config, Spool: spool, Gate: parts.Gate, Request: r, Class: &v.class, Exempt: v.who.SkipsGate(), Changer: v.who.Changer || v.who.Author,
+		Config: s.Config, Spool: spool, Gate: parts.Gate, Request: r, Class: &v.class, SkipsGate: v.who.SkipsGate(), Changer: v.who.Changer || v.who.Author,
 	}
 	v.ticket.BorrowSlot()
 	v.locks = newLocks(v.ticket)
@@ -110,14 +110,14 @@ func (v *visit) serve() {
 	defer v.locks.keepFor(done)
 	steps := [...]func(outcome) outcome{
 		decide: v.decide, lookUp: v.lookUp, wait: v.wait, build: v.build,
-		fillAreas: v.fillAreas, share: v.share, pass: v.pass, fallBack: v.fallBack, deliver: v.deliver,
+		fillAreas: v.fillAreas, share: v.share, passToWiki: v.passToWiki, fallBack: v.fallBack, deliver: v.deliver,
 	}
 	for o := (outcome{next: decide}); o.next != done; o = steps[o.next](o) {
 		v.locks.keepFor(o.next)
 	}
 }
 
-func toWiki(reason render.Reason) outcome { return outcome{next: pass, reason: reason} }
+func toWiki(reason render.Reason) outcome { return outcome{next: passToWiki, reason: reason} }
 
 func toShare(reason render.Reason) outcome { return outcome{next: share, reason: reason} }
 

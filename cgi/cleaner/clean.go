@@ -81,7 +81,7 @@ func publishAhead(builder background.Builder, log *changes.Log, purges *outbox.O
 	err = log.PublishWith(ready)
 	purges.StartDelivery(purges.Edges...)
 	for _, b := range ready {
-		_ = builder.Compress.Now(b.Key) // the quick form serves if this fails
+		_ = builder.Compress.Page(b.Key) // the quick form serves if this fails
 	}
 	return err
 }

@@ -42,7 +42,7 @@ func Main(args []string) int {
 	_, _ = flags.MarkHidden("probe"), flags.MarkHidden("probe-at")
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
 		if *probeURL != "" {
-			return command.Survey(*probeURL, *probeAddress)
+			return command.SendProbe(*probeURL, *probeAddress)
 		}
 		if *count {
 			countDirectHits(s.Disk, s.ID, os.Stdin)

@@ -94,9 +94,9 @@ func post(target, token string, form url.Values, out io.Writer) error {
 	return err
 }
 
-// Survey asks for a URL only so that the builder sees the request; see package server. It sends nothing secret and
+// SendProbe asks for a URL only so that the builder sees the request; see package server. It sends nothing secret and
 // reads nothing, so any certificate will do. Without an address it goes by the URL's host, which may be out of reach.
-func Survey(target, address string) error {
+func SendProbe(target, address string) error {
 	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}
 	client, targets := &http.Client{Transport: transport, Timeout: 3 * time.Second, CheckRedirect: followNothing}, []string{target}
 	if address != "" {

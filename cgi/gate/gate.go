@@ -52,7 +52,7 @@ func (g Gate) Census() (c Census, err error) {
 	return c, err
 }
 
-// namedLocks bounds the files of each name. Two keys seldom share one, and then one of them waits a little.
+// namedLocks is the number of lock files for sessions, and for renders. If two hash to the same file, one of them waits a little.
 const namedLocks = 256
 
 // AwaitSession lets one request of a session run at a time.

@@ -45,7 +45,7 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 	progress := startProgress(s.Disk)
 	defer progress.finish()
 	// No visitor may have come yet to show how the server runs the wiki. If this fails, the first one will.
-	_ = command.Survey(s.Site()+server.ProbePath(s.Topics), "")
+	_ = command.SendProbe(s.Site()+server.ProbePath(s.Topics), "")
 	if err := cleaner.Clean(s, true); err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 	"twpc/cgi/reply"
 )
 
-// doors bounds the files. Two cold pages seldom share one, and then one waits a little.
+// doors is the number of door lock files. If two cold pages hash to the same file, one page's readers wait briefly for the other's build.
 const doors = 256
 
 // waitAtDoor keeps a crowd at a cold page from starting a builder each,
@@ -68,7 +68,7 @@ func takePermit(m *memory, s *settings, permits uint64) bool {
 	for permit := range permits {
 		fd, err := openLock(m, s, "seat-", permit)
 		// If the lock cannot be had at all, the cache is damaged, and only the builder can mend it.
-		if err != 0 || lockForBuilder(fd, layout.Seat) != syscall.EWOULDBLOCK {
+		if err != 0 || lockForBuilder(fd, layout.Permit) != syscall.EWOULDBLOCK {
 			return true
 		}
 	}

@@ -56,7 +56,7 @@ func gateScript(m *memory, folder string, s *settings, r *request.Request, loade
 	case loaded && obstacle(m, s) == "":
 		execute(m.join(folder, layout.Builder), argv, envp)
 	}
-	closeFile(layout.Seat)
+	closeFile(layout.Permit)
 	execute(m.join(folder, script), argv, envp)
 	exit(1)
 }
@@ -69,7 +69,7 @@ func handOver(m *memory, folder string, s *settings, r *request.Request, argv, e
 		detail = reply.NoBuilder
 	}
 	closeFile(layout.Door)
-	closeFile(layout.Seat)
+	closeFile(layout.Permit)
 	if r.Offered {
 		exit(0)
 	}

@@ -1,4 +1,4 @@
-// Package render runs the wiki's view script, and reads what it prints.
+// Package render runs one of the wiki's scripts, and reads what it prints.
 package render
 
 import (

@@ -266,6 +266,17 @@ func TestExpiry(t *testing.T) {
 	w.release()
 	rebuilder.wait()[0].stored().lacks(serial)
 
+	// The same holds while it is built in the background.
+	e, _, _ = w.store().Pages.Read(pages.Key{Page: "Lab/Short"}, ".tx")
+	w.await("the timer runs out again", func() bool { return time.Now().Unix() >= e.Expires })
+	w.hold()
+	background := w.tool(w.Owner, "pcbd", "--rebuild", "Lab/Short")
+	w.must(background.Start())
+	w.awaitHeld(1)
+	w.get("Lab/Short").is("hit; ttl=-1; detail=stale-rebuilding")
+	w.release()
+	w.must(background.Wait())
+
 	w.save(w.store().SitePrefs[1], set("PUBLIC_CACHE_EXPIRE", "4000"))
 	if w.get(page).stored(); lifetime(page) < 3999 {
 		t.Errorf("the site's setting gave %d s", lifetime(page))

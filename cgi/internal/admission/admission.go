@@ -27,17 +27,17 @@ import (
 // waitedAfter tells a wait from the time that it takes to walk through an empty gate.
 const waitedAfter = 50 * time.Millisecond
 
-// Ticket is one request's standing at the gate.
+// Ticket holds one request's place and slot at the gate.
 type Ticket struct {
 	Config  *config.Config
 	Spool   count.Spool
 	Gate    gate.Gate
 	Request *request.Request
 	Class   *policy.Class
-	// Exempt is set for a request that skips the gate, and Changer for one that goes ahead of other guests.
-	Exempt, Changer bool
-	// Unstored is set once it is known that the render will serve this request alone.
-	Unstored bool
+	// SkipsGate is set for a request that skips the gate, and Changer for one that goes ahead of other guests.
+	SkipsGate, Changer bool
+	// ServesOneRequest is set once it is known that the render will serve this request alone.
+	ServesOneRequest bool
 	// Rendered says that a render was begun for the request.
 	Rendered bool
 	// BeforeLongWait is called if the request is still waiting after a moment.
@@ -61,7 +61,7 @@ const longWait = time.Second
 
 // Enter returns nil if the wiki may be run. If the gate itself is broken, it may. Otherwise the error is as for gate.Place.Wait.
 func (t *Ticket) Enter(limit time.Duration, unless func() bool) error {
-	if t.Exempt || t.admitted {
+	if t.SkipsGate || t.admitted {
 		return nil
 	}
 	started := time.Now()
@@ -91,7 +91,7 @@ func (t *Ticket) Follow(limit time.Duration, hasEnded func() bool) bool {
 func (t *Ticket) claim() fair.Claim {
 	who := flow.Client{Pass: t.shownPass(), Session: t.wikiSession(), Changer: t.Changer}
 	claim := flow.Claim(t.Request, t.Class, who, t.Config.Proxies(), strings.Join(t.Config.Allow, " "))
-	if t.Unstored && claim.Kind == fair.PlainPage {
+	if t.ServesOneRequest && claim.Kind == fair.PlainPage {
 		claim.Kind = fair.OtherPage
 	}
 	if !t.GivesPass() {
@@ -127,7 +127,7 @@ func (t *Ticket) Begin(job *render.Job) {
 	t.Rendered, t.result = true, ""
 	job.Environ = append(slices.Clip(job.Environ), RenderVariable(t.Config, t.Spool.Disk, t.depth))
 	switch {
-	case t.Changer, t.Exempt && t.borrowed == nil:
+	case t.Changer, t.SkipsGate && t.borrowed == nil:
 		job.Nice = 0
 	case t.place.GoesFirst():
 		job.Nice = backend.NiceFirst

@@ -18,8 +18,8 @@ import (
 // GivesPass reports whether the request's refusal would be the page with a pass.
 func (t *Ticket) GivesPass() bool { return t.Config.GateAll && !t.Request.Embedded(t.Config.ViewURL) }
 
-// Refusal returns that page, with its headers.
-func (t *Ticket) Refusal() string {
+// BusyPage returns that page, with its headers.
+func (t *Ticket) BusyPage() string {
 	text := reply.Text{Buffer: make([]byte, pass.RefusalSize)}
 	pass.Refusal{Request: t.Request, Key: t.key(), Shown: t.shownPass(), IsHeavy: t.isHeavy, Now: t.Spool.Disk.Now().UnixNano()}.Write(&text)
 	return text.String()
@@ -44,13 +44,14 @@ func (t *Ticket) BorrowSlot() {
 	if valid {
 		t.depth = min(depth, maxDepth+1)
 	}
-	if valid && depth <= maxDepth && !t.Exempt {
+	if valid && depth <= maxDepth && !t.SkipsGate {
 		t.borrowed, _ = t.Gate.Borrow(render, depth) // without the lock, the request takes its turn
-		t.Exempt = t.borrowed != nil
+		t.SkipsGate = t.borrowed != nil
 	}
 }
 
-// RenderVariable returns the variable that lets a render's own requests to the site run on its slot. So many renders are waiting for this one.
+// RenderVariable returns the variable that lets a render's own requests to the site run on its slot.
+// The depth is how many renders are waiting for this one's reply.
 func RenderVariable(c *config.Config, folder *disk.Folder, depth uint8) string {
 	text := reply.Text{Buffer: make([]byte, 64)}
 	expires := folder.Now().Add(gate.MaxWait).Unix() + c.RenderSeconds

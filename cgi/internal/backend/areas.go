@@ -14,11 +14,11 @@ import (
 )
 
 // encodeWithAreas returns what is stored for a page with dirty areas: a line that
-// holds the areas' markup and the word that marks their places, and then the wiki's reply.
+// holds the areas' markup and their placeholder, and then the wiki's reply.
 func encodeWithAreas(v verdict.Verdict) string {
-	markup, marker := v.Areas()
+	markup, placeholder := v.Areas()
 	status := "Status: " + strconv.Itoa(v.Status) + "\r\nContent-Type: " + v.Get("Content-Type") + "\r\n"
-	return url.Values{"area": markup, "marker": {marker}}.Encode() + "\n" + status + OwnHeaders(v.Reply) + "\r\n" + v.Body
+	return url.Values{"area": markup, "marker": {placeholder}}.Encode() + "\n" + status + OwnHeaders(v.Reply) + "\r\n" + v.Body
 }
 
 // FillAreas returns the stored page with its dirty areas rendered, and keeps that as its last good copy.
@@ -28,12 +28,12 @@ func (b Backend) FillAreas(t *Target, from *pages.Found) SharedRender {
 		if err != nil {
 			return nil, err
 		}
-		if v.Refusal == "" {
+		if v.Uncacheable == "" {
 			return b.sharedBuild(t, v, pages.LastGoodCopy), nil
 		}
 		marker := b.marker(t, v)
 		// Areas that need a visitor's own session are not tried again. Any others are.
-		if v.Refusal != render.FormToken && v.Refusal != render.Session {
+		if v.Uncacheable != render.FormToken && v.Uncacheable != render.Session {
 			marker.Use = pages.Unstored
 		}
 		return marker, nil
@@ -44,7 +44,7 @@ func (b Backend) FillAreas(t *Target, from *pages.Found) SharedRender {
 // renderAreas renders all the areas in one call to the wiki, and returns the whole page as the verdict's
 // reply. The markup comes from the stored page, never from the request.
 func (b Backend) renderAreas(t *Target, stored *entry.Entry) (verdict.Verdict, error) {
-	failed := verdict.Verdict{Refusal: render.Failing}
+	failed := verdict.Verdict{Uncacheable: render.Failing}
 	line, output, _ := strings.Cut(stored.Body, "\n")
 	areas, err := url.ParseQuery(line)
 	page, errPage := render.Parse(output)
@@ -54,7 +54,7 @@ func (b Backend) renderAreas(t *Target, stored *entry.Entry) (verdict.Verdict, e
 	job := b.Job(t, layout.BuildAreas, b.Workers(t.Origin))
 	job.Stdin = strings.NewReader(strings.Join(areas["area"], "\n"))
 	v, err := b.Run(t, job)
-	if err != nil || v.Refusal != "" {
+	if err != nil || v.Uncacheable != "" {
 		return v, err
 	}
 	parts := strings.Split(strings.TrimSpace(v.Body), "\n")

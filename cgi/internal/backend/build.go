@@ -21,7 +21,7 @@ func (b Backend) Build(t *Target, use pages.Use) (*pages.Build, error) {
 		if err != nil {
 			return nil, err
 		}
-		reason := Refusal(built)
+		reason := Uncacheable(built)
 		if built.Use = use; reason != "" && use != pages.Fresh {
 			built.Use = pages.Unstored
 		}
@@ -37,7 +37,7 @@ func (b Backend) Build(t *Target, use pages.Use) (*pages.Build, error) {
 func (b Backend) MarkTimedOut(t *Target) {
 	// Without the marker, the page is only tried again sooner.
 	_, _ = b.produce(nil, func() (*pages.Build, error) {
-		return b.marker(t, verdict.Verdict{Refusal: render.TimedOut}), b.Pages.RetireExpired(t.Key)
+		return b.marker(t, verdict.Verdict{Uncacheable: render.TimedOut}), b.Pages.RetireExpired(t.Key)
 	})
 }
 
@@ -47,8 +47,8 @@ func (b Backend) Fresh(key pages.Key, codings ...string) (f pages.Found, found b
 	return f, found && !f.Entry.Expired(b.now().Unix())
 }
 
-// Refusal returns why the build holds no page, or "".
-func Refusal(built *pages.Build) render.Reason {
+// Uncacheable returns why the build holds no page, or "".
+func Uncacheable(built *pages.Build) render.Reason {
 	if marker := built.Entries[pages.Uncacheable]; marker != nil {
 		reason, _ := render.ReadMarker(marker.Body)
 		return reason
@@ -65,16 +65,16 @@ func (b Backend) render(t *Target) (*pages.Build, error) {
 		return nil, err
 	}
 	expiry := b.applySettings(t, &v)
-	if v.Refusal.IsSitesFault() {
-		failures.Add(b.Tasks.Disk, t.Page, v.Refusal.Marker(v.Cause))
-		b.Pages.Log.Warn("%s was not cached: %s", wiki.Dotted(t.Page), v.Refusal.Explain())
+	if v.Uncacheable.IsSitesFault() {
+		failures.Add(b.Tasks.Disk, t.Page, v.Uncacheable.Marker(v.Cause))
+		b.Pages.Log.Warn("%s was not cached: %s", wiki.Dotted(t.Page), v.Uncacheable.Explain())
 	}
-	if v.Refusal != "" {
+	if v.Uncacheable != "" {
 		return b.marker(t, v), nil
 	}
 	failures.Forget(b.Tasks.Disk)
 	built, now := newBuild(t, v), b.now()
-	built.CleanerKeepsTime = expiry.Loose
+	built.CleanerKeepsTime = expiry.CleanerKeepsTime
 	if expiry.Renew {
 		built.Recipe = t.recipe()
 	}
@@ -90,7 +90,7 @@ func (b Backend) render(t *Target) (*pages.Build, error) {
 	if b.Config.Direct {
 		level = compress.BareLevel
 	}
-	built.Entries, built.SendsBare = compress.Quick(plain, level), compress.CanBeSentBare(b.Config, plain, expiry.Loose)
+	built.Entries, built.SendsBare = compress.Quick(plain, level), compress.CanBeSentBare(b.Config, plain, expiry.CleanerKeepsTime)
 	if b.Config.ServerEdits {
 		delete(built.Entries, layout.Gzip) // rules that were printed earlier would send it
 	}
@@ -113,7 +113,7 @@ func (b Backend) applySettings(t *Target, v *verdict.Verdict) verdict.Expiry {
 // marker returns the build that marks the page as uncacheable, for the verdict's reason.
 func (b Backend) marker(t *Target, v verdict.Verdict) *pages.Build {
 	built, now := newBuild(t, v), b.now()
-	built.Entries = map[string]*entry.Entry{pages.Uncacheable: textEntry(t, now, now.Add(v.Refusal.Holds()).Unix(), v.Refusal.Marker(v.Cause))}
+	built.Entries = map[string]*entry.Entry{pages.Uncacheable: textEntry(t, now, now.Add(v.Uncacheable.Holds()).Unix(), v.Uncacheable.Marker(v.Cause))}
 	return built
 }
 

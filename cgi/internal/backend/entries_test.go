@@ -31,7 +31,7 @@ func FuzzTheWikisReply(f *testing.F) {
 	f.Add("X: a\rSet-Cookie: b\n" + good)
 	f.Fuzz(func(t *testing.T, output string) {
 		r := verdict.Judge(verdict.Asked{Key: topic.Key}, []byte(output), nil)
-		if r.ApplySettings(&config.Options{Lifetime: 1, MaxPage: 1 << 20}, time.Now()); r.Refusal != "" {
+		if r.ApplySettings(&config.Options{Lifetime: 1, MaxPage: 1 << 20}, time.Now()); r.Uncacheable != "" {
 			return
 		}
 		e := plainEntry(new(config.Config), topic, r.Reply, time.Now(), 0)

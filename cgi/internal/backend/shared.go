@@ -16,8 +16,8 @@ import (
 type SharedRender struct {
 	// LastDrop is the cache's last drop before the render's oldest part was read. After another drop, it may show what was withdrawn.
 	LastDrop string
-	// Refusal is empty if there are entries.
-	Refusal render.Reason
+	// Failure is empty if there are entries.
+	Failure render.Reason
 	// Lengths are those of the encoded entries, which follow in the order of sharedCodings.
 	Lengths []int
 	entries map[string]*entry.Entry
@@ -33,10 +33,10 @@ func (b Backend) RenderWhole(t *Target) SharedRender {
 			return nil, err
 		}
 		// A URL that does something must do it for each visitor.
-		if b.applySettings(t, &v); v.Refusal == "" && v.Wrote() {
-			v.Refusal = render.NotStored
+		if b.applySettings(t, &v); v.Uncacheable == "" && v.Wrote() {
+			v.Uncacheable = render.NotStored
 		}
-		if v.Refusal == "" {
+		if v.Uncacheable == "" {
 			return b.sharedBuild(t, v, pages.Unstored), nil
 		}
 		marker := b.marker(t, v)
@@ -57,9 +57,9 @@ func (b Backend) sharedBuild(t *Target, v verdict.Verdict, use pages.Use) *pages
 func newSharedRender(built *pages.Build) SharedRender {
 	switch {
 	case built == nil:
-		return SharedRender{Refusal: render.Failing}
-	case Refusal(built) != "":
-		return SharedRender{Refusal: Refusal(built)}
+		return SharedRender{Failure: render.Failing}
+	case Uncacheable(built) != "":
+		return SharedRender{Failure: Uncacheable(built)}
 	}
 	return SharedRender{LastDrop: built.Version().LastDrop, entries: built.Entries}
 }
@@ -86,8 +86,8 @@ func (s SharedRender) Encode() []byte {
 // Decode reads another process's render. That is usable if it is whole, and no pages were dropped since it began.
 func (b Backend) Decode(text string) (s SharedRender, usable bool) {
 	line, files, _ := strings.Cut(text, "\n")
-	if json.Unmarshal([]byte(line), &s) != nil || s.Refusal != "" || len(s.Lengths) != len(sharedCodings) {
-		return s, s.Refusal != ""
+	if json.Unmarshal([]byte(line), &s) != nil || s.Failure != "" || len(s.Lengths) != len(sharedCodings) {
+		return s, s.Failure != ""
 	}
 	s.entries = map[string]*entry.Entry{}
 	for i, length := range s.Lengths {

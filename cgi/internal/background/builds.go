@@ -81,7 +81,7 @@ func (b Builder) Prebuild(page string, retryFailure bool) (built bool, reason re
 		b.Backend.FillAreas(t, &page)
 	}
 	slot.Leave()
-	return true, backend.Refusal(result), b.Compress.Now(t.Key)
+	return true, backend.Uncacheable(result), b.Compress.Page(t.Key)
 }
 
 // RenderAhead renders pages without storing them, for publication to swap in.
@@ -93,10 +93,10 @@ func (b Builder) RenderAhead(names []string) (ready []*pages.Build) {
 			continue
 		}
 		result, err := b.buildInSlot(t, gate.Urgent, pages.Unstored)
-		if err != nil || backend.Refusal(result).IsFailure() {
+		if err != nil || backend.Uncacheable(result).IsFailure() {
 			break
 		}
-		if backend.Refusal(result) == "" {
+		if backend.Uncacheable(result) == "" {
 			ready = append(ready, result)
 		}
 	}
@@ -114,13 +114,13 @@ func (b Builder) Renew(aged pages.Aged, log *changes.Log) error {
 	if err != nil {
 		return err
 	}
-	switch reason := backend.Refusal(result); {
+	switch reason := backend.Uncacheable(result); {
 	case reason.IsFailure():
 		return errors.New(reason.Explain())
 	case reason != "":
 		return log.ClearPages([]string{t.Page}, "it can no longer be cached")
 	}
-	return b.Compress.Now(t.Key)
+	return b.Compress.Page(t.Key)
 }
 
 func (b Builder) buildInSlot(t *backend.Target, load float32, use pages.Use) (*pages.Build, error) {

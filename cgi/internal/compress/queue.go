@@ -49,7 +49,7 @@ func (q Queue) Drain() error {
 			if err := folder.Remove(layout.ToCompress + "/" + name); err != nil {
 				return err
 			}
-			if err := q.Now(pages.Key{Page: page, Variant: variant}); err != nil {
+			if err := q.Page(pages.Key{Page: page, Variant: variant}); err != nil {
 				q.Tasks.Log.Trace("%s was not compressed: %v", page, err)
 			}
 		}
@@ -58,8 +58,8 @@ func (q Queue) Drain() error {
 	return nil
 }
 
-// Now replaces a stored page's quick gzip with the best, and adds Brotli and zstd. It also adds any bare body that is missing.
-func (q Queue) Now(key pages.Key) (err error) {
+// Page replaces a stored page's quick gzip with the best, and adds Brotli and zstd. It also adds any bare body that is missing.
+func (q Queue) Page(key pages.Key) (err error) {
 	plain, _, found := q.Pages.Read(key, layout.Identity)
 	if !found {
 		return nil

@@ -21,7 +21,7 @@ const Linger = time.Second
 // The file's first byte is set by whoever waits, and the second once the result behind it is whole.
 const (
 	wantedAt = iota
-	landedAt
+	finishedAt
 	resultAt
 )
 
@@ -30,7 +30,7 @@ type Flight struct {
 	file *os.File
 	// Leads is set for the process that must do the work.
 	Leads bool
-	// ended is closed when the leader has landed or gone.
+	// ended is closed when the leader has finished or gone.
 	ended chan struct{}
 }
 
@@ -41,7 +41,7 @@ func Follow(path string) *Flight {
 		return nil
 	}
 	f := &Flight{file: file}
-	if f.hasLeader() || f.has(landedAt) && f.isRecent() {
+	if f.hasLeader() || f.has(finishedAt) && f.isRecent() {
 		return f
 	}
 	f.Leave()
@@ -81,9 +81,9 @@ func Join(path string) (*Flight, error) {
 		case err != nil:
 			f.Leave()
 			return nil, err
-		case f.has(landedAt) && f.isRecent():
+		case f.has(finishedAt) && f.isRecent():
 			return f, f.lock(syscall.LOCK_UN)
-		case !f.has(landedAt) && f.isNamed():
+		case !f.has(finishedAt) && f.isNamed():
 			f.Leads = true
 			return f, nil
 		default:
@@ -118,22 +118,22 @@ func (f *Flight) Touch() {
 	_ = os.Chtimes(f.file.Name(), now, now) // without it they only give up sooner
 }
 
-// Land hands the result to those who wait. If it lingers, the caller must see that the file is removed later.
-func (f *Flight) Land(result []byte) (lingers bool) {
+// Finish hands the result to those who wait. If it lingers, the caller must see that the file is removed later.
+func (f *Flight) Finish(result []byte) (lingers bool) {
 	lingers = f.has(wantedAt)
 	if !lingers {
 		f.unlink()
 	}
 	// Someone may have opened the file just before its name went, so the result is written in any case.
 	if _, err := f.file.WriteAt(result, resultAt); err == nil {
-		_, _ = f.file.WriteAt([]byte{1}, landedAt)
+		_, _ = f.file.WriteAt([]byte{1}, finishedAt)
 	}
 	f.Leads = false
 	f.Leave()
 	return lingers
 }
 
-// Wait reports whether the leader lands or goes within the limit.
+// Wait reports whether the leader finishes or goes within the limit.
 func (f *Flight) Wait(limit time.Duration) bool {
 	if f.ended == nil {
 		f.ended = make(chan struct{})
@@ -173,9 +173,9 @@ func (f *Flight) WaitUnlessStalled(limit time.Duration) bool {
 	}
 }
 
-// Result is nil if the leader went without landing.
+// Result is nil if the leader went without a result.
 func (f *Flight) Result() []byte {
-	if !f.has(landedAt) {
+	if !f.has(finishedAt) {
 		return nil
 	}
 	result, _ := io.ReadAll(io.NewSectionReader(f.file, resultAt, 1<<40))
@@ -184,8 +184,8 @@ func (f *Flight) Result() []byte {
 
 // Discard keeps latecomers from a result that has proved out of date.
 func (f *Flight) Discard() {
-	// Once a result has landed, nobody holds the lock for more than a moment.
-	if f.has(landedAt) && f.lock(syscall.LOCK_EX) == nil {
+	// Once a result is finished, nobody holds the lock for more than a moment.
+	if f.has(finishedAt) && f.lock(syscall.LOCK_EX) == nil {
 		f.unlink()
 	}
 }

@@ -33,7 +33,7 @@ func TestACrowdWorksOnce(t *testing.T) {
 			}
 		})
 	}
-	if !leader.Leads || !leader.Land([]byte("result")) {
+	if !leader.Leads || !leader.Finish([]byte("result")) {
 		t.Error("the first does not lead, or a wanted result does not linger")
 	}
 	followers.Wait()
@@ -49,7 +49,7 @@ func TestOnlyAWantedResultLingers(t *testing.T) {
 		if c.wanted {
 			follower = join(t, path)
 		}
-		leader.Land([]byte("result"))
+		leader.Finish([]byte("result"))
 		// A time in the near future keeps the result recent on a slow machine.
 		when := time.Now().Add(map[bool]time.Duration{true: -2 * Linger, false: Linger * 9 / 10}[c.old])
 		_ = os.Chtimes(path, when, when)

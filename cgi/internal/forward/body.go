@@ -50,7 +50,7 @@ func takeBody(input io.Reader, budget Budget) *body {
 func (b *body) reader(blocked func()) io.Reader {
 	switch {
 	case b.rest != nil:
-		return io.MultiReader(b.held, marker(blocked), b.rest)
+		return io.MultiReader(b.held, onReach(blocked), b.rest)
 	case len(b.held.parts) <= 1:
 		// A worker takes only a body that it can read without using it up. A single part is in memory, and so gives no error.
 		small, _ := io.ReadAll(b.held)
@@ -59,10 +59,10 @@ func (b *body) reader(blocked func()) io.Reader {
 	return b.held
 }
 
-// marker is an empty reader that is called when it is reached.
-type marker func()
+// onReach is an empty reader that is called when it is reached.
+type onReach func()
 
-func (m marker) Read([]byte) (int, error) {
+func (m onReach) Read([]byte) (int, error) {
 	m()
 	return 0, io.EOF
 }

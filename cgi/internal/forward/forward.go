@@ -38,7 +38,7 @@ type Call struct {
 
 // Answer is the script's reply.
 type Answer struct {
-	// sender has begun if the reply could not be held back. If not, output is all of it.
+	// sender streams a reply that was too large or too slow to hold back. Otherwise output holds the whole reply.
 	sender *sender
 	output string
 	err    error

@@ -48,7 +48,7 @@ func ProbePath(t wiki.Tree) string {
 	return t.ViewURL + t.URLPath(t.HomeWeb+"/"+t.HomeTopic) + "?" + probeQuery
 }
 
-// startProbe has the cleaner send it, which keeps an HTTP client out of the builder.
+// startProbe has the cleaner send the probe, which keeps an HTTP client out of the builder.
 func (m Memory) startProbe(r *request.Request, origin request.Origin, nonce string) {
 	m.Tasks.Start(layout.Cleaner, "--probe="+m.siteOf(origin)+ProbePath(m.Topics)+nonce, "--probe-at="+net.JoinHostPort(cmp.Or(r.ServerAddr, "localhost"), r.ServerPort))
 }
@@ -58,7 +58,7 @@ func IsProbe(r *request.Request) bool { return strings.HasPrefix(r.Query, probeQ
 
 // TakeProbe learns from a probe. One that no builder asked for counts as a visitor's request.
 func (m Memory) TakeProbe(r *request.Request, origin request.Origin) {
-	// It comes straight to the web server, so it need not look like the origin that it is for.
+	// A probe bypasses any proxy, so its host and scheme may differ from those of the origin that it tests.
 	for _, subject := range request.Origins(len(m.Topics.Hosts), m.Topics.Scheme) {
 		if nonce := m.recall(subject).Get(keyNonce); nonce != "" && r.Query == probeQuery+nonce {
 			m.update(subject, withProbe)

@@ -75,8 +75,8 @@ func (t *trialPool) Missed() {
 }
 
 func differenceBetween(cold, other verdict.Verdict) string {
-	if cold.Refusal != other.Refusal || cold.Reply == nil || other.Reply == nil {
-		return fmt.Sprintf("the outcome is %q, not %q", other.Refusal, cold.Refusal)
+	if cold.Uncacheable != other.Uncacheable || cold.Reply == nil || other.Reply == nil {
+		return fmt.Sprintf("the outcome is %q, not %q", other.Uncacheable, cold.Uncacheable)
 	}
 	want, got := cold.Words(), other.Words()
 	for i := range max(len(want), len(got)) {

@@ -29,8 +29,8 @@ const (
 // Expiry says how long a reply may be kept.
 type Expiry struct {
 	Seconds int64
-	// Loose says that it is soon enough if the page goes at the first cleaner run after that.
-	Loose bool
+	// CleanerKeepsTime lets the web server send the page past its expiry, until the cleaner next runs.
+	CleanerKeepsTime bool
 	// Renew says that --max-age applies to the page.
 	Renew bool
 	// Complaints name the settings that made no sense, and were skipped.
@@ -41,11 +41,11 @@ type Expiry struct {
 func (v *Verdict) ApplySettings(options *config.Options, now time.Time) (e Expiry) {
 	e.Seconds, e.Complaints = lifetime(v.report, options.Lifetime, now)
 	switch {
-	case v.Refusal != "":
+	case v.Uncacheable != "":
 	case int64(len(v.Body)) > options.MaxPage:
-		v.Refusal, v.Cause = render.TooLarge, fmt.Sprintf("It has %d bytes; raise the limit.", len(v.Body))
+		v.Uncacheable, v.Cause = render.TooLarge, fmt.Sprintf("It has %d bytes; raise the limit.", len(v.Body))
 	case e.Seconds == 0:
-		v.Refusal, v.Cause = render.Preference, forbiddingSetting(v.report, now)
+		v.Uncacheable, v.Cause = render.Preference, forbiddingSetting(v.report, now)
 	}
 	if v.report.Get("exists") == "0" {
 		e.Seconds = min(e.Seconds, missingSeconds)
@@ -54,7 +54,7 @@ func (v *Verdict) ApplySettings(options *config.Options, now time.Time) (e Expir
 		e.Seconds = min(e.Seconds, failedFetchSeconds)
 	}
 	if agesByItself(v.report) {
-		e.Seconds, e.Loose = min(e.Seconds, options.Lifetime), e.Seconds == Forever
+		e.Seconds, e.CleanerKeepsTime = min(e.Seconds, options.Lifetime), e.Seconds == Forever
 	}
 	e.Renew = options.MaxAge > 0 && e.Seconds > options.MaxAge && !isAgeless(v.report)
 	return e

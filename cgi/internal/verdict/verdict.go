@@ -28,8 +28,8 @@ type Asked struct {
 // Verdict is the wiki's reply to an anonymous render, and what twpc makes of it.
 type Verdict struct {
 	*render.Reply
-	// Refusal is empty if the reply may be shared.
-	Refusal render.Reason
+	// Uncacheable is empty if the reply may be shared.
+	Uncacheable render.Reason
 	// Cause is a sentence for the admin that adds detail to the refusal, or is empty.
 	Cause string
 	// report is the plugin's account of the render.
@@ -39,10 +39,10 @@ type Verdict struct {
 // Judge asks for positive evidence that a guest saw the page that was asked for.
 func Judge(asked Asked, output []byte, err error) (v Verdict) {
 	if errors.Is(err, render.ErrTimeout) {
-		return Verdict{Refusal: render.TimedOut}
+		return Verdict{Uncacheable: render.TimedOut}
 	}
 	if errors.Is(err, render.ErrTooLarge) {
-		return Verdict{Refusal: render.TooLarge}
+		return Verdict{Uncacheable: render.TooLarge}
 	}
 	if err == nil {
 		v.Reply, err = render.Parse(string(output))
@@ -51,10 +51,10 @@ func Judge(asked Asked, output []byte, err error) (v Verdict) {
 		v.report, err = url.ParseQuery(v.Get(layout.ReportHeader))
 	}
 	if err != nil {
-		return Verdict{Refusal: render.Failing}
+		return Verdict{Uncacheable: render.Failing}
 	}
-	v.Refusal = v.refuse(asked)
-	switch v.Refusal {
+	v.Uncacheable = v.refuse(asked)
+	switch v.Uncacheable {
 	case render.FormToken:
 		v.Cause = v.report.Get("form")
 	case render.TurnedAway:
@@ -102,7 +102,7 @@ func (v Verdict) refuse(asked Asked) render.Reason {
 // CheckFolders refuses a reply from any folders but those that twpc watches for changes. Some wikis choose them by the request.
 func (v *Verdict) CheckFolders(w wiki.Tree) {
 	if err := w.CheckSingleSite(); err != nil {
-		v.Refusal, v.Cause = render.OtherFolders, err.Error()+"."
+		v.Uncacheable, v.Cause = render.OtherFolders, err.Error()+"."
 	}
 	if v.Reply == nil {
 		return
@@ -110,7 +110,7 @@ func (v *Verdict) CheckFolders(w wiki.Tree) {
 	reported, _ := url.ParseQuery(v.Get(layout.PluginHeader))
 	for name, watched := range map[string]string{"DataDir": w.Data, "PubDir": w.Pub, "TemplateDir": w.Templates, "WorkingDir": filepath.Dir(w.Root)} {
 		if used := reported.Get(name); used != "" && !isSameFolder(used, watched) {
-			v.Refusal, v.Cause = render.OtherFolders, fmt.Sprintf("{%s} was %q, not %q.", name, used, watched)
+			v.Uncacheable, v.Cause = render.OtherFolders, fmt.Sprintf("{%s} was %q, not %q.", name, used, watched)
 		}
 	}
 }
@@ -150,8 +150,8 @@ func (v Verdict) Dependencies() []string {
 // Files returns the digest and the path of each file among the dependencies.
 func (v Verdict) Files() []string { return v.report["file"] }
 
-// Areas returns the markup of the page's dirty areas, and the word that marks their places.
-func (v Verdict) Areas() (markup []string, marker string) {
+// Areas returns the markup of the page's dirty areas, and the placeholder that stands for them.
+func (v Verdict) Areas() (markup []string, placeholder string) {
 	return v.report["area"], v.report.Get("marker")
 }
 

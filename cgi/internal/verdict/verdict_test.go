@@ -31,12 +31,12 @@ func TestOnlyPositiveEvidenceCounts(t *testing.T) {
 		{"Set-Cookie: id=1", "Content-Encoding: gzip", render.OwnHeaders}, {"\r\n\r\npage", "\r\n\r\npa", render.Failing}, {"\r\n\r\npage", "", render.Failing},
 		{good, "Content-Type: text/plain\n\nTWiki detected an internal error", render.Failing},
 	} {
-		if got := Judge(topic, []byte(strings.ReplaceAll(good, c.old, c.new)), nil).Refusal; got != c.want {
+		if got := Judge(topic, []byte(strings.ReplaceAll(good, c.old, c.new)), nil).Uncacheable; got != c.want {
 			t.Errorf("with %q for %q: %q, want %q", c.new, c.old, got, c.want)
 		}
 	}
 	for err, want := range map[error]render.Reason{errors.New("exit status 1"): render.Failing, render.ErrTimeout: render.TimedOut, render.ErrTooLarge: render.TooLarge} {
-		if got := Judge(topic, []byte(good), err).Refusal; got != want {
+		if got := Judge(topic, []byte(good), err).Uncacheable; got != want {
 			t.Errorf("after %v: %q", err, got)
 		}
 	}
