@@ -111,7 +111,7 @@ type Options struct {
 	Warm     bool   `key:"warm" omit:"empty"`
 	// MaxWaiting is how many guests may wait for a slot. With 0, that follows from ServerWorkers.
 	MaxWaiting int64 `key:"max-waiting" omit:"empty"`
-	// Allow lists the networks whose clients weigh as people at the gate.
+	// Allow lists the networks whose clients have a greater weight at the gate.
 	Allow []string `key:"allow" omit:"empty"`
 }
 

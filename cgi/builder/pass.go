@@ -30,7 +30,8 @@ func (v *visit) passToWiki(o outcome) outcome {
 			return unanswered(render.Busy)
 		}
 		v.ticket.AwaitOtherTokens()
-		call.Overdue, call.Blocked = v.ticket.Place().MarkOverdue, v.ticket.Place().MarkBlocked
+		// A script that waits for a slow client does no work, and holds a worker only as a static file would.
+		call.Overdue, call.Blocked = v.ticket.Place().MarkOverdue, v.ticket.Place().Leave
 	}
 	v.ticket.Begin(&call.Job)
 	answer := call.Run()

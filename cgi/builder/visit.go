@@ -92,7 +92,7 @@ func newVisit(s *cache.Store, r *request.Request, asked script) *visit {
 	v.class = v.site.Classify(r, strings.TrimSuffix(asked.name, s.Suffix), r.Query)
 	v.client = &client{config: s.Config, log: s.Log, spool: spool, request: r, class: &v.class, embedded: r.Embedded(s.ViewURL)}
 	v.ticket = &admission.Ticket{
-		Config: s.Config, Spool: spool, Gate: parts.Gate, Request: r, Class: &v.class, SkipsGate: v.who.SkipsGate(), Changer: v.who.Changer || v.who.Author,
+		Config: s.Config, Spool: spool, Log: s.Log, Gate: parts.Gate, Request: r, Class: &v.class, SkipsGate: v.who.SkipsGate(), Changer: v.who.Changer || v.who.Author,
 	}
 	v.ticket.BorrowSlot()
 	v.locks = newLocks(v.ticket)

@@ -18,8 +18,12 @@ import (
 	"twpc/cgi/internal/fair"
 )
 
-// MaxWait is the longest wait for a slot. It leaves time for a render before a web server gives up, after 60 seconds.
-const MaxWait = 45 * time.Second
+const (
+	// MaxWait is the longest wait for a slot. It leaves time for a render before a web server gives up, after 60 seconds.
+	MaxWait = 45 * time.Second
+	// MaxWaitForPart is longer, since a refusal is of no more use to an image than the server's own time-out. Debian's Apache allows 300 seconds.
+	MaxWaitForPart = 280 * time.Second
+)
 
 // Gate limits how many renders guests can run at once on this host.
 type Gate struct {
@@ -33,21 +37,26 @@ func Of(folder *disk.Folder, c *config.Config) Gate {
 	slots, places := c.GateSlots(), c.GatePlaces()
 	return Gate{
 		dir:    folder.LockPath(layout.GatePrefix + filepath.Base(host)),
-		limits: fair.Limits{Slots: int32(slots), Places: int32(places), HasSpareSlot: min(slots, places) > runtime.NumCPU()},
+		limits: fair.Limits{Slots: int32(slots), Places: int32(places), HasSpareSlot: slots > runtime.NumCPU()},
 	}
+}
+
+// Discard throws the gate's files away, for the cleaner to delete. The next request makes them afresh.
+func (g Gate) Discard(folder *disk.Folder) error {
+	return folder.Trash(filepath.Join(layout.Locks, filepath.Base(g.dir)))
 }
 
 // Slots returns the number of renders that may run at once.
 func (g Gate) Slots() int { return int(g.limits.Slots) }
 
 // Census counts the requests that are at the gate.
-type Census struct{ Running, Waiting, Overdue, Blocked int }
+type Census struct{ Running, Waiting, Overdue int }
 
 // Census counts only those whose processes are alive.
 func (g Gate) Census() (c Census, err error) {
 	err = g.update(nil, func(t *transaction) {
 		t.sweep()
-		c = Census{int(t.Count(fair.Running)), int(t.Count(fair.Waiting)), int(t.Count(fair.Overdue)), int(t.Count(fair.Blocked))}
+		c = Census{int(t.Count(fair.Running)), int(t.Count(fair.Waiting)), int(t.Count(fair.Overdue))}
 	})
 	return c, err
 }

@@ -95,15 +95,24 @@ func TestDamageToTheGatesFilesLosesNoWaiter(t *testing.T) {
 	}
 }
 
-func TestSlotsAreGivenUpOnlyWithinABound(t *testing.T) {
-	g := Gate{dir: t.TempDir(), limits: fair.Limits{Slots: 1, Places: 5}}
-	var places []*Place
-	for i, mark := range []func(*Place){(*Place).MarkBlocked, (*Place).MarkBlocked, (*Place).MarkOverdue, (*Place).MarkOverdue} {
-		places = append(places, join(t, g, uint32(i)))
-		mark(places[i])
+func TestOverdueScriptsGiveUpSlotsOnlyWithinABound(t *testing.T) {
+	g := small(t)
+	first, second := join(t, g, 1), join(t, g, 2)
+	first.MarkOverdue()
+	second.MarkOverdue()
+	join(t, g, 3)
+	want(t, g, Census{Running: 1, Waiting: 1, Overdue: 1})
+	first.Leave()
+	want(t, g, Census{Running: 1, Overdue: 1})
+}
+
+func TestOneAddressNeverGetsTheSpareSlot(t *testing.T) {
+	g := Gate{dir: t.TempDir(), limits: fair.Limits{Slots: 3, Places: 9, HasSpareSlot: true}}
+	for range 5 {
+		join(t, g, 1)
 	}
-	join(t, g, 9)
-	want(t, g, Census{Running: 1, Waiting: 1, Overdue: 1, Blocked: 2})
-	places[2].Leave()
-	want(t, g, Census{Running: 1, Overdue: 1, Blocked: 2})
+	want(t, g, Census{Running: 2, Waiting: 3})
+	if !join(t, g, 2).HasSlot() {
+		t.Error("another address has to wait")
+	}
 }

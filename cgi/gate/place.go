@@ -125,25 +125,19 @@ func (p *Place) Wait(limit time.Duration, unless func() bool) (err error) {
 	}
 }
 
-// MarkOverdue gives up the slot of a render that has outlasted its time and cannot be stopped, as soon as there is room for one more such.
-func (p *Place) MarkOverdue() { p.become(fair.Overdue) }
-
-// MarkBlocked is MarkOverdue for a script that has to wait for a slow client.
-func (p *Place) MarkBlocked() { p.become(fair.Blocked) }
-
-func (p *Place) become(state fair.State) {
+// MarkOverdue gives up the slot of a script that runs on, as soon as there is room for one more such.
+func (p *Place) MarkOverdue() {
 	p.change(func(t *transaction) {
-		if p.see(t); p.entry.Becomes != fair.Blocked {
-			t.Entries[p.number].Becomes = state
-			p.see(t)
-		}
+		p.see(t)
+		t.Entries[p.number].IsOverdue = true
+		p.see(t)
 	})
 }
 
 // Leave gives up the place, and the slot if it has one. It may be called twice.
 func (p *Place) Leave() {
 	p.change(func(t *transaction) {
-		if p.see(t); p.HasSlot() && p.entry.Becomes != fair.Blocked {
+		if p.see(t); p.HasSlot() {
 			t.Finish(p.number, time.Since(p.started).Milliseconds(), &t.history, t.now)
 		} else {
 			t.Remove(p.number)

@@ -1,6 +1,8 @@
 package gate
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -18,7 +20,7 @@ const (
 	// sweepEvery is how often the places of dead processes are looked for.
 	sweepEvery = 250 * time.Millisecond
 	// tableWait is far longer than a healthy process holds the table's lock.
-	tableWait = 10 * time.Second
+	tableWait = 5 * time.Second
 )
 
 // transaction is the table while its lock is held.
@@ -34,7 +36,9 @@ type transaction struct {
 func (g Gate) update(claim *fair.Claim, change func(*transaction)) error {
 	path := filepath.Join(g.dir, layout.GateTable)
 	held, err := lock.Wait(path+".lock", tableWait)
-	if err != nil {
+	if errors.Is(err, lock.ErrBusy) {
+		return fmt.Errorf("%s.lock is held by a process that has stopped; end that process", path) // which is not a full gate
+	} else if err != nil {
 		return err
 	}
 	defer held.Release()

@@ -25,8 +25,8 @@ type Request struct {
 	ForwardedFor, ForwardedHost, ForwardedProto      string
 	URI, DocumentURI, RedirectStatus, AuthType, Peer string
 	// Script names the one of the wiki's scripts that has handed the request to the gate.
-	Script, UserAgent    string
-	Accept, CacheControl string
+	Script, UserAgent             string
+	Accept, CacheControl, Referer string
 	// RenderToken is sent by a render with its own requests to the site.
 	RenderToken string
 	// Installation is the id of the twpc that reads the request; see Token.
@@ -66,7 +66,7 @@ func (r *Request) Set(variable string) {
 		{"HTTP_HOST", &r.Host}, {"SERVER_NAME", &r.ServerName}, {"SERVER_PORT", &r.ServerPort}, {"SERVER_ADDR", &r.ServerAddr}, {"HTTPS", &r.HTTPS},
 		{"REMOTE_ADDR", &r.RemoteAddr}, {"REMOTE_USER", &r.RemoteUser}, {"AUTH_TYPE", &r.AuthType}, {"TWPC_PEER", &r.Peer}, {"HTTP_COOKIE", &r.Cookies},
 		{ScriptVariable, &r.Script}, {"HTTP_USER_AGENT", &r.UserAgent}, {"HTTP_ACCEPT", &r.Accept}, {"HTTP_CACHE_CONTROL", &r.CacheControl},
-		{RenderTokenVariable, &r.RenderToken},
+		{"HTTP_REFERER", &r.Referer}, {RenderTokenVariable, &r.RenderToken},
 		{"REQUEST_URI", &r.URI}, {"DOCUMENT_URI", &r.DocumentURI}, {"REDIRECT_STATUS", &r.RedirectStatus},
 		{"HTTP_ACCEPT_ENCODING", &r.AcceptEncoding}, {"HTTP_ACCEPT_LANGUAGE", &r.AcceptLanguage}, {"HTTP_IF_MATCH", &r.IfMatch},
 		{"HTTP_IF_NONE_MATCH", &r.IfNoneMatch}, {"HTTP_IF_MODIFIED_SINCE", &r.IfModifiedSince}, {"HTTP_IF_UNMODIFIED_SINCE", &r.IfUnmodifiedSince},

@@ -54,7 +54,7 @@ func TestTheGatesOptions(t *testing.T) {
 	if _, err = Parse(o.Remembered, []string{"--max-renders=5"}); err == nil || !strings.Contains(err.Error(), "500 in all") {
 		t.Errorf("one place too many gives %v", err)
 	}
-	if o, err = Parse([]string{"--max-renders=1024"}, []string{"-u"}); err != nil || o.GateSlots() != 500 {
+	if o, err = Parse([]string{"--max-renders=1024"}, []string{"-u"}); err != nil || o.WantedSlots() != 500 {
 		t.Errorf("an earlier release's value gives %+v, %v", o, err)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -51,11 +52,17 @@ func markRefusal(r *site.Reply, err error) (*site.Reply, error) {
 	return r, err
 }
 
-// load asks for a page, and again after a second for as long as a refusal has a meta refresh.
+var refresh = regexp.MustCompile(`http-equiv="refresh" content="(\d+)`)
+
+// load asks for a page, and again for as long as a refusal has a meta refresh.
 func (b browser) load(path string) (*site.Reply, error) {
 	r, err := b.get(path, forPage)
-	for errors.Is(err, errRefused) && strings.Contains(r.Body, `http-equiv="refresh"`) && time.Until(b.deadline) > time.Second {
-		time.Sleep(time.Second)
+	for errors.Is(err, errRefused) && refresh.MatchString(r.Body) {
+		pause := must(time.ParseDuration(refresh.FindStringSubmatch(r.Body)[1] + "s"))
+		if time.Until(b.deadline) < pause {
+			break
+		}
+		time.Sleep(pause)
 		r, err = b.get(path, forReload)
 	}
 	return r, err

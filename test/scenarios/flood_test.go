@@ -22,7 +22,10 @@ func TestReadersOfAnUncacheablePageDoNotGoOneAtATime(t *testing.T) {
 	w := start(t, setup{install: []string{"--max-renders=4"}, topics: topics{page: slowPage + uncached}})
 	w.get(page).live("preference")
 	w.hold()
-	readers := w.send(20, same(page))
+	readers := &crowd{w: w}
+	for i := range 20 {
+		readers.send(w.manyAddresses(i), w.View(page))
+	}
 	w.awaitHeld(4)
 	w.await("all have arrived", func() bool { return w.requests() >= 20 })
 	if held := len(w.held()); held != 4 {

@@ -21,6 +21,7 @@ import (
 	"github.com/go-rod/rod/lib/proto"
 	"golang.org/x/sync/errgroup"
 
+	"twpc/cache/lock"
 	"twpc/cache/tasks"
 	"twpc/cgi/gate"
 	"twpc/test/site"
@@ -259,6 +260,57 @@ func TestOverdueWritesHaveABound(t *testing.T) {
 	}
 	w.release()
 	w.must(posts.Wait())
+}
+
+func TestScriptsThatStreamOrWaitForTheirClientsKeepNobodyOut(t *testing.T) {
+	sampleOnly(t)
+	slowVariant(t)
+	w := start(t, setup{install: []string{"--max-renders=1", "--max-waiting=1"}})
+	w.hold()
+	streams := w.sendTo(w.guest, 1, same("/bin/viewfile/"+page+"?probe=stream"))
+	w.await("it has given up its slot", func() bool { return w.atGate() == gate.Census{Overdue: 1} })
+	w.get(page).stored()
+	w.release()
+	streams.wait()
+
+	// With every chunk of the budget taken, each download has to wait for its client.
+	host, _ := os.Hostname()
+	for i := range 64 {
+		chunk, err := lock.Try(w.cache("locks", "gate-"+host, fmt.Sprint("chunk-", i)))
+		w.must(err)
+		defer chunk.Release()
+	}
+	w.write("attach", "Lab", "Page", "big.bin")
+	w.must(w.Put("pub/Lab/Page/big.bin", strings.Repeat("0123456789abcdef", 2<<20)))
+	for range 4 {
+		response, err := http.Get("http://" + w.Host + "/bin/viewfile/" + page + "?filename=big.bin")
+		w.must(err)
+		defer response.Body.Close()
+		if response.StatusCode != http.StatusOK {
+			t.Fatalf("a download gave %s", response.Status)
+		}
+		w.await("it has left the gate", func() bool { return w.atGate() == gate.Census{} })
+	}
+	w.get("Lab/Other").stored()
+}
+
+func TestAGateThatAnotherUserOwnsIsReplaced(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	w := start(t, setup{install: []string{"--max-renders=1"}, topics: topics{"Lab/Slow": slowPage + uncached}})
+	w.get("Lab/Slow")
+	tables, _ := filepath.Glob(w.cache("locks/gate-*/table"))
+	w.must(errors.Join(os.Chown(tables[0], 0, 0), os.Chmod(tables[0], 0o644)))
+	w.get("Lab/Slow").code(200)
+	w.hold()
+	readers := w.send(2, same("Lab/Slow"))
+	w.awaitHeld(1)
+	w.await("one waits, or both run", func() bool { return len(w.held()) > 1 || w.atGate().Waiting == 1 })
+	if len(w.held()) > 1 {
+		t.Error("the gate has no bound")
+	}
+	w.release()
+	readers.wait()
 }
 
 func TestWaitersLeaveAThirdOfTheWorkersFree(t *testing.T) {

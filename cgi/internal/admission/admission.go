@@ -4,6 +4,7 @@ package admission
 import (
 	"cmp"
 	"errors"
+	"io/fs"
 	"os"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"twpc/cache/config"
 	"twpc/cache/entry"
+	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cache/traffic"
@@ -31,6 +33,7 @@ const waitedAfter = 50 * time.Millisecond
 type Ticket struct {
 	Config  *config.Config
 	Spool   count.Spool
+	Log     *journal.Log
 	Gate    gate.Gate
 	Request *request.Request
 	Class   *policy.Class
@@ -66,12 +69,20 @@ func (t *Ticket) Enter(limit time.Duration, unless func() bool) error {
 	}
 	started := time.Now()
 	defer time.AfterFunc(longWait, t.BeforeLongWait).Stop()
+	claim := t.claim()
+	if claim.Kind == fair.Part && limit == gate.MaxWait {
+		limit = gate.MaxWaitForPart
+	}
 	var err error
-	if t.place, err = t.Gate.Join(t.claim()); err == nil {
+	if t.place, err = t.Gate.Join(claim); err == nil {
 		err, t.isHeavy = t.place.Wait(limit, unless), t.place.IsHeavy()
 	}
 	if errors.Is(err, lock.ErrBusy) || errors.Is(err, gate.ErrNotNeeded) {
 		return err
+	}
+	// Files that belong to another user, as after a restore, are simply replaced.
+	if err != nil && (!errors.Is(err, fs.ErrPermission) || t.Gate.Discard(t.Spool.Disk) != nil) {
+		t.Log.Warn("the render gate cannot be used, so guests' renders have no bound: %v", err)
 	}
 	t.admitted, t.result = true, traffic.Rendered
 	if time.Since(started) > waitedAfter {

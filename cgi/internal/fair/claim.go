@@ -82,6 +82,9 @@ func (t *Table) Add(place int, c *Claim, history *Bucket, now int64) {
 			cost = partCost
 		}
 	}
+	if t.IsOverloaded(now) {
+		e.Traits &^= Borrows
+	}
 	usage := history.Charge(c, cost, now)
 	if e.IsHeavy = usage > heavyUsage; e.IsHeavy {
 		e.Traits &^= CanReturn

@@ -198,8 +198,8 @@ func TestHistoryGivesAwayACrawlerThatActsAsABrowser(t *testing.T) {
 
 func TestAQuietServerRefusesNobody(t *testing.T) {
 	for _, workers := range []int32{20, 150, 400} {
-		for _, c := range []struct{ people, images, connections int }{{1, 100, 100}, {12, 18, 6}, {12, 18, 18}} {
-			const render = 200
+		for _, c := range []struct{ people, images, connections, render int }{{1, 100, 100, 200}, {12, 18, 6, 200}, {12, 18, 18, 200}, {1, 216, 216, 1000}} {
+			render := float64(c.render)
 			s, results := newSimulation(workers), new(tally)
 			for range c.people {
 				who, left := browser(0), c.images

@@ -35,14 +35,28 @@ func (r *ranking) rank(e *Entry) float32 {
 }
 
 // first returns the place of the request that is next in line for a slot, or -1.
-func (r *ranking) first() int {
+func (r *ranking) first(skipSoleHolder bool) int {
+	holder, isSole := r.soleHolder()
 	place, least := -1, float32(0)
 	for i := range r.t.Used() {
-		if e := &r.t.Entries[i]; e.wantsSlot() && (place < 0 || r.rank(e) < least) {
+		if e := &r.t.Entries[i]; e.wantsSlot() && (place < 0 || r.rank(e) < least) && (!skipSoleHolder || !isSole || e.Network != holder) {
 			place, least = i, r.rank(e)
 		}
 	}
 	return place
+}
+
+// soleHolder returns the address that has all the slots which are in use, if one has.
+func (r *ranking) soleHolder() (network uint32, found bool) {
+	for i := range r.t.Used() {
+		if e := &r.t.Entries[i]; e.State == Running {
+			if found && e.Network != network {
+				return 0, false
+			}
+			network, found = e.Network, true
+		}
+	}
+	return network, found
 }
 
 // last returns the place of the visitor who is last in line, or -1.

@@ -14,7 +14,7 @@ func (t *Table) Settle(now int64) {
 	if t.IsOverloaded(now) {
 		t.offerPasses(&r)
 	}
-	switch isBusy := t.Count(Running) >= t.Slots || r.first() >= 0; {
+	switch isBusy := t.Count(Running) >= t.Slots || r.first(false) >= 0; {
 	case !isBusy && t.CalmSince == 0:
 		t.CalmSince = now
 	case isBusy && t.CalmSince != 0:
@@ -25,29 +25,29 @@ func (t *Table) Settle(now int64) {
 	}
 }
 
-// freeSlots takes the slots of requests that no longer need them, as far as their own bounds allow.
+// freeSlots takes the slots of overdue requests, as far as their own bound allows.
 func (t *Table) freeSlots() {
 	for i := range t.Used() {
-		e := &t.Entries[i]
-		if e.State == Running && (e.Becomes == Overdue && t.Count(Overdue) < t.Slots || e.Becomes == Blocked && t.Count(Blocked) < t.Places/2) {
-			e.State = e.Becomes
+		if e := &t.Entries[i]; e.State == Running && e.IsOverdue && t.Count(Overdue) < t.Slots {
+			e.State = Overdue
 		}
 	}
 }
 
+// placesTaken leaves out the parts that borrow, until someone has had to be refused.
 func (t *Table) placesTaken(now int64) (taken int32) {
-	var images int32
+	var borrowed int32
 	for _, e := range t.Used() {
 		if e.State != Free && e.State != Refused && e.Traits&Background == 0 {
-			if taken++; e.Traits&Image != 0 {
-				images++
+			if taken++; e.Traits&Borrows != 0 {
+				borrowed++
 			}
 		}
 	}
-	if t.IsOverloaded(now) {
+	if t.isShedding(now) {
 		return taken
 	}
-	return taken - min(images, largestGallery)
+	return taken - min(borrowed, largestGallery)
 }
 
 func (t *Table) refuse(place int, now int64) bool {
@@ -58,20 +58,21 @@ func (t *Table) refuse(place int, now int64) bool {
 	return place >= 0
 }
 
-// grant reports whether it has given out a slot. An overloaded gate keeps its last
-// slot for light requests, which would otherwise wait for the slowest renders to end.
+// grant reports whether it has given out a slot. A spare slot is kept for those who would otherwise wait for the slowest renders
+// to end: it never goes to an address that has all the others, and under overload it goes only to a light request.
 func (t *Table) grant(r *ranking) bool {
 	free := t.Slots - t.Count(Running)
 	if free <= 0 {
 		return false
 	}
-	place := r.first()
+	isSpare := free == 1 && t.HasSpareSlot
+	place := r.first(isSpare)
 	if place < 0 {
 		return false
 	}
 	e := &t.Entries[place]
 	isLight := r.isLight(e)
-	if free == 1 && t.HasSpareSlot && !isLight && t.IsOverloaded(r.now) {
+	if isSpare && !isLight && t.IsOverloaded(r.now) {
 		return false
 	}
 	e.State, e.GoesFirst = Running, isLight || e.Since == r.now

@@ -12,8 +12,8 @@ import (
 const (
 	cores = 2
 	slots = 2 * cores
-	// patience, maxTries and refreshDelay are those of package gate and of the refusal.
-	patience, maxTries, refreshDelay = 45_000, 3, 1000
+	// patience and maxTries are those of package gate and of the refusal.
+	patience, maxTries = 45_000, 3
 	// A render that goes first has three times the share of the processor, as five steps of niceness give it.
 	firstShare = 3
 )
@@ -105,7 +105,7 @@ func (s *simulation) send(c *call) {
 	}
 	switch {
 	case c.kind == Part:
-		c.claim.Traits = Image
+		c.claim.Traits = Borrows
 	case c.kind != Form && c.tries == 0 && !c.from.isApp:
 		c.claim.Traits = CanReturn
 	}
@@ -120,14 +120,14 @@ func (s *simulation) settle() {
 	var held int32
 	for place := range s.table.Used() {
 		switch e, c := &s.table.Entries[place], s.calls[place]; {
-		case e.State == Refused, e.State == Waiting && s.now-e.Since > patience:
+		case e.State == Refused, e.State == Waiting && s.now-e.Since > patience && e.Kind != Part:
 			s.refuse(c, e.IsHeavy)
 			s.table.Remove(place)
 		case e.State == Running && !c.running:
 			c.running, c.started, s.running = true, s.now, append(s.running, place)
 			fallthrough
 		case e.State != Free:
-			if e.Traits&Image == 0 || s.table.IsOverloaded(s.now-1) {
+			if e.Traits&Borrows == 0 || s.table.isShedding(s.now-1) {
 				held++
 			}
 		}
@@ -144,7 +144,7 @@ func (s *simulation) refuse(c *call, isHeavy bool) {
 	}
 	// A person sends a refused form again, as the refusal asks.
 	if c.tries++; c.from.follows && c.kind != Part && (!isHeavy || c.kind == Form) && c.tries <= maxTries && (c.from.pass != 0 || c.tries == 1) {
-		s.after(refreshDelay, func() { s.send(c) })
+		s.after([maxTries]float64{1000, 4000, 12_000}[c.tries-1], func() { s.send(c) })
 	} else {
 		s.after(0, func() { c.ended(false) })
 	}

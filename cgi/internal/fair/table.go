@@ -22,10 +22,8 @@ const (
 	Waiting
 	// Running requests hold the slots.
 	Running
-	// Overdue requests have outlasted the render timeout, and cannot be stopped.
+	// Overdue requests run on without a slot: they stream, or have outlasted the render timeout and cannot be stopped.
 	Overdue
-	// Blocked requests have a script that is waiting for a slow client.
-	Blocked
 	// Refused requests have lost their places, and have yet to notice.
 	Refused
 )
@@ -37,8 +35,8 @@ type Entry struct {
 	// Load is the part of the load that is the flow's own.
 	Load  float32
 	State State
-	// Becomes is Overdue or Blocked for a request that will give up its slot when that state has room.
-	Becomes State
+	// IsOverdue is set for a running request that will give up its slot when there is room for one more that is Overdue.
+	IsOverdue bool
 	// IsCharged says that the request found the gate contended, and IsHeavy that its flow has asked for far more than a visit needs.
 	IsCharged, IsHeavy bool
 	// GoesFirst is set when the slot is given, if the render should have the processor before those of other guests.
@@ -55,8 +53,8 @@ const (
 	Follower
 	// CanReturn requests come from a browser that would come back by itself, with a pass.
 	CanReturn
-	// Image requests cannot be repeated by a visitor, so they may exceed the places during a burst.
-	Image
+	// Borrows is for an image or another part of a page, which a visitor cannot repeat. Those that come in a burst may exceed the places.
+	Borrows
 )
 
 // Limits is the size of a gate.
@@ -93,7 +91,7 @@ const (
 	ageing = 20_000
 	// longestBurst is how long a gate can be busy before it counts as overloaded. A large gallery is over sooner.
 	longestBurst = 30_000
-	// largestGallery is how many images may wait without a place, until the gate is overloaded.
+	// largestGallery is how many parts of pages may wait without a place.
 	largestGallery = 256
 	// shortestCalm is the pause that ends a busy spell.
 	shortestCalm = 2_000
@@ -147,8 +145,10 @@ func (t *Table) Remove(place int) {
 
 // IsOverloaded reports whether the gate has lately had no room, or has been busy for longer than any burst.
 func (t *Table) IsOverloaded(now int64) bool {
-	return isWithin(now-t.Shedding.At, shedMemory) || (t.CalmSince == 0 || isWithin(now-t.CalmSince, shortestCalm)) && now-t.BusySince > longestBurst
+	return t.isShedding(now) || (t.CalmSince == 0 || isWithin(now-t.CalmSince, shortestCalm)) && now-t.BusySince > longestBurst
 }
+
+func (t *Table) isShedding(now int64) bool { return isWithin(now-t.Shedding.At, shedMemory) }
 
 // isWithin is false for a time in the future, as after the clock was set back.
 func isWithin(age, limit int64) bool { return age >= 0 && age <= limit }

@@ -40,8 +40,9 @@ func Claim(r *request.Request, class *policy.Class, who Client, trustedProxies, 
 	case r.WantsPage() || isImage:
 		c.Standing = fair.Stranger
 	}
-	if isImage {
-		c.Kind, c.Traits = fair.Part, fair.Image
+	// A browser names the page that a style, a font or a call belongs to.
+	if isImage || c.Kind == fair.Part && r.Referer != "" {
+		c.Kind, c.Traits = fair.Part, fair.Borrows
 	}
 	if c.Standing < fair.Returned && who.Pass.WouldReturn(r) {
 		c.Traits = fair.CanReturn

@@ -38,3 +38,19 @@ func TestSessionsAreFoundAmongCookies(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestOnlyThePartsOfAPageMayExceedThePlaces(t *testing.T) {
+	for _, c := range []struct {
+		script, accept, referer string
+		want                    fair.Traits
+	}{
+		{"viewfile", "image/webp,*/*", "", fair.Borrows}, {"viewfile", "text/css,*/*", "/page", fair.Borrows}, {"rest", "*/*", "/page", fair.Borrows},
+		{"viewfile", "*/*", "", 0}, {"rdiff", "*/*", "/page", 0}, {"viewfile", "text/html", "/page", fair.CanReturn},
+	} {
+		r := &request.Request{Method: "GET", Accept: c.accept, Referer: c.referer}
+		class := new(policy.Site).Classify(r, c.script, "")
+		if got := Claim(r, &class, Client{}, "", "").Traits; got != c.want {
+			t.Errorf("%+v has the traits %d", c, got)
+		}
+	}
+}

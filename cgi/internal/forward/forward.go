@@ -28,7 +28,7 @@ type Call struct {
 	Budget Budget
 	// Streams has the reply sent while the script runs. Otherwise only a reply that outgrows memory is.
 	Streams bool
-	// Overdue is called when an unstoppable script passes its timeout. Blocked is called when the script has to wait for the
+	// Overdue is called when an unstoppable script passes its timeout, or a script goes on streaming. Blocked is called when the script has to wait for the
 	// client, because nothing more can be spooled. Each is optional, and is called at most once, from any goroutine.
 	// They never run together, or after Run has returned. The transfer waits for them.
 	Overdue, Blocked func()
@@ -56,7 +56,10 @@ func (c Call) run(client io.Writer) Answer {
 	// What the script left in its pipe must not wait for the client, or Run would. Twice that allows for writes that overshoot.
 	job.Ended = func() { s.spool.allowInMemory(maxBuffered + 2*pipes.Capacity) }
 	if c.Streams {
-		job.HoldFor = streamAfter
+		job.HoldFor, job.Overflow = streamAfter, func() io.Writer {
+			time.AfterFunc(streamAfter, job.Overdue)
+			return s.begin()
+		}
 	}
 	if c.body != nil {
 		job.Stdin = c.body.reader(blocked)

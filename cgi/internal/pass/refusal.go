@@ -56,14 +56,19 @@ func (f Refusal) Write(text *reply.Text) {
 	comesBack := hasKey && !f.IsHeavy && f.Shown.WouldReturn(r)
 	if comesBack {
 		// Only a script can load a URL again with its #fragment. Without scripts, a refresh that kept the fragment would merely scroll.
-		text.Add(`<script>if (location.hash) setTimeout(function () { location.reload() }, 800)</script><meta http-equiv="refresh" content="1`)
+		// The pauses grow, so that the tries outlast a burst.
+		seconds := [maxTries]int64{1, 4, 12}[f.Shown.Tries]
+		text.Add(`<script>if (location.hash) setTimeout(function () { location.reload() }, `)
+		text.AddNumber(seconds*1000 - 200)
+		text.Add(`)</script><meta http-equiv="refresh" content="`)
+		text.AddNumber(seconds)
 		addOwnURL(text, r)
 		text.Add(`">`)
 	}
 	text.Add("<title>The wiki is busy</title></head><body><main><h1>The wiki is busy</h1><p>It has more requests than it can answer just now. ")
 	switch {
 	case comesBack:
-		text.Add("Your browser will try again in a second, ahead of the queue. If it does not, reload this page.")
+		text.Add("Your browser will try again in a moment, ahead of the queue. If it does not, reload this page.")
 	case !r.Reads():
 		text.Add("Your form has not been taken yet, and nothing is lost. Reload this page to send it again, ahead of the queue.")
 	case f.Shown.Browser != 0:
