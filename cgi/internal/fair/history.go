@@ -76,9 +76,9 @@ func (s *Shedding) countsAt(now int64) (counts byClass) {
 	return counts
 }
 
-func (s *Shedding) add(c *Claim, now int64) {
+func (s *Shedding) add(e *Entry, now int64) {
 	s.Counts, s.At = s.countsAt(now), now
-	*s.Counts.of(c)++
+	*s.Counts.of(&e.Claim) += e.crowding()
 }
 
 // mix is the last step of SplitMix64.

@@ -17,7 +17,7 @@ func (r *ranking) measureCrowding() {
 	r.crowding = r.t.Shedding.countsAt(r.now)
 	for i := range r.t.Used() {
 		if e := &r.t.Entries[i]; e.competes() {
-			*r.crowding.of(&e.Claim)++
+			*r.crowding.of(&e.Claim) += e.crowding()
 		}
 	}
 }
@@ -26,7 +26,7 @@ func (r *ranking) load(e *Entry) float32 {
 	if e.Traits&Background != 0 {
 		return e.Load
 	}
-	return e.Load * *r.crowding.of(&e.Claim)
+	return e.Load * max(*r.crowding.of(&e.Claim), 1)
 }
 
 // rank is a load that has been lessened by waiting. So every request at last goes before all that come later.
@@ -59,12 +59,13 @@ func (r *ranking) soleHolder() (network uint32, found bool) {
 	return network, found
 }
 
-// last returns the place of the visitor who is last in line, or -1.
-func (r *ranking) last() int {
+// heaviest returns the place of the waiting visitor who has the greatest load, the latest of any equals, or -1.
+func (r *ranking) heaviest() int {
 	place, most := -1, float32(0)
 	for i := range r.t.Used() {
-		if e := &r.t.Entries[i]; e.State == Waiting && e.Traits&Background == 0 && r.rank(e) >= most {
-			place, most = i, r.rank(e)
+		e := &r.t.Entries[i]
+		if e.State == Waiting && e.Traits&Background == 0 && (place < 0 || r.load(e) > most || r.load(e) == most && e.Since >= r.t.Entries[place].Since) {
+			place, most = i, r.load(e)
 		}
 	}
 	return place
@@ -90,6 +91,10 @@ func (r *ranking) isLight(e *Entry) bool {
 	}
 	return r.load(e)*lightShare*count <= sum
 }
+
+// crowding is what the request counts for in its class. One whose own flow is loaded counts for less,
+// so that a client with many connections does not make its whole class wait.
+func (e *Entry) crowding() float32 { return 1 / max(e.Load, 1) }
 
 func (e *Entry) wantsSlot() bool { return e.State == Waiting && e.Traits&Follower == 0 }
 

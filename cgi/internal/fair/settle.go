@@ -5,7 +5,7 @@ func (t *Table) Settle(now int64) {
 	t.freeSlots()
 	r := ranking{t: t, now: now}
 	r.measureCrowding()
-	for t.placesTaken(now) > t.Places && t.refuse(r.last(), now) {
+	for t.placesTaken(now) > t.Places && t.refuse(r.heaviest(), now) {
 		continue
 	}
 	for t.grant(&r) {
@@ -53,7 +53,7 @@ func (t *Table) placesTaken(now int64) (taken int32) {
 func (t *Table) refuse(place int, now int64) bool {
 	if place >= 0 {
 		t.Entries[place].State = Refused
-		t.Shedding.add(&t.Entries[place].Claim, now)
+		t.Shedding.add(&t.Entries[place], now)
 	}
 	return place >= 0
 }
