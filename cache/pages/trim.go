@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"twpc/cache/index"
@@ -31,7 +32,7 @@ type Usage struct {
 
 // Measure adds up the sizes of the cache's files. It takes time in proportion to their number.
 func (c *Cache) Measure() (usage Usage) {
-	sizes, servable := map[string]int64{}, map[string]bool{}
+	sizes, servable, counted := map[string]int64{}, map[string]bool{}, map[uint64]bool{}
 	_ = filepath.WalkDir(c.Disk.Root+"/", func(path string, d fs.DirEntry, err error) error {
 		if err != nil {
 			return nil // files come and go under the walk
@@ -43,6 +44,13 @@ func (c *Cache) Measure() (usage Usage) {
 		name, size := strings.TrimPrefix(path, c.Disk.Root+"/"), onDisk(info.Size())
 		if strings.HasPrefix(name, layout.Locks+"/") {
 			return nil // they are small, and no trimming could free them
+		}
+		// A bare body has several names, and takes its space once.
+		if status, ok := info.Sys().(*syscall.Stat_t); ok && status.Nlink > 1 && !info.IsDir() {
+			if counted[status.Ino] {
+				size = 0
+			}
+			counted[status.Ino] = true
 		}
 		usage.Total += size
 		stem, ending, _ := strings.Cut(name, ".")
