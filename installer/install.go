@@ -96,7 +96,7 @@ func install(out io.Writer, s *privilege.Subject) error {
 		console.Say(out, "would try a miss and a hit before the swap of view, and clear the cache at the end")
 		return nil
 	}
-	adminNote := ensureToken(in.Config)
+	adminNote, hasSamePrograms := ensureToken(in.Config), changesNoProgram(in)
 	t := apply.Begin()
 	defer t.Close()
 	var notes console.Notes
@@ -106,9 +106,24 @@ func install(out io.Writer, s *privilege.Subject) error {
 		return undoInstall(t, in, activity, err)
 	}
 	t.Commit()
+	if s.Options.NewToken && hasSamePrograms && in.IsUpgrade() && slices.Equal(c.Differences(in.Previous), []string{"token-hash"}) {
+		notes.Add("Only the admin token has changed, so the cache is kept.")
+	} else {
+		startCache(in, c, &notes)
+	}
 	finish(out, in, c, notes)
 	console.Say(out, "%s", adminNote)
 	return nil
+}
+
+// changesNoProgram reports whether this release's programs and plugin are the ones that the wiki has.
+func changesNoProgram(in plan.Installation) bool {
+	var d plan.Draft
+	d.Programs(in)
+	return !slices.ContainsFunc(d.Steps, func(step plan.Step) bool {
+		_, isFile := step.(plan.File)
+		return isFile
+	})
 }
 
 // ensureToken makes an admin token if there is none, and returns the message that tells the admin how to sign in.
@@ -240,9 +255,8 @@ func undo(t *apply.Transaction, w *config.Wiki, cause error) error {
 	return fmt.Errorf("%w\nEverything was put back as it was", cause)
 }
 
-// finish starts the cache afresh, and tells the admin how things stand.
-func finish(out io.Writer, in plan.Installation, c *config.Config, notes console.Notes) {
-	prober, o := probe.New(c, probe.ShortTimeout), in.Options
+// startCache clears the cache, and publishes pending edits.
+func startCache(in plan.Installation, c *config.Config, notes *console.Notes) {
 	var previous *config.Config
 	if in.IsUpgrade() {
 		previous = in.Previous
@@ -250,6 +264,11 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	if err := cachework.Start(cache.New(c), previous, in.Legacy); err != nil {
 		notes.Add("Warning: the cache was not started cleanly: %v. Mend that, and run ./install -u.", err)
 	}
+}
+
+// finish tells the admin how things stand.
+func finish(out io.Writer, in plan.Installation, c *config.Config, notes console.Notes) {
+	prober, o := probe.New(c, probe.ShortTimeout), in.Options
 	console.Say(out, "twpc %s is installed in %s (%s). The cache is %s, owned by %s.", layout.Version, c.Bin, c.Release, c.PagesRoot(), c.Owner().Name())
 	if dropped := o.Dropped(in.Saved); dropped != nil && !o.Reuse {
 		notes.Add("Dropped, since -u was not given: %s. To have these options back, install again with them.", strings.TrimSpace(options.Line(dropped)))
@@ -262,7 +281,7 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	}
 	verify.Outcome(prober, &notes)
 	if o.Reuse {
-		verify.OldRules(prober, previous != nil && previous.ID == "", &notes)
+		verify.OldRules(prober, in.IsUpgrade() && in.Previous.ID == "", &notes)
 	}
 	notes.Say(out)
 }

@@ -56,7 +56,6 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 	progress.setTotal(len(names))
 	bar := progressbar.NewOptions(len(names), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetVisibility(showBar),
 		progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(), progressbar.OptionSetDescription("building"))
-	defer func() { _ = bar.Clear() }()
 	background.LowerPriority()
 	builder := background.New(s)
 
@@ -70,16 +69,19 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
-			line, failed, err := buildOne(builder, page)
+			line, result, err := buildOne(builder, page)
 			if err == nil {
-				progress.add(line, failed)
+				progress.add(line, result)
 				_, _ = io.WriteString(list, line)
 				_ = bar.Add(1)
 			}
 			return err
 		})
 	}
-	if err := workers.Wait(); err != nil {
+	err = workers.Wait()
+	_ = bar.Clear()
+	fmt.Print(progress.addTotals())
+	if err != nil {
 		return fmt.Errorf("stopped after %d of %d pages: %w", progress.Done, len(names), err)
 	}
 	if progress.Failed > 0 {
@@ -89,7 +91,7 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 }
 
 // buildOne returns a line for the list. An error means that going on is pointless.
-func buildOne(builder background.Builder, page string) (line string, failed bool, err error) {
+func buildOne(builder background.Builder, page string) (line string, r result, err error) {
 	built, reason, err := builder.Prebuild(page, false)
 	if errors.Is(err, pages.ErrOvertaken) || errors.Is(err, lock.ErrBusy) {
 		built, reason, err = builder.Prebuild(page, false)
@@ -97,17 +99,27 @@ func buildOne(builder background.Builder, page string) (line string, failed bool
 	outcome := "already cached"
 	switch {
 	case errors.Is(err, render.ErrInterrupted), errors.Is(err, pages.ErrFull):
-		return "", true, err
+		return "", failed, err
 	case reason == render.NoPlugin:
-		return "", true, errors.New(reason.Explain())
+		return "", failed, errors.New(reason.Explain())
 	case err != nil:
-		outcome = "failed: " + err.Error()
+		outcome, r = "failed: "+err.Error(), failed
 	case reason != "":
-		outcome = "not cacheable: " + string(reason)
+		outcome, r = "not cacheable: "+string(reason), resultOf(reason)
 	case built:
-		outcome = "built"
+		outcome, r = "built", newlyBuilt
 	}
-	return builder.Backend.Pages.Topics.ToURL(wiki.Dotted(page)) + " " + outcome + "\n", err != nil || reason.IsFailure(), nil
+	return builder.Backend.Pages.Topics.ToURL(wiki.Dotted(page)) + " " + outcome + "\n", r, nil
+}
+
+func resultOf(reason render.Reason) result {
+	switch {
+	case reason.IsFailure():
+		return failed
+	case reason == render.Redirect, reason == render.NotAView:
+		return protected
+	}
+	return uncacheable
 }
 
 // pagesToBuild leaves out template webs, and the subwebs of a web that is skipped.

@@ -2,6 +2,7 @@ package prebuilder
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"sync"
 	"time"
@@ -35,12 +36,24 @@ func ProgressIn(folder *disk.Folder) (p Progress) {
 	return p
 }
 
+// result is what became of one page.
+type result int
+
+const (
+	alreadyCached result = iota
+	newlyBuilt
+	protected
+	uncacheable
+	failed
+)
+
 // progressWriter drops its errors: a build is worth more than the report of it.
 type progressWriter struct {
 	Progress
 	folder *disk.Folder
 	mutex  sync.Mutex
 	list   *os.File
+	totals [failed + 1]int
 }
 
 func startProgress(folder *disk.Folder) *progressWriter {
@@ -56,15 +69,22 @@ func (p *progressWriter) setTotal(total int) {
 	p.save()
 }
 
-func (p *progressWriter) add(line string, failed bool) {
+func (p *progressWriter) add(line string, r result) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	p.Done++
-	if failed {
-		p.Failed++
-	}
+	p.totals[r]++
+	p.Failed = p.totals[failed]
 	_, _ = p.list.WriteString(line)
 	p.save()
+}
+
+// addTotals ends the list with its totals, and returns that line.
+func (p *progressWriter) addTotals() string {
+	line := fmt.Sprintf("%d built, %d already cached, %d protected or redirecting, %d otherwise not cacheable, %d failed\n",
+		p.totals[newlyBuilt], p.totals[alreadyCached], p.totals[protected], p.totals[uncacheable], p.totals[failed])
+	_, _ = p.list.WriteString(line)
+	return line
 }
 
 func (p *progressWriter) save() {

@@ -182,8 +182,10 @@ func TestPrebuilding(t *testing.T) {
 	}
 	contains(t, list, "Lab.Secret not cacheable")
 	w.get("Lab/Part", "Accept-Encoding: zstd").hit().has("second part").header("Content-Encoding", "zstd")
-	if output := w.run("pcge", w.onlyWeb("Hay")); output != "" {
-		t.Errorf("it is not silent: %s", output)
+	contains(t, list, " 1 protected or redirecting, 0 otherwise not cacheable, 0 failed\n")
+	w.warm("Hay/Page")
+	if output := w.run("pcge", w.onlyWeb("Hay")); output != "3 built, 1 already cached, 0 protected or redirecting, 0 otherwise not cacheable, 0 failed\n" {
+		t.Errorf("it does not print its totals alone: %s", output)
 	}
 	w.get("Hay/Sub/Page").hit()
 
