@@ -113,6 +113,8 @@ type Options struct {
 	MaxWaiting int64 `key:"max-waiting" omit:"empty"`
 	// Allow lists the networks whose clients have a greater weight at the gate.
 	Allow []string `key:"allow" omit:"empty"`
+	// Exclude has patterns for the webs and topics that are kept out of the cache.
+	Exclude []string `key:"exclude" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.

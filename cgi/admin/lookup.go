@@ -36,6 +36,8 @@ func (c *call) lookUp(name string) *lookup {
 	l := &lookup{Page: c.name(page), Answer: "Nobody has asked for it since it was last dropped. It is built on its next view."}
 	if !c.store.Topics.HasTopic(page) {
 		l.Answer = render.MissingTopic.Explain()
+	} else if c.store.Topics.Matches(page, c.store.Exclude) {
+		l.Answer = render.Excluded.Explain()
 	}
 	for _, key := range c.store.Pages.Variants(page) {
 		if e, ending, found := c.store.Pages.Read(key, layout.Gzip, pages.Dynamic, pages.Uncacheable); found && !l.Cached {

@@ -52,6 +52,9 @@ func (v *visit) decide(outcome) outcome {
 		return toWiki(render.Bypasser)
 	case v.class.Visitor.NeedsOwnPages || v.who.SignedIn && !c.SignedInCached:
 		return toWiki(render.SignedIn)
+	case topics.Matches(page, c.Exclude):
+		v.ticket.ServesOneRequest = true
+		return toWiki(render.Excluded)
 	case !cacheable && (!knownHost || !hasWeb || language == request.UnsureLanguage):
 		return toWiki(render.Parameters)
 	case !knownHost:

@@ -39,6 +39,7 @@ const (
 	TooManyVariants  Reason = "too-many-variants"
 	UnknownHost      Reason = "unknown-host"
 	UnusualPath      Reason = "unusual-path"
+	Excluded         Reason = "excluded"
 	NoSuchWeb        Reason = "no-such-web"
 	Languages        Reason = "languages"
 	MissingTopic     Reason = "missing-topic"
@@ -82,6 +83,7 @@ var explanations = map[Reason]string{
 	SignedIn:         "The visitor is signed in.",
 	TooManyVariants:  "The page has as many variants from --cache-params as it may.",
 	UnknownHost:      "The request named a host that the wiki is not configured for; add it with --host.",
+	Excluded:         "--exclude keeps it out of the cache.",
 	NoSuchWeb:        "There is no such web.",
 	Languages:        "Only the wiki can tell which language the browser should get.",
 	Busy:             "Every render slot was taken, and the queue was full.",

@@ -66,6 +66,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.StringSliceVar(&t.proxies, "trusted-proxy", nil, "believe the forwarding headers of this `ADDR_OR_CIDR`")
 	f.StringSliceVar(&t.ignoreParams, "ignore-params", nil, "more parameter `NAMES` that do not change a page; a name may end in *")
 	f.StringSliceVar(&o.CacheParams, "cache-params", nil, "parameters worth caching: `NAME[=VALUE]`,...")
+	f.StringSliceVar(&o.Exclude, "exclude", nil, "keep the webs or topics that match `PATTERN` out of the cache; * stands for any text")
 	f.BoolVar(&o.Direct, "direct", false, "keep files for the web server to send; see --print-rules")
 	f.BoolVar(&o.ConfigureServer, "configure-server", false, "set up Apache or nginx to send cached pages by itself; implies --direct")
 	f.StringVar(&o.ServerConfig, "server-config", "", "with that, the main configuration `FILE` of the server, if several run this wiki")

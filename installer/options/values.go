@@ -33,6 +33,8 @@ const (
 )
 
 var (
+	// A Latin-1 letter counts as U+FFFD here.
+	pagePattern    = regexp.MustCompile(`^[./]?[\pL\pM\pN\x{FFFD}_*-]+(?:[./][\pL\pM\pN\x{FFFD}_*-]+)*[./]?$`)
 	parameterName  = regexp.MustCompile(`^[\w.-]+\*?$`)
 	parameterValue = regexp.MustCompile(`^[\w.-]+(=[\w.:/-]+)?$`)
 	login          = regexp.MustCompile(`^[^\s]+$`)
@@ -81,6 +83,7 @@ func (o *Options) interpret(t *text) (err error) {
 	}
 	o.IgnoreParams = slices.Concat(tracking, matching("--ignore-params", t.ignoreParams, parameterName, "ref or from_*"))
 	o.CacheParams = matching("--cache-params", o.CacheParams, parameterValue, "skin=print or page")
+	o.Exclude = matching("--exclude", o.Exclude, pagePattern, "Sandbox, Main.LiveFeed or '*.WebChanges'")
 	o.AdminUsers = matching("--admin-user", o.AdminUsers, login, "a login without spaces")
 
 	networks := func(flag string, list []string) (all []string) {

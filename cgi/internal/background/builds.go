@@ -49,6 +49,9 @@ func LowerPriority() {
 
 // Prebuild stores a page unless it is stored already. It returns the reason if the page cannot be cached.
 func (b Builder) Prebuild(page string, retryFailure bool) (built bool, reason render.Reason, err error) {
+	if b.Backend.Pages.Topics.Matches(page, b.Backend.Config.Exclude) {
+		return false, render.Excluded, nil
+	}
 	b.Backend.Defaults.Nice = backend.NiceBackground
 	t := b.Backend.UsualTarget(page)
 	isStored := func() bool {
