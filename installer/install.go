@@ -96,7 +96,7 @@ func install(out io.Writer, s *privilege.Subject) error {
 		console.Say(out, "would try a miss and a hit before the swap of view, and clear the cache at the end")
 		return nil
 	}
-	adminNote, hasSamePrograms := ensureToken(in.Config), changesNoProgram(in)
+	adminNote, mayKeepCache := ensureToken(in.Config), s.Options.NewToken && in.IsUpgrade() && changesNoProgram(in)
 	t := apply.Begin()
 	defer t.Close()
 	var notes console.Notes
@@ -106,7 +106,7 @@ func install(out io.Writer, s *privilege.Subject) error {
 		return undoInstall(t, in, activity, err)
 	}
 	t.Commit()
-	if s.Options.NewToken && hasSamePrograms && in.IsUpgrade() && slices.Equal(c.Differences(in.Previous), []string{"token-hash"}) {
+	if mayKeepCache && slices.Equal(c.Differences(in.Previous), []string{"token-hash"}) {
 		notes.Add("Only the admin token has changed, so the cache is kept.")
 	} else {
 		startCache(in, c, &notes)

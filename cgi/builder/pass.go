@@ -51,7 +51,7 @@ func (v *visit) passToWiki(o outcome) outcome {
 
 func (v *visit) newCall(o outcome) *forward.Call {
 	// A view is held back, so that a last good copy can stand in if it fails.
-	call := &forward.Call{Job: v.backend.Defaults, Budget: forward.NewBudget(v.backend.Tasks.Disk), Streams: v.class.Script.Kind != policy.View}
+	call := &forward.Call{Job: v.backend.Defaults, Budget: forward.NewBudget(v.backend.Tasks.Disk, v.ticket.Gate.Dir()), Streams: v.class.Script.Kind != policy.View}
 	job := &call.Job
 	job.Script, job.Environ = v.script.file, os.Environ()
 	job.Unstoppable = !v.class.Reads || !v.class.Script.OnlyReads || forward.HasBody()

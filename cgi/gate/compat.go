@@ -14,7 +14,6 @@ import (
 	"twpc/cache/disk"
 	"twpc/cache/layout"
 	"twpc/cache/lock"
-	"twpc/cgi/internal/fair"
 )
 
 // Deprecated: use MaxWait.
@@ -65,10 +64,7 @@ func (g Gate) Enter(q Queue) (*lock.Lock, error) { return g.EnterOn(q, Terms{Pat
 // Deprecated: use EnterInBackground.
 func (g Gate) EnterOn(q Queue, terms Terms) (*lock.Lock, error) {
 	load := map[bool]float32{true: Leisurely, false: Urgent}[q == Other]
-	p, err := g.join(fair.Claim{}, func(t *transaction, number int) { t.AddBackground(number, load, t.now) })
-	if err == nil {
-		err = p.Wait(terms.Patience, nil)
-	}
+	p, err := g.enterInBackground(load, terms.Patience)
 	if err != nil {
 		return nil, err
 	}

@@ -46,6 +46,9 @@ func (g Gate) Discard(folder *disk.Folder) error {
 	return folder.Trash(filepath.Join(layout.Locks, filepath.Base(g.dir)))
 }
 
+// Dir returns the folder of this host's gate, in which its other locks are kept too.
+func (g Gate) Dir() string { return g.dir }
+
 // Slots returns the number of renders that may run at once.
 func (g Gate) Slots() int { return int(g.limits.Slots) }
 

@@ -48,9 +48,13 @@ const (
 
 // EnterInBackground returns a slot for one of twpc's own builds, or lock.ErrBusy if the wait is too long.
 func (g Gate) EnterInBackground(load float32) (*Place, error) {
+	return g.enterInBackground(load, MaxWait)
+}
+
+func (g Gate) enterInBackground(load float32, limit time.Duration) (*Place, error) {
 	p, err := g.join(fair.Claim{}, func(t *transaction, number int) { t.AddBackground(number, load, t.now) })
 	if err == nil {
-		err = p.Wait(MaxWait, nil)
+		err = p.Wait(limit, nil)
 	}
 	return p, err
 }

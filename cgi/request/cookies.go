@@ -35,18 +35,6 @@ func (r *Request) Cookie(name string) string {
 	return ""
 }
 
-// HasOwnCookie reports whether the request may have any of twpc's cookies.
-func (r *Request) HasOwnCookie() bool {
-	for rest := r.Cookies; rest != ""; {
-		var pair string
-		pair, rest = cutAny(rest, ';', ',')
-		if strings.HasPrefix(layout.Trim(pair), "twpc_") {
-			return true
-		}
-	}
-	return false
-}
-
 // Token returns this installation's token in the named cookie, or else one that could be anybody's.
 func (r *Request) Token(name string) (token string) {
 	for rest := r.Cookie(name); rest != ""; {

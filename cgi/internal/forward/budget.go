@@ -8,7 +8,6 @@ import (
 	"syscall"
 
 	"twpc/cache/disk"
-	"twpc/cache/layout"
 	"twpc/cache/lock"
 )
 
@@ -27,10 +26,9 @@ type Budget struct {
 	free         func(dir string) int64
 }
 
-// NewBudget returns the host's budget in a cache's folder.
-func NewBudget(folder *disk.Folder) Budget {
-	host, _ := os.Hostname()
-	return Budget{folder.LockPath(layout.GatePrefix + filepath.Base(host)), folder.Path(disk.TempDir), hostChunks, freeSpace}
+// NewBudget returns the host's budget in a cache's folder. Its locks go in the gate's folder.
+func NewBudget(folder *disk.Folder, gateDir string) Budget {
+	return Budget{gateDir, folder.Path(disk.TempDir), hostChunks, freeSpace}
 }
 
 // freeSpace is 0 if the system does not say.
