@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -246,4 +247,88 @@ func TestTheCacheIsClearedWhenABypassEnds(t *testing.T) {
 	if left := f.Visitors.With(visitors.Bypasser); left != nil {
 		t.Errorf("%v still bypass the cache", left)
 	}
+}
+
+func TestTouchedFilesKeepTheirPages(t *testing.T) {
+	f := newFixture(t)
+	f.save(pageB, "a draft", ann)
+	f.must(f.Confirm())
+	for range 2 {
+		for _, page := range []string{"Web/WebPreferences", pageA, pageB} {
+			f.must(os.Chtimes(f.Topics.File(page), f.now, f.now))
+		}
+		f.pass(time.Second)
+		f.must(f.Scan())
+		f.want(pageA, "first", "first")
+		f.want(pageB, "first", "first")
+	}
+	f.wantWaiting(1, 1)
+}
+
+func TestAPageThatWasBuiltBeforeItsTopicChangedBackIsWithdrawn(t *testing.T) {
+	for _, confirmed := range []string{"never", "while it differs", "after it is back"} {
+		t.Run(confirmed, func(t *testing.T) {
+			f := newFixture(t)
+			f.write(pageA, "from another branch")
+			f.render(pageA, pages.Fresh)
+			if confirmed == "while it differs" {
+				f.must(f.Confirm())
+			}
+			f.write(pageA, "first")
+			f.must(os.Chtimes(f.Topics.File(pageA), f.now, f.now))
+			if confirmed == "after it is back" {
+				f.must(f.Confirm())
+			}
+			f.must(f.Scan())
+			f.want(pageA, "", "")
+			f.want(pageB, "first", "first")
+		})
+	}
+}
+
+func TestABuildThatIsUnderWayWhenItsTopicChangesBackIsNotStored(t *testing.T) {
+	f := newFixture(t)
+	_, err := f.Pages.Produce(nil, func() (*pages.Build, error) {
+		return &pages.Build{Key: pages.Key{Page: pageA}}, errors.Join(os.Chtimes(f.Topics.File(pageA), f.now, f.now), f.Scan())
+	})
+	if !errors.Is(err, pages.ErrOvertaken) {
+		t.Errorf("storing it gave %v", err)
+	}
+}
+
+func TestContentsOfAnotherSnapshotVouchForNothing(t *testing.T) {
+	f := newFixture(t)
+	stale := f.Disk.Read(contentsFile)
+	f.write(pageA, "second text")
+	f.must(f.Scan())
+	f.render(pageA, pages.Fresh)
+	f.must(errors.Join(f.Scan(), f.Disk.WriteFile(contentsFile, []byte(stale))))
+	f.write(pageA, "first")
+	f.must(f.Scan())
+	f.want(pageA, "", "")
+}
+
+func TestALargeFileIsComparedByItsBytes(t *testing.T) {
+	f := newFixture(t)
+	path, key := f.Topics.Data+"/large", pages.Key{Page: pageA}
+	put := func(last string) {
+		f.pass(time.Hour)
+		f.must(errors.Join(os.WriteFile(path, []byte(strings.Repeat("x", 100_000)+last), 0o666), os.Chtimes(path, f.now, f.now)))
+	}
+	put("a")
+	_, err := f.Pages.Produce(nil, func() (*pages.Build, error) {
+		return &pages.Build{
+			Key: key, Entries: map[string]*entry.Entry{layout.Identity: {Key: key.Sum(), Body: "shown"}},
+			Dependencies: []string{wiki.File + path}, Files: []string{wiki.Digest(path) + " " + path},
+		}, nil
+	})
+	f.must(errors.Join(err, f.Confirm()))
+	for range 2 {
+		put("a")
+		f.must(f.ScanFiles())
+		f.want(pageA, "shown", "shown")
+	}
+	put("b")
+	f.must(f.ScanFiles())
+	f.want(pageA, "", "shown")
 }

@@ -1,61 +1,100 @@
 package changes
 
 import (
+	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 
-	"twpc/cache/disk"
 	"twpc/cache/pages"
 	"twpc/cache/wiki"
 )
 
 const (
 	snapshotFile = "snapshot"
-	// sightedDir has a file for each recently changed topic that a page was built from.
-	sightedDir = "sighted"
+	contentsFile = "contents"
 	// maxOutsideChanges is the number of changed topics past which clearing the cache is cheaper than reading each one.
 	maxOutsideChanges = 2000
 )
 
-// Sighted records that a page was built from a topic which the last snapshot may
-// lack. Otherwise a topic that came and went between two scans would keep its page.
-func (g *Log) Sighted(page string) error {
-	topic, err := os.Stat(g.Topics.File(page))
-	snapshot, errSnapshot := os.Stat(g.Disk.Path(snapshotFile))
-	if err == nil && errSnapshot == nil && wiki.ChangedAt(topic).Before(snapshot.ModTime().Add(-clockSlack)) {
-		return nil
-	}
-	return g.Disk.WriteFile(sightedDir+"/"+disk.HashedName(page), []byte(page))
+// survey compares the wiki's files with the last snapshot, by their sizes and times.
+type survey struct {
+	// known is the last snapshot with the reported saves applied, or nil if it is lost.
+	known, current wiki.Snapshot
+	// same is set if current is the snapshot on disk.
+	same bool
+	// records and sightings are those that were made before current was taken. receipts has those of later records too.
+	records   []record
+	sightings []string
+	receipts  []string
+	// differing has each key whose new state no record accounts for, and whether it existed before.
+	differing map[string]bool
 }
 
 // Scan withdraws the pages that depend on files which changed without a report from the plugin,
 // or whose report was lost. The caller holds the cleaner's lock.
 func (g *Log) Scan() error {
-	known := wiki.DecodeSnapshot([]byte(g.Disk.Read(snapshotFile)))
-	before, sightings := g.unscanned(), g.Disk.Names(sightedDir)
-	current, err := g.Topics.SnapshotAfter(known)
+	s, err := g.survey()
 	if err != nil {
 		return fmt.Errorf("looking for changed topics: %w", err)
 	}
-	same := maps.Equal(known, current)
-	if change := g.outsideChange(known, current, before, sightings); !change.Empty() {
+	if s.same && len(s.differing) == 0 && g.Disk.Has(contentsFile) {
+		return g.markScanned(s)
+	}
+	contents, touched := g.compareContents(s)
+	change := g.outsideChange(s.differing)
+	if s.known == nil {
+		change = wiki.Change{Everything: true, Cause: "the list of the wiki's files was missing or damaged"}
+	}
+	if !change.Empty() {
 		change.Withdraw = true // the earlier access settings are not known
 		err = g.Apply(change)
 	}
-	if same {
-		current = nil
+	if err == nil && len(touched) > 0 && !change.Everything {
+		err = g.dropDoubtful(g.outsideChange(touched))
 	}
-	if err == nil {
-		err = g.saveSnapshot(current, before)
+	if err != nil {
+		return err
 	}
-	for _, name := range sightings {
-		if err == nil {
-			err = g.Disk.Remove(sightedDir + "/" + name)
+	return g.save(s, contents)
+}
+
+func (g *Log) survey() (s survey, err error) {
+	s.known = wiki.DecodeSnapshot([]byte(g.Disk.Read(snapshotFile)))
+	s.records, s.sightings, s.differing = g.unscanned(), g.Disk.Names(sightedDir), map[string]bool{}
+	if s.current, err = g.Topics.SnapshotAfter(s.known); err != nil || s.known == nil {
+		return s, err
+	}
+	s.same = maps.Equal(s.known, s.current)
+	for _, r := range s.records {
+		s.follow(r)
+	}
+	for _, snapshot := range []wiki.Snapshot{s.known, s.current} {
+		for key := range snapshot {
+			if s.current[key] != s.known[key] {
+				s.differing[key] = s.known[key] != 0
+			}
 		}
 	}
-	return err
+	// Writes that were reported while current was being taken may be in it.
+	for _, r := range g.unscanned() {
+		if isAfter(r, s.records) {
+			s.follow(r)
+		}
+	}
+	maps.DeleteFunc(s.differing, func(key string, _ bool) bool { return s.known[key] == s.current[key] })
+	// A topic that came and went between two scans is in neither snapshot.
+	for page := range g.sightedPages(s.sightings) {
+		if _, heardOf := s.known[page]; !heardOf && s.current[page] == 0 {
+			s.differing[page] = true
+		}
+	}
+	return s, nil
+}
+
+func (s *survey) follow(r record) {
+	s.known.Follow(r.receipts)
+	s.receipts = append(s.receipts, r.receipts)
 }
 
 func (g *Log) unscanned() (records []record) {
@@ -70,40 +109,35 @@ func isAfter(r record, earlier []record) bool {
 	return len(earlier) == 0 || number(r.name) > number(earlier[len(earlier)-1].name)
 }
 
-// outsideChange returns the differences between two snapshots that no record accounts for, and
-// alters known. The records and the sightings are those that were made before current was taken.
-func (g *Log) outsideChange(known, current wiki.Snapshot, records []record, sightings []string) (change wiki.Change) {
-	if known == nil {
-		return wiki.Change{Everything: true, Cause: "the list of the wiki's files was missing or damaged"}
+// compareContents returns the contents for the current snapshot. It moves the keys whose bytes are the same from
+// s.differing to touched. There they count as new, since they may have been gone for a while.
+func (g *Log) compareContents(s survey) (contents wiki.Contents, touched map[string]bool) {
+	contents, touched = wiki.Contents(wiki.DecodeSnapshot([]byte(g.Disk.Read(contentsFile)))), map[string]bool{}
+	if contents == nil {
+		contents = wiki.Contents{}
 	}
-	if known[wiki.Software] != current[wiki.Software] {
+	for _, receipts := range s.receipts {
+		contents.Follow(receipts)
+	}
+	maps.DeleteFunc(contents, func(key string, _ uint64) bool { return s.current[key] == 0 })
+	for key, state := range s.current {
+		if _, has := contents[key]; has && state == s.known[key] {
+			continue
+		}
+		if contents.Update(g.Topics, key, s.known[key], state) && s.differing[key] {
+			delete(s.differing, key)
+			touched[key] = false
+		}
+	}
+	return contents, touched
+}
+
+// outsideChange returns what it means if the keys have changed. Each comes with whether it existed before.
+func (g *Log) outsideChange(existed map[string]bool) wiki.Change {
+	if _, changed := existed[wiki.Software]; changed {
 		return wiki.Change{Everything: true, Cause: "templates, plugins or the wiki's configuration changed"}
 	}
-	for _, r := range records {
-		known.Follow(r.receipts)
-	}
-	existed := map[string]bool{} // for each topic that changed, whether it existed before
-	for _, snapshot := range []wiki.Snapshot{known, current} {
-		for page := range snapshot {
-			if current[page] != known[page] {
-				existed[page] = known[page] != 0
-			}
-		}
-	}
-	// Writes that were reported while current was being taken may be in it.
-	for _, r := range g.unscanned() {
-		if isAfter(r, records) {
-			known.Follow(r.receipts)
-		}
-	}
-	maps.DeleteFunc(existed, func(page string, _ bool) bool { return known[page] == current[page] })
-	for _, name := range sightings {
-		page := g.Disk.Read(sightedDir, name)
-		if _, heardOf := known[page]; page != "" && !heardOf && current[page] == 0 {
-			existed[page] = true
-		}
-	}
-	change = wiki.Change{Everything: len(existed) > maxOutsideChanges, Cause: fmt.Sprintf("%d topics changed outside the wiki", len(existed))}
+	change := wiki.Change{Everything: len(existed) > maxOutsideChanges, Cause: fmt.Sprintf("%d topics changed outside the wiki", len(existed))}
 	if change.Everything {
 		return change
 	}
@@ -121,27 +155,31 @@ func (g *Log) StartAfresh(cause string) error {
 	if err := g.Disk.Prepare(); err != nil {
 		return err
 	}
-	accounted := g.unscanned()
-	current, err := g.Topics.SnapshotAfter(wiki.DecodeSnapshot([]byte(g.Disk.Read(snapshotFile))))
-	if err == nil {
-		err = g.Clear(cause)
-	}
+	s, err := g.survey()
 	if err != nil {
 		return err
 	}
-	return g.saveSnapshot(current, accounted)
+	contents, _ := g.compareContents(s)
+	if err := g.Clear(cause); err != nil {
+		return err
+	}
+	return g.save(s, contents)
 }
 
-// saveSnapshot stores a snapshot, if one is given, and marks the records that were made before it as scanned.
-func (g *Log) saveSnapshot(current wiki.Snapshot, accounted []record) error {
-	if current != nil {
-		if err := g.Disk.WriteFile(snapshotFile, current.Encode()); err != nil {
-			return err
-		}
+func (g *Log) save(s survey, contents wiki.Contents) error {
+	// Contents that are missing or stale only make a touched file count as changed.
+	_ = g.Disk.WriteFile(contentsFile, wiki.Snapshot(contents).Encode())
+	if err := g.Disk.WriteFile(snapshotFile, s.current.Encode()); err != nil {
+		return err
 	}
-	return g.Pages.Lock(func(*pages.Locked) error {
-		return g.markDone(toScan, slices.DeleteFunc(g.read(toScan), func(r record) bool { return isAfter(r, accounted) }))
-	})
+	return g.markScanned(s)
+}
+
+// markScanned is done with the records and the sightings that were made before the survey.
+func (g *Log) markScanned(s survey) error {
+	return errors.Join(g.forgetSightings(s.sightings), g.Pages.Lock(func(*pages.Locked) error {
+		return g.markDone(toScan, slices.DeleteFunc(g.read(toScan), func(r record) bool { return isAfter(r, s.records) }))
+	}))
 }
 
 // ScanFiles drops what depends on attachments, plugins' files or the password file, if those have changed unreported.

@@ -7,8 +7,11 @@ import (
 	"twpc/cache/wiki"
 )
 
-// filesLedger has a line for each file that a build read: its digest then, and its path.
+// filesLedger has a line for each file that a build read: its digest then, and its path. A large file's digest is only its size and
+// times. Once a later look has found those the same, contentMark and a sum of its bytes are added to it.
 const filesLedger ledger = indexDir + "/files"
+
+const contentMark = "="
 
 // CheckFiles calls apply with a change for the files that differ from what a build read. It
 // skips the files whose dependencies are pending, since publication will drop their pages.
@@ -18,21 +21,35 @@ func (c *Cache) CheckFiles(pending map[string]bool, apply func(wiki.Change) erro
 		return err
 	}
 	var change wiki.Change
-	unchanged := slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(r.lines()))), func(line string) bool {
+	var unchanged []string
+	sums := map[string]string{} // by digest and path, so that no file is read twice
+	lines := slices.Compact(slices.Sorted(slices.Values(r.lines())))
+	// A line with a sum sorts after the same line without one, and so is met first.
+	for _, line := range slices.Backward(lines) {
 		digest, path, _ := strings.Cut(line, " ")
+		digest, sum, _ := strings.Cut(digest, contentMark)
 		now := wiki.Digest(path)
-		if now == digest || pending[wiki.File+path] {
-			return false
+		id := now + " " + path
+		if now == digest && sum != "" {
+			sums[id] = sum
+		} else if _, known := sums[id]; !known && (now == digest || sum != "") {
+			sums[id] = c.Topics.LargeFileSum(path, now)
 		}
-		change.Add(wiki.Change{Fires: []string{wiki.File + path}, Withdraw: now == wiki.NoFile, Cause: path + " changed"})
-		return true
-	})
+		switch {
+		case sums[id] != "" && (now == digest || sums[id] == sum):
+			unchanged = append(unchanged, now+contentMark+sums[id]+" "+path)
+		case now == digest || pending[wiki.File+path]:
+			unchanged = append(unchanged, line)
+		default:
+			change.Add(wiki.Change{Fires: []string{wiki.File + path}, Withdraw: now == wiki.NoFile || sum != "" && sums[id] == "", Cause: path + " changed"})
+		}
+	}
 	if !change.Empty() {
 		if err := apply(change); err != nil {
 			return err
 		}
 	}
-	return c.keepOnly(r, unchanged)
+	return c.keepOnly(r, slices.Compact(slices.Sorted(slices.Values(unchanged))))
 }
 
 // forgetFiles removes the fired files from the ledger, once every page that read them has been dropped.

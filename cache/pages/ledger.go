@@ -3,6 +3,7 @@ package pages
 import (
 	"errors"
 	"os"
+	"slices"
 	"strings"
 )
 
@@ -41,7 +42,7 @@ func (r ledgerCopy) lines() []string { return strings.Split(r.text, "\n")[1:] }
 
 // keepOnly replaces the ledger's lines that are in the copy, and keeps the lines that were appended since the copy was made.
 func (c *Cache) keepOnly(r ledgerCopy, lines []string) error {
-	if len(lines) == len(r.lines()) {
+	if slices.Equal(lines, r.lines()) {
 		return nil
 	}
 	return c.Lock(func(*Locked) error {

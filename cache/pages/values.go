@@ -41,10 +41,13 @@ func (c *Cache) SetValue(name, value, lastWrite string, dependencies []string) e
 	})
 }
 
+// DropValues drops every plugin's values.
+func (l *Locked) DropValues() error { return l.cache.Disk.Trash(valuesDir) }
+
 func (l *Locked) dropValues(change wiki.Change) error {
 	c := l.cache
 	if !c.Disk.Has(valuesDir) || c.DropsEverything(change) {
-		return c.Disk.Trash(valuesDir)
+		return l.DropValues()
 	}
 	links := wiki.Prefixed(valueLink, change.Fires)
 	files, err := l.index.Dependents(links)

@@ -35,3 +35,17 @@ func Digest(path string) string {
 	}
 	return fmt.Sprintf("%x", md5.Sum(content))
 }
+
+// hugeFile is the size past which a file is not read to see whether it has really changed.
+const hugeFile = 64 << 20
+
+// LargeFileSum returns a sum of the bytes of a file whose Digest is only its size and times. It is "" for any other file, or if the digest no longer holds.
+func (t Tree) LargeFileSum(path, digest string) string {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() <= largeFile || info.Size() > hugeFile {
+		return ""
+	}
+	if sum, after := t.fileSum(path); after != nil && Digest(path) == digest {
+		return fmt.Sprintf("%x", sum)
+	}
+	return ""
+}

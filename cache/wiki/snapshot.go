@@ -2,6 +2,7 @@ package wiki
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io/fs"
@@ -53,10 +54,22 @@ func (t Tree) stateOf(page string, file fs.FileInfo, earlier uint64) uint64 {
 func (t Tree) SnapshotAfter(earlier Snapshot) (Snapshot, error) {
 	snapshot := Snapshot{Software: t.softwareSignature()}
 	err := t.Walk(func(page string, file os.FileInfo) { snapshot[page] = t.stateOf(page, file, earlier[page]) })
+	if errors.Is(err, fs.ErrPermission) {
+		err = nil // the topics of a folder that cannot be read are gone
+	}
 	return snapshot, err
 }
 
 func (t Tree) softwareSignature() (sum uint64) {
+	t.eachSoftwareFile(func(path string) {
+		if info, err := os.Stat(path); err == nil {
+			sum += entry.Sum(path) * Signature(info)
+		}
+	})
+	return sum
+}
+
+func (t Tree) eachSoftwareFile(found func(path string)) {
 	visit := func(path string, d fs.DirEntry, err error) error {
 		if err != nil {
 			return nil // what cannot be read has no effect on pages
@@ -67,9 +80,7 @@ func (t Tree) softwareSignature() (sum uint64) {
 		}
 		switch filepath.Ext(path) {
 		case ".pm", ".pl", ".cfg", ".spec", ".tmpl", ".po", ".mo":
-			if info, err := os.Stat(path); err == nil {
-				sum += entry.Sum(path) * Signature(info)
-			}
+			found(path)
 		}
 		return nil
 	}
@@ -81,7 +92,6 @@ func (t Tree) softwareSignature() (sum uint64) {
 	for _, file := range []string{t.SiteConfig, filepath.Join(t.Bin, "LocalLib.cfg")} {
 		_ = filepath.WalkDir(file, visit)
 	}
-	return sum
 }
 
 const snapshotFormat = "twpc-snapshot 3 %08x"
@@ -122,7 +132,7 @@ func (t Tree) Receipt(w Write) string {
 	if file, err := os.Stat(t.File(w.Page)); err == nil {
 		state = t.stateOf(w.Page, file, 0)
 	}
-	return fmt.Sprintf(receiptFormat, found, state, w.Page)
+	return fmt.Sprintf(receiptFormat, found, state, w.Page) + t.contentReceipt(w.Page, state)
 }
 
 // Follow updates the snapshot from each receipt whose state before the write matches the snapshot's.

@@ -1,6 +1,7 @@
 package wiki
 
 import (
+	"cmp"
 	"os"
 	"path"
 	"path/filepath"
@@ -27,8 +28,10 @@ func (t Tree) walk(web string, depth int, visit func(string, os.FileInfo)) error
 				visit(page, info)
 			}
 		} else if !e.Type().IsRegular() && !strings.ContainsAny(e.Name(), ".,") && depth < maxDepth && t.HasWeb(name) {
-			if err := t.walk(name, depth+1, visit); err != nil && !os.IsNotExist(err) {
-				return err
+			if failed := t.walk(name, depth+1, visit); os.IsPermission(failed) {
+				err = cmp.Or(err, failed) // the other webs are still visited
+			} else if failed != nil && !os.IsNotExist(failed) {
+				return failed
 			}
 		}
 	}

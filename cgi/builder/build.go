@@ -68,8 +68,8 @@ func (v *visit) useBuild(b *pages.Build, commitErr error) outcome {
 		o = outcome{source: unstored, reason: render.NotStored}
 	case b.Key.Missing:
 		o.reason = render.MissingTopic
-	case b.Entries[layout.Identity] != nil:
-		o.shareable = true
+	case backend.Uncacheable(b) == "":
+		o.shareable = b.Entries[layout.Identity] != nil
 		v.locks.keepFor(deliver)
 		// Compression is started before the reply is sent, because the web server may end this process once it has the reply.
 		v.compress.Add(b.Key)

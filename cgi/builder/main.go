@@ -2,6 +2,7 @@ package builder
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cgi/internal/admission"
 	"twpc/cgi/internal/background"
+	"twpc/cgi/internal/compress"
 	"twpc/cgi/internal/forward"
 	"twpc/cgi/internal/limits"
 	"twpc/cgi/internal/trial"
@@ -121,7 +123,12 @@ func runTask(args []string) int {
 	if err != nil || s.Owner().Become() != nil {
 		return 1
 	}
-	if err := task(background.New(s)); err != nil {
+	err = task(background.New(s))
+	// One of the two follows each build that a visitor has caused.
+	if args[0] == compress.Flag || args[0] == background.RebuildFlag {
+		err = errors.Join(err, s.Changes.Confirm())
+	}
+	if err != nil {
 		s.Log.Trace("%q failed: %v", args, err)
 		return 1
 	}

@@ -313,7 +313,7 @@ func TestOutsideChanges(t *testing.T) {
 	w.get("Hay/Brief").lacks("PRIVATE")
 
 	for _, name := range []string{"templates/view.tmpl", "lib/LocalSite.cfg", "lib/" + w.Engine + "/Plugins/TwpcProbePlugin.pm"} {
-		w.must(w.Put(name, w.Read(name)))
+		w.must(w.Put(name, w.Read(name)+"\n"))
 		w.run("pccl")
 		w.get(page).stored()
 	}

@@ -1,6 +1,7 @@
 package scenarios
 
 import (
+	"os"
 	"os/exec"
 	"strconv"
 	"strings"
@@ -63,5 +64,51 @@ func TestTheCachesSizeIsWhatDuSays(t *testing.T) {
 	w.must(err)
 	if counted := w.store().Pages.Measure().Total >> 10; counted > used*11/10 || counted < used*9/10 {
 		t.Errorf("it is counted as %d KB, and takes %d KB", counted, used)
+	}
+}
+
+func TestChoresKeepTheCache(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{topics: topics{"Lab/Finder": search, "Hay/First": "straw", "Lab/Clock": "<dirtyarea>now</dirtyarea>"}})
+	names := []string{page, "Lab/Other", "Lab/Finder", "Main/WebHome", "Lab/Clock"}
+	for _, name := range names {
+		w.get(name).code(200)
+	}
+	w.awaitIdle()
+	w.save("Lab/Other", "a draft")
+	for _, chore := range []string{
+		"chown -R --reference=working data pub lib templates", "chmod -R g+w data lib templates", "find data lib templates -type f -exec touch {} +",
+		"for d in data templates; do cp -a $d $d.new && rm -r $d && mv $d.new $d; done",
+	} {
+		command := exec.Command("sh", "-c", chore)
+		command.Dir = w.Root
+		_, err := site.Run(command)
+		w.must(err)
+		w.run("pccl")
+		for _, name := range names {
+			if !w.store().Pages.Has(name) {
+				drop, _ := w.store().Pages.LastDrop(name)
+				t.Fatalf("after %q, %s is gone: %s", chore, name, drop.Text)
+			}
+		}
+	}
+	w.get("Lab/Other").hit().lacks("a draft")
+}
+
+func TestAFileThatTheWikiCannotReadHasChanged(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"data/Lab/Page.txt", "data/Lab", "data", "templates/view.tmpl"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			slowVariantUnless(t, name, "data/Lab/Page.txt")
+			w := start(t, setup{server: "none"})
+			w.run("pcge", w.onlyWeb("Lab"))
+			was := w.store().Pages.Has(page)
+			w.must(os.Chmod(w.Path(name), 0))
+			t.Cleanup(func() { _ = os.Chmod(w.Path(name), 0o755) })
+			if w.run("pccl"); !was || w.store().Pages.Has(page) {
+				t.Errorf("the page was stored: %t, and still is: %t", was, w.store().Pages.Has(page))
+			}
+		})
 	}
 }
