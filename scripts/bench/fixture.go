@@ -55,8 +55,10 @@ type fixture struct {
 	guest *site.Visitor
 }
 
-func (b *bench) bare(wiki string) fixture {
-	s, err := site.New(b.programs, site.Options{
+func (b *bench) bare(wiki string) fixture { return b.bareOf(b.programs, wiki) }
+
+func (b *bench) bareOf(programs, wiki string) fixture {
+	s, err := site.New(programs, site.Options{
 		Wiki: wiki, Topics: map[string]string{page: bigText(), small: "A small page.", "Lab/Edited": "text"},
 		Settings: []string{"$cfg{Sample}{BusySeconds} = 0.4;"},
 	})

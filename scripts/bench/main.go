@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -23,11 +24,13 @@ var sections = []section{
 	{"process", (*bench).process}, {"misses", (*bench).misses}, {"warm", (*bench).warm}, {"throughput", (*bench).throughput}, {"crowd", (*bench).crowd},
 	{"popular", (*bench).popular}, {"idle", (*bench).idle}, {"crawl", (*bench).crawl}, {"refusals", (*bench).refusals}, {"edges", (*bench).edges},
 	{"plugin", (*bench).plugin}, {"stock", (*bench).stock}, {"scale", (*bench).scale},
+	{"full", (*bench).full}, {"space", (*bench).space}, {"drops", (*bench).drops}, {"cleaner", (*bench).idleCleaner},
 }
 
 // bench is one run. Its helpers panic on an error, which ends the section.
 type bench struct {
 	wiki, programs, chart  string
+	earlier                string
 	crawlers, bareCrawlers []string
 	visits, workers        int
 	limit                  time.Duration
@@ -41,6 +44,7 @@ func main() {
 		names = append(names, s.name)
 	}
 	pflag.StringVar(&b.wiki, "wiki", "", "an installed wiki to copy, instead of the sample")
+	pflag.StringVar(&b.earlier, "earlier", "cf5cf6d", "the commit of the release to compare with")
 	pflag.StringVar(&b.chart, "chart", "", "write the chart of throughput to this SVG file")
 	pflag.StringSliceVar(&b.crawlers, "crawlers", crawlerNames(false), "the crawlers to run")
 	pflag.StringSliceVar(&b.bareCrawlers, "bare", []string{"c"}, "those of them to run without twpc too")
@@ -67,6 +71,15 @@ func main() {
 	}
 	_ = os.RemoveAll(b.programs)
 	os.Exit(code)
+}
+
+// earlierPrograms builds the release to compare with, once.
+func (b *bench) earlierPrograms() string {
+	dir := filepath.Join(b.programs, "earlier")
+	if !site.Exists(dir) {
+		check(site.BuildRelease(dir, b.earlier))
+	}
+	return dir
 }
 
 func checkChoices(flag string, given, choices []string) {

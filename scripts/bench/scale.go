@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"time"
 
 	"twpc/cache/entry"
 	"twpc/cache/pages"
@@ -28,8 +27,6 @@ func (b *bench) filled(count int) fixture {
 	must(f.Install("-q", "--max-size=20G"))
 	f.warm()
 	s := must(f.Store())
-	// These topics are older than the installer's look at them, as a site's would be.
-	check(os.Chtimes(s.Disk.Path("snapshot"), time.Now().Add(time.Hour), time.Now().Add(time.Hour)))
 	check(f.Owner.Do(func() (err error) {
 		for i := 0; i < count && err == nil; i++ {
 			key := pages.Key{Page: name(i)}
