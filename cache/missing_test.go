@@ -23,3 +23,8 @@ func TestTenThousandMissingTopicsShareAFewFiles(t *testing.T) {
 		t.Errorf("they take %d bytes: %v", grown, err)
 	}
 }
+
+func put(s *Store, b *pages.Build) error {
+	_, err := s.Pages.Produce(nil, func() (*pages.Build, error) { return b, nil })
+	return err
+}

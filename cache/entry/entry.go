@@ -64,8 +64,10 @@ func (e *Entry) Encode() []byte {
 }
 
 // Parse reads a file. Another version, a wrong length or a wrong checksum gives false.
-func Parse(file string) (e Entry, ok bool) {
-	if len(file) < preambleSize || !strings.HasPrefix(file, magic) {
+func Parse(file string) (e Entry, ok bool) { return parse(file, magic) }
+
+func parse(file, kind string) (e Entry, ok bool) {
+	if len(file) < preambleSize || !strings.HasPrefix(file, kind) {
 		return e, false
 	}
 	var fields [fieldCount]uint64

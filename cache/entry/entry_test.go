@@ -36,3 +36,35 @@ func TestExpiry(t *testing.T) {
 		t.Error("a page without a timer expired")
 	}
 }
+
+func TestAHeadGivesItsOwnEntryOrNone(t *testing.T) {
+	other := Entry{Body: "other"}
+	heads := append(other.EncodeHead(".gz"), sample.EncodeHead(".tx")...)
+	read := func(file, body string) (Entry, bool) {
+		head, found := FindHead(file, ".tx")
+		e, fits := head.With(body)
+		return e, found && fits
+	}
+	file := string(heads) + "Web/Topic\ntext"
+	if got, ok := read(file, sample.Body); !ok || got != sample || AfterHeads(file) != "Web/Topic\ntext" {
+		t.Fatalf("got %+v, %v, and then %q", got, ok, AfterHeads(file))
+	}
+	if _, ok := read(file, other.Body); ok {
+		t.Error("another coding's body is accepted")
+	}
+	if _, ok := Parse(string(sample.EncodeHead(".tx"))); ok {
+		t.Error("a head is taken for a whole entry")
+	}
+	for i := range heads {
+		if _, ok := read(file[:i], sample.Body); ok {
+			t.Errorf("cut at %d, it is accepted", i)
+		}
+		for bit := range 8 {
+			heads[i] ^= 1 << bit
+			if got, ok := read(string(heads), sample.Body); ok && got != sample {
+				t.Errorf("with bit %d of byte %d flipped, it gives %+v", bit, i, got)
+			}
+			heads[i] ^= 1 << bit
+		}
+	}
+}

@@ -94,6 +94,8 @@ const (
 	Zstd     = ".zst"
 	Gzip     = ".gz"
 	Identity = ".tx"
+	// Body follows the ending of an entry that is only a head, and names the file with its body.
+	Body = "-body"
 	// Variants is the folder for a page's other origins, languages and parameters.
 	Variants = ".v"
 	// Dependencies is the file with a page's name and dependencies. The file's time is when the page was last read.

@@ -51,23 +51,25 @@ type Build struct {
 // Staged is a build whose files are written, but not yet in place.
 type Staged struct {
 	*Build
-	files map[string]string // from a file's name to its temporary path
+	files map[string]string   // from a file's name to its temporary path
+	bare  map[string]bareBody // by file ending
 	size  int64
 }
 
 // Stage writes a build to temporary files. That is the slow part of storing it, and needs no lock.
 func (c *Cache) Stage(b *Build) (st *Staged, err error) {
-	st = &Staged{Build: b, files: map[string]string{}}
-	add := func(name string, data []byte) {
-		temp, failed := c.Disk.Stage(data)
-		st.files[name], st.size, err = temp, st.size+onDisk(int64(len(data))), errors.Join(err, failed)
-	}
+	st = &Staged{Build: b, files: map[string]string{}, bare: map[string]bareBody{}}
 	for ending, e := range b.Entries {
-		add(b.Key.stem()+ending, e.Encode())
-		if origin := c.directOrigin(b.Key); origin != "" && b.SendsBare {
-			add(directName(origin, b.Key.Page, ending), []byte(e.Body))
-			st.size += blockSize // the folder of its link
+		var failed error
+		if c.StoresBare(b) {
+			st.bare[ending], failed = c.stageBare(e, ending)
+			st.size += st.bare[ending].size + int64(len(st.bare[ending].head))
+		} else {
+			file := e.Encode()
+			st.files[b.Key.stem()+ending], failed = c.Disk.Stage(file)
+			st.size += onDisk(int64(len(file)))
 		}
+		err = errors.Join(err, failed)
 	}
 	return st, err
 }
@@ -78,6 +80,9 @@ func onDisk(size int64) int64 { return (size + blockSize - 1) / blockSize * bloc
 func (st *Staged) Discard() {
 	for _, temp := range st.files {
 		_ = os.Remove(temp)
+	}
+	for _, body := range st.bare {
+		_ = os.Remove(body.temp)
 	}
 }
 
@@ -115,7 +120,7 @@ func (l *Locked) store(st *Staged) error {
 	// Files of the key's previous build that this build does not replace must be removed.
 	for _, ending := range replyEndings {
 		if err == nil && st.Entries[ending] == nil {
-			err = c.Disk.Remove(key.stem() + ending)
+			err = c.unlink(key.stem()+ending, key.stem()+ending+layout.Body)
 		}
 	}
 	if origin := c.directOrigin(key); err == nil && origin != "" {
@@ -164,13 +169,11 @@ func (c *Cache) place(st *Staged) error {
 			return err
 		}
 		delete(st.files, name)
-		if strings.HasPrefix(name, layout.Direct) {
-			for _, link := range c.directLinks(name) {
-				_ = c.Disk.Link(name, link) // without the link, the reader sends the page
-			}
+		if err := c.unlink(name + layout.Body); err != nil {
+			return err
 		}
 	}
-	return nil
+	return c.placeBare(st)
 }
 
 // HasRoomFor reports whether the page may have this variant with parameters.
@@ -188,12 +191,7 @@ func (c *Cache) AddCodings(original *entry.Entry, b *Build) error {
 		if current, _, found := c.Read(b.Key, layout.Identity); !found || current != *original {
 			return ErrOvertaken
 		}
-		for name, temp := range st.files {
-			if strings.HasPrefix(name, layout.Direct) && c.Disk.Has(name) {
-				delete(st.files, name)
-				_ = os.Remove(temp)
-			}
-		}
+		c.keepBodies(st)
 		if err := errors.Join(l.reserve(st.size), l.index.Save()); err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path"
 	"slices"
 	"strings"
 
@@ -16,9 +17,15 @@ import (
 // everyPage stands for all pages in the journal of drops.
 const everyPage = "*"
 
-// maxDropped is about how many pages can be dropped one by one in half a second. A larger change
-// drops every page, which takes no time, so that saves do not wait for the state lock.
-const maxDropped = 2000
+// A change that exceeds either of these, which take about half a second, drops every page. That takes
+// no time, so that saves do not wait for the state lock.
+const (
+	maxDropped = 20000
+	maxRenames = 2000 * namesPerPage
+)
+
+// maxNamed is the most pages of an emptied web that the journal of drops names. More would push each other out.
+const maxNamed = 500
 
 // Written notes a write whose pages are dropped later. It drops plugins' values and the replies
 // for missing topics now, since the author must not see old ones.
@@ -37,35 +44,55 @@ func (l *Locked) Drop(change wiki.Change) error {
 	if err != nil {
 		return err
 	}
-	if len(causes) > maxDropped {
-		return l.newGeneration(!change.Withdraw, fmt.Sprintf("%s, on which %d pages depended", change.Cause, len(causes)))
+	var pages []string
+	var plan sweep
+	if len(causes) <= maxDropped {
+		pages = slices.Sorted(maps.Keys(causes))
+		plan = c.planSweep(pages)
+	}
+	if len(causes) > maxDropped || plan.renames > maxRenames {
+		return l.newGeneration(!change.Withdraw, wideCause(change, len(causes)))
 	}
 	l.index.CountDrop()
-	pages := slices.Sorted(maps.Keys(causes))
 	if err := errors.Join(l.Written(change), c.Edges.Post(pages...)); err != nil {
 		return err
 	}
-	retireTo := ""
-	if !change.Withdraw {
-		retireTo = c.retirementFolder()
-	} else if c.discardRetired() != nil { // retired copies are not in the index, so any of them may show withdrawn text
+	// Retired copies are not in the index, so any of them may show withdrawn text.
+	if change.Withdraw && c.discardRetired() != nil {
 		return errors.New("retired pages could not be removed")
 	}
-	var lines []string
-	for _, page := range pages {
-		if c.Has(page) {
-			lines = append(lines, fmt.Sprintf("%s\t%s (%s)", page, change.Cause, causes[page]))
-		}
-		if err := c.dropPage(page, retireTo); err != nil {
-			return err
-		}
+	lines := c.explain(plan, change, causes)
+	if err := c.sweep(plan, !change.Withdraw); err != nil {
+		return err
 	}
 	if !onlyNamesPages(change) {
 		c.removeForeignFiles()
 	}
 	c.logDrops(lines...)
-	c.Log.Trace("dropped %d pages: %s", len(lines), change.Cause)
+	c.Log.Trace("dropped %d pages: %s", len(pages), change.Cause)
 	return errors.Join(l.index.Forget(change.Fires), l.forgetFiles(change.Fires))
+}
+
+func wideCause(change wiki.Change, pages int) string {
+	return fmt.Sprintf("%s, on which %d pages depended", change.Cause, pages)
+}
+
+// explain returns the lines for the journal of drops. A web's name and a slash stand for all its pages.
+func (c *Cache) explain(plan sweep, change wiki.Change, causes map[string]string) (lines []string) {
+	named := slices.Clone(plan.singles)
+	for _, web := range plan.webs {
+		if len(web.pages) > maxNamed && web.emptied() {
+			lines = append(lines, web.name+"/\t"+wideCause(change, len(causes)))
+		} else {
+			named = append(named, web.pages...)
+		}
+	}
+	for _, page := range named {
+		if c.Has(page) {
+			lines = append(lines, fmt.Sprintf("%s\t%s (%s)", page, change.Cause, causes[page]))
+		}
+	}
+	return lines
 }
 
 // DropsEverything reports whether a change drops all pages. Under --invalidate=all each does, except an admin's list of pages.
@@ -114,11 +141,12 @@ func (c *Cache) dropPage(page, retireTo string) (err error) {
 
 func (c *Cache) dropVariant(key Key, retireTo string) (err error) {
 	for _, ending := range replyEndings {
-		name := key.stem() + ending
-		if retireTo != "" && (ending == layout.Identity || ending == layout.Gzip) && c.Disk.Has(name) {
-			_ = c.retire(c.Disk.Path(name), name, retireTo) // a page that cannot be kept must still go
+		for _, name := range []string{key.stem() + ending, key.stem() + ending + layout.Body} {
+			if retireTo != "" && (ending == layout.Identity || ending == layout.Gzip) && c.Disk.Has(name) {
+				_ = c.retire(c.Disk.Path(name), name, retireTo) // a page that cannot be kept must still go
+			}
+			err = errors.Join(err, c.unlink(name))
 		}
-		err = errors.Join(err, c.Disk.Remove(name))
 	}
 	return err
 }
@@ -145,7 +173,7 @@ func (c *Cache) logDrops(lines ...string) { c.drops().Add(c.Disk.Now(), lines...
 // LastDrop says when and why the page was last dropped, if the journal of drops still has that line.
 func (c *Cache) LastDrop(page string) (journal.Line, bool) {
 	for _, line := range c.drops().Newest(journal.Limit) {
-		if name, cause, _ := strings.Cut(line.Text, "\t"); name == page || name == everyPage {
+		if name, cause, _ := strings.Cut(line.Text, "\t"); name == page || name == path.Dir(page)+"/" || name == everyPage {
 			return journal.Line{Time: line.Time, Text: cause}, true
 		}
 	}

@@ -3,9 +3,9 @@ package pages
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path"
 	"strings"
+	"syscall"
 
 	"twpc/cache/disk"
 	"twpc/cache/entry"
@@ -71,18 +71,21 @@ func (c *Cache) directOrigin(key Key) string {
 	return key.Variant + c.DirectSuffix
 }
 
-// directName is the name of a bare body. The ending is one that no web server has a type for.
+// bareMark begins the ending of a bare body, which is one that no web server has a type for.
+const bareMark = ".twpc-"
+
+// directName is the name of a bare body.
 func directName(origin, page, ending string) string {
-	return layout.Direct + "/" + origin + "/" + page + ".twpc-" + ending[1:]
+	return layout.Direct + "/" + origin + "/" + page + bareMark + ending[1:]
 }
 
 // directLinks returns the hard links to a bare body. Apache's rules use one that has the view script's name, so that
 // the site's settings for that name apply to it too. nginx looks for a compressed file beside the plain one.
 func (c *Cache) directLinks(body string) []string {
-	stem, coding, _ := strings.Cut(body, ".twpc-")
+	stem, coding, _ := strings.Cut(body, bareMark)
 	links := []string{stem + "." + coding + "/" + layout.View + c.Topics.Suffix}
 	if "."+coding == layout.Gzip || "."+coding == layout.Brotli {
-		links = append(links, stem+".twpc-tx."+coding)
+		links = append(links, stem+bareMark+"tx."+coding)
 	}
 	return links
 }
@@ -91,8 +94,18 @@ func (c *Cache) removeDirect(origin, page string) (err error) {
 	for _, ending := range []string{layout.Identity, layout.Gzip, layout.Zstd, layout.Brotli} {
 		body := directName(origin, page, ending)
 		links := c.directLinks(body)
-		err = errors.Join(err, c.Disk.Remove(append(links, body)...))
-		_ = os.Remove(c.Disk.Path(path.Dir(links[0])))
+		err = errors.Join(err, c.unlink(append(links, body)...))
+		_ = syscall.Rmdir(c.Disk.Path(path.Dir(links[0])))
+	}
+	return err
+}
+
+// unlink is Disk.Remove for names that are mostly absent. It takes one system call for such a name, not two.
+func (c *Cache) unlink(names ...string) (err error) {
+	for _, name := range names {
+		if disk.UnlessAbsent(syscall.Unlink(c.Disk.Path(name))) != nil {
+			err = errors.Join(err, c.Disk.Remove(name))
+		}
 	}
 	return err
 }

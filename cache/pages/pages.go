@@ -111,7 +111,12 @@ func (c *Cache) readAt(stem string, key Key, endings []string) (entry.Entry, str
 		if ending == "" {
 			continue
 		}
-		if e, ok := entry.Parse(c.Disk.Read(stem + ending)); ok && e.Key == key.Sum() {
+		file := c.Disk.Read(stem + ending)
+		e, whole := entry.Parse(file)
+		if head, found := entry.FindHead(file, ending); found {
+			e, whole = head.With(c.Disk.Read(stem + ending + layout.Body))
+		}
+		if whole && e.Key == key.Sum() {
 			return e, ending, true
 		}
 	}
@@ -120,7 +125,12 @@ func (c *Cache) readAt(stem string, key Key, endings []string) (entry.Entry, str
 
 // Dependencies returns what the page depended on when it was last built.
 func (c *Cache) Dependencies(page string) []string {
-	return strings.Split(c.Disk.Read(pageStem(page)+layout.Dependencies), "\n")[1:]
+	return strings.Split(c.listing(page), "\n")[1:]
+}
+
+// listing returns the page's name and its dependencies, a line each.
+func (c *Cache) listing(page string) string {
+	return entry.AfterHeads(c.Disk.Read(pageStem(page) + layout.Dependencies))
 }
 
 // Has reports whether any variant of the page is stored.

@@ -30,7 +30,7 @@ type Usage struct {
 	Total, Retired int64
 }
 
-// Measure adds up the sizes of the cache's files. It takes time in proportion to their number.
+// Measure adds up the space that the cache's files take, as du does. It takes time in proportion to their number.
 func (c *Cache) Measure() (usage Usage) {
 	sizes, servable, counted := map[string]int64{}, map[string]bool{}, map[uint64]bool{}
 	_ = filepath.WalkDir(c.Disk.Root+"/", func(path string, d fs.DirEntry, err error) error {
@@ -41,12 +41,13 @@ func (c *Cache) Measure() (usage Usage) {
 		if err != nil {
 			return nil // the file has gone since its folder was read
 		}
-		name, size := strings.TrimPrefix(path, c.Disk.Root+"/"), onDisk(info.Size())
+		status := info.Sys().(*syscall.Stat_t)
+		name, size := strings.TrimPrefix(path, c.Disk.Root+"/"), status.Blocks*512
 		if strings.HasPrefix(name, layout.Locks+"/") {
 			return nil // they are small, and no trimming could free them
 		}
-		// A bare body has several names, and takes its space once.
-		if status, ok := info.Sys().(*syscall.Stat_t); ok && status.Nlink > 1 && !info.IsDir() {
+		// A file with several names takes its space once.
+		if status.Nlink > 1 && !info.IsDir() {
 			if counted[status.Ino] {
 				size = 0
 			}

@@ -33,7 +33,7 @@ type memory struct {
 // zeroCopyFrom is the size of body from which a second system call costs less than copying.
 const zeroCopyFrom = 16 << 10
 
-// opened is an entry, and the open file that it was read from.
+// opened is an entry, and the open file that ends with its body.
 type opened struct {
 	entry.Entry
 	ending   string
@@ -152,12 +152,21 @@ func find(m *memory, s *settings, r *request.Request, page string, origin reques
 			break
 		}
 		file, fd := readFile(m.join(root[0], root[1], root[2], "/", layout.Pages, "/", page, variant.String(), ending), m.file[:])
-		if e, whole := entry.Parse(file); whole {
-			return opened{e, ending, fd, len(file)}, true
-		} else if fd >= 0 {
-			release(fd)
-			break
+		if fd < 0 {
+			continue
 		}
+		e, whole := entry.Parse(file)
+		if head, found := entry.FindHead(file, ending); found {
+			release(fd)
+			unused := m.file[min(len(file), len(m.file)):]
+			file, fd = readFile(m.join(root[0], root[1], root[2], "/", layout.Pages, "/", page, variant.String(), ending, layout.Body), unused)
+			e, whole = head.With(file)
+		}
+		if whole {
+			return opened{e, ending, fd, len(file)}, true
+		}
+		release(fd)
+		break
 	}
 	return opened{}, false
 }

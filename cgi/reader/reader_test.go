@@ -53,10 +53,15 @@ func serveTo(out *os.File, folder string, environ []string) bool {
 }
 
 func TestAHitAllocatesNothing(t *testing.T) {
-	bin, page := installation(t)
 	large := stored
 	large.Body = strings.Repeat("x", zeroCopyFrom)
-	if err := os.WriteFile(page, large.Encode(), 0o644); err != nil {
+	wantNoAllocation(t, large.Encode(), "")
+	wantNoAllocation(t, large.EncodeHead(".tx"), large.Body)
+}
+
+func wantNoAllocation(t *testing.T, file []byte, body string) {
+	bin, page := installation(t)
+	if err := errors.Join(os.WriteFile(page, file, 0o644), os.WriteFile(page+"-body", []byte(body), 0o644)); err != nil {
 		t.Fatal(err)
 	}
 	out, _ := os.Create(bin + "/out")
@@ -92,10 +97,14 @@ func FuzzReader(f *testing.F) {
 		f.Add(environment, stored.Encode(), "")
 	}
 	f.Add(hit, stored.Encode()[:130], "")
+	f.Add(hit, stored.EncodeHead(".tx"), "")
 	f.Add(hit, []byte{}, "languages=en fr\nedge-seconds=x\nroot="+strings.Repeat("/a", 3000))
 	f.Add(hit+"PATH_INFO=/"+strings.Repeat("A/", 549)+"B", stored.Encode(), "home-topic=")
 	f.Add(hit+"PATH_INFO=/../Web/Topic", stored.Encode(), "")
 	bin, page := installation(f)
+	if err := os.WriteFile(page+"-body", []byte(stored.Body), 0o644); err != nil {
+		f.Fatal(err)
+	}
 	configuration, _ := os.ReadFile(bin + "/pc-config")
 	builds := []string{"-ldflags=", "-ldflags=-E twpc/cgi/reader/early.entry"}
 	for i, flags := range builds {

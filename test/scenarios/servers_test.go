@@ -179,7 +179,7 @@ func TestDirectHitsSurviveClears(t *testing.T) {
 			// An unreadable file gets past the rules' test and then cannot be sent, as one does that has just gone.
 			if body := w.cache("cache/_direct/http-0/Lab/Page.twpc-tx"); server == "" {
 				w.must(os.Chmod(body, 0))
-				w.get(page).code(200).is("hit").has("first text")
+				w.get(page).code(200).stored().has("first text")
 			}
 			stop := w.keepReading(4, func(r *site.Reply) bool { return r.Code == 200 && strings.Contains(r.Body, "first text") })
 			for range 15 {

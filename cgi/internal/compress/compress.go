@@ -41,14 +41,25 @@ func Quick(plain *entry.Entry, level int) map[string]*entry.Entry {
 
 // best is Quick with every coding at its best.
 func best(plain *entry.Entry) (map[string]*entry.Entry, error) {
-	encoder, err := zstdEncoder()
-	if err != nil {
-		return nil, err
-	}
 	entries := Quick(plain, gzip.BestCompression)
-	entries[layout.Zstd] = coded(plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil)))
 	entries[layout.Brotli] = coded(plain, "br", brotliOf(plain.Body))
-	return entries, nil
+	return entries, addZstd(entries)
+}
+
+// bestBare is best for a page that the web server sends. Its gzip is the one that a first build makes, so that the
+// server's validators depend only on the page. It has no zstd, since every browser that takes that takes Brotli too.
+func bestBare(plain *entry.Entry) map[string]*entry.Entry {
+	entries := Quick(plain, BareLevel)
+	entries[layout.Brotli] = coded(plain, "br", brotliOf(plain.Body))
+	return entries
+}
+
+func addZstd(entries map[string]*entry.Entry) error {
+	encoder, err := zstdEncoder()
+	if plain := entries[layout.Identity]; err == nil {
+		entries[layout.Zstd] = coded(plain, "zstd", string(encoder.EncodeAll([]byte(plain.Body), nil)))
+	}
+	return err
 }
 
 // LengthLine is the last header of an entry's content.

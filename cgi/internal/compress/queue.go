@@ -58,16 +58,22 @@ func (q Queue) Drain() error {
 	return nil
 }
 
-// Page replaces a stored page's quick gzip with the best, and adds Brotli and zstd. It also adds any bare body that is missing.
+// Page gives a stored page its best codings, and any bare body that is missing.
 func (q Queue) Page(key pages.Key) (err error) {
 	plain, _, found := q.Pages.Read(key, layout.Identity)
 	if !found {
 		return nil
 	}
 	b := &pages.Build{Key: key, SendsBare: CanBeSentBare(q.Config, &plain, q.Pages.CleanerKeepsTime(key))}
-	if q.Config.ServerEdits {
+	switch {
+	case q.Config.ServerEdits:
 		b.Entries = map[string]*entry.Entry{layout.Identity: &plain}
-	} else if b.Entries, err = best(&plain); err != nil {
+	case q.Pages.StoresBare(b):
+		b.Entries = bestBare(&plain)
+	default:
+		b.Entries, err = best(&plain)
+	}
+	if err != nil {
 		return err
 	}
 	if err = q.Pages.AddCodings(&plain, b); errors.Is(err, pages.ErrOvertaken) || errors.Is(err, pages.ErrFull) {
