@@ -281,7 +281,9 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	}
 	verify.Outcome(prober, &notes)
 	if o.Reuse {
-		verify.OldRules(prober, in.IsUpgrade() && in.Previous.ID == "", &notes)
+		if found, known := verify.OldRules(prober, in.IsUpgrade() && in.Previous.ID == "", &notes); known {
+			_ = cachework.NoteFirstRules(cache.New(c), found) // without the note, the reader sends those pages
+		}
 	}
 	notes.Say(out)
 }

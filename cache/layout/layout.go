@@ -50,6 +50,8 @@ const (
 	PassKey = "pass-key"
 	// Off exists while the cache is switched off.
 	Off = "off"
+	// FirstRules exists while the web server may have the first release's rules, which send browsers zstd or nothing.
+	FirstRules = "first-rules"
 	// DirectLog is where the web server notes its direct hits, in the common log format.
 	DirectLog = Spool + "/direct"
 	// Warm has the sockets of resident Perl processes.

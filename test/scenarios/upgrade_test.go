@@ -67,6 +67,10 @@ func TestTheFirstReleasesDirectRulesKeepWorking(t *testing.T) {
 			w.wantOldRulesNamed("apache|htaccess|nginx")
 			w.warm(page)
 			w.get(page, gzipOK).is("hit; detail=direct")
+			w.warm("Lab/Attic")
+			w.await("a browser gets a direct hit", func() bool {
+				return w.get("Lab/Attic", "Accept-Encoding: gzip, deflate, br, zstd").Cache == "hit; detail=direct"
+			})
 			editor := w.Visitor("127.0.0.3")
 			w.must(editor.Save(page, "second text"))
 			editor.From = "127.0.0.6"
@@ -74,7 +78,7 @@ func TestTheFirstReleasesDirectRulesKeepWorking(t *testing.T) {
 
 			w.server.Stop()
 			w.serve(server, site.Serving{Rules: rules})
-			if w.install("-u"); strings.Contains(w.installed, "earlier twpc") {
+			if w.install("-u"); strings.Contains(w.installed, "earlier twpc") || site.Exists(w.cache("first-rules")) {
 				t.Errorf("new rules are taken for old: %s", w.installed)
 			}
 			w.install("--check")

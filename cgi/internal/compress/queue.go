@@ -69,7 +69,9 @@ func (q Queue) Page(key pages.Key) (err error) {
 	case q.Config.ServerEdits:
 		b.Entries = map[string]*entry.Entry{layout.Identity: &plain}
 	case q.Pages.StoresBare(b):
-		b.Entries = bestBare(&plain)
+		if b.Entries = bestBare(&plain); q.Tasks.Disk.Has(layout.FirstRules) {
+			err = addZstd(b.Entries)
+		}
 	default:
 		b.Entries, err = best(&plain)
 	}

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"twpc/cache"
+	"twpc/cache/layout"
 	"twpc/cache/visitors"
 )
 
@@ -33,4 +35,14 @@ func migrate(register visitors.Register) (err error) {
 		return err
 	}
 	return register.Disk.Trash(firstFolders...)
+}
+
+// NoteFirstRules records whether the web server may still have the first release's rules, which need bodies in zstd.
+func NoteFirstRules(s *cache.Store, found bool) error {
+	return AsOwner(&s.Wiki, func() error {
+		if found {
+			return s.Disk.WriteFile(layout.FirstRules, nil)
+		}
+		return s.Disk.Remove(layout.FirstRules)
+	})
 }

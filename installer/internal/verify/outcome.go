@@ -40,15 +40,17 @@ func Outcome(p probe.Prober, notes *console.Notes) {
 	}
 }
 
-// OldRules warns of rules that an earlier release printed.
-func OldRules(p probe.Prober, upgradesFirstRelease bool, notes *console.Notes) {
+// OldRules warns of rules that an earlier release printed. It reports whether there may be any, if it can tell.
+func OldRules(p probe.Prober, upgradesFirstRelease bool, notes *console.Notes) (found, known bool) {
 	if _, err := p.Get(p.Site(), "/twpc-other", nil); err != nil {
 		if upgradesFirstRelease {
 			notes.Add("If the web server has rules that an earlier twpc printed, print them again: they skip its logins, address blocks and redirects.")
 		}
-		return
+		return upgradesFirstRelease, upgradesFirstRelease
 	}
 	for _, old := range p.OldRules(p.CachedPaths()) {
 		notes.Add("Warning: %s. Replace them with the output of: %s", old.Problem, p.PrintRulesCommand(old.Server))
+		found = true
 	}
+	return found, true
 }
