@@ -27,7 +27,7 @@ func TestTheReaderAndTheWebServerShareEachBody(t *testing.T) {
 		direct := w.get(page, "Accept-Encoding: "+coding).is("hit; detail=direct").has("first text", "</html>")
 		// The rules leave a header with weights to the reader.
 		w.get(page, "Accept-Encoding: "+coding+";q=1").is("hit").has(direct.Body).
-			header("Content-Length", direct.Header.Get("Content-Length")).header("Last-Modified", direct.Header.Get("Last-Modified"))
+			header("Content-Encoding", direct.Header.Get("Content-Encoding")).header("Last-Modified", direct.Header.Get("Last-Modified"))
 	}
 	w.get(page, "Accept-Encoding: zstd").is("hit").has("first text", "</html>")
 	w.must(os.Truncate(w.cache("cache/Lab/Page.tx-body"), 10))
