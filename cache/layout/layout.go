@@ -50,6 +50,8 @@ const (
 	PassKey = "pass-key"
 	// Off exists while the cache is switched off.
 	Off = "off"
+	// FirstRules exists while the web server may have the first release's rules, which send browsers zstd or nothing.
+	FirstRules = "first-rules"
 	// DirectLog is where the web server notes its direct hits, in the common log format.
 	DirectLog = Spool + "/direct"
 	// Warm has the sockets of resident Perl processes.
@@ -94,6 +96,8 @@ const (
 	Zstd     = ".zst"
 	Gzip     = ".gz"
 	Identity = ".tx"
+	// Body follows the ending of an entry that is only a head, and names the file with its body.
+	Body = "-body"
 	// Variants is the folder for a page's other origins, languages and parameters.
 	Variants = ".v"
 	// Dependencies is the file with a page's name and dependencies. The file's time is when the page was last read.
