@@ -3,6 +3,8 @@ package pages
 import (
 	"twpc/cache/entry"
 	"twpc/cache/index"
+	"twpc/cache/layout"
+	"twpc/cache/wiki"
 )
 
 // Use says what becomes of a build.
@@ -12,6 +14,7 @@ const (
 	// Fresh builds are stored for readers.
 	Fresh Use = iota
 	// Renewal builds replace a stored page with no moment in which it is missing, and edges are purged of it.
+	// One that changes nothing only records the page's dependencies and age.
 	Renewal
 	// LastGoodCopy builds are kept only for when the wiki cannot answer.
 	LastGoodCopy
@@ -86,12 +89,27 @@ func (c *Cache) commit(b *Build) error {
 		case LastGoodCopy:
 			return l.storeRetired(st)
 		case Renewal:
-			if err := c.Edges.Post(b.Key.Page); err != nil {
-				return err
-			}
+			return l.renew(st)
 		}
 		return l.store(st)
 	})
+}
+
+func (l *Locked) renew(st *Staged) error {
+	c := l.cache
+	old, ending, found := c.Read(st.Key, layout.Identity, Dynamic)
+	e := st.Entries[ending]
+	if !found || e == nil || e.Content != old.Content || e.Shared != old.Shared || e.Body != old.Body {
+		if err := c.Edges.Post(st.Key.Page); err != nil {
+			return err
+		}
+	} else if e.Expires == old.Expires {
+		if c.beingWritten(append([]string{wiki.Page + st.Key.Page}, st.Dependencies...)) {
+			return ErrOvertaken
+		}
+		return l.link(st.Build)
+	}
+	return l.store(st)
 }
 
 // DropAndStore calls drop, and then stores those of the replacements whose render began after the wiki's last write.

@@ -79,7 +79,7 @@ func Compose(head *Text, r *request.Request, e *entry.Entry, terms Terms) [5]str
 	if succeeded := strings.HasPrefix(content, "Status: 200"); succeeded && terms.Embedded {
 		_, content, _ = strings.Cut(content, "\r\n")
 	} else if succeeded {
-		code = r.Evaluate(e.Header("ETag: "), e.Built)
+		code = r.Evaluate(e.Header("ETag: "), request.DateOr(e.Header("Last-Modified: "), e.Built))
 	}
 	switch {
 	case terms.Private || terms.Embedded || r.HasCredentials() || code == 412:

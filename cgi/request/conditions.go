@@ -39,6 +39,14 @@ func listsTag(list, quoted string) bool {
 	return false
 }
 
+// DateOr returns an HTTP date as a Unix time, or the fallback if it is none.
+func DateOr(date string, fallback int64) int64 {
+	if unix, ok := parseDate(date); ok {
+		return unix
+	}
+	return fallback
+}
+
 // parseDate reads the three forms of an HTTP date.
 func parseDate(s string) (unix int64, ok bool) {
 	var words [8]string

@@ -55,6 +55,8 @@ my %MACROS = (
     warmth   => sub { $INC{'PublicCache/Worker.pm'} ? 'warm' : 'cold' },
     mounts   => sub { readlink( '/proc/self/ns/mnt' ) =~ /(\d+)/ && "mounts=$1" },
     nap      => sub { sleep 1; q{} },
+    order    => sub { my %letters = map { $_ => 1 } 'a' .. 'z'; join q{}, 'order=', keys %letters },
+    seed     => sub { 'seed=' . ( $ENV{PERL_HASH_SEED} || 'hidden' ) },
     complain => sub { print {*STDERR} "a complaint of the probe's\n"; q{} },
     nice     => sub { 'nice=' . getpriority 0, 0 },
     env      => sub { join q{ }, map { "$_=$ENV{$_}" } grep { /^(?:HTTP|REMOTE)_/ } sort keys %ENV },

@@ -1,7 +1,6 @@
 package admission
 
 import (
-	cryptorand "crypto/rand"
 	"math/rand/v2"
 	"os"
 	"strings"
@@ -11,6 +10,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/pass"
+	"twpc/cgi/internal/secret"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 )
@@ -55,28 +55,11 @@ func (t *Ticket) BorrowSlot() {
 func RenderVariable(c *config.Config, folder *disk.Folder, depth uint8) string {
 	text := reply.Text{Buffer: make([]byte, 64)}
 	expires := folder.Now().Add(gate.MaxWait).Unix() + c.RenderSeconds
-	pass.AddRenderToken(&text, signingKey(folder), expires, rand.Uint32(), depth+1)
+	pass.AddRenderToken(&text, secret.Key(folder), expires, rand.Uint32(), depth+1)
 	return layout.RenderVariable + "=" + text.String() + " " + strings.Join(c.Hosts, " ")
 }
 
-func (t *Ticket) key() string { return signingKey(t.Spool.Disk) }
-
-// signingKey makes the key when it is first needed. It returns "" if it cannot.
-func signingKey(folder *disk.Folder) string {
-	if key := folder.Read(layout.PassKey); len(key) == pass.KeySize {
-		return key
-	}
-	key := make([]byte, pass.KeySize)
-	_, _ = cryptorand.Read(key) // it never fails
-	// Of several who make one at once, the first to link it wins.
-	if temp, err := folder.Stage(key); err == nil && os.Chmod(temp, 0o660) == nil && os.Link(temp, folder.Path(layout.PassKey)) != nil &&
-		len(folder.Read(layout.PassKey)) != pass.KeySize {
-		_ = folder.Place(temp, layout.PassKey)
-	} else {
-		_ = os.Remove(temp)
-	}
-	return folder.Read(layout.PassKey)
-}
+func (t *Ticket) key() string { return secret.Key(t.Spool.Disk) }
 
 // HideFromWiki takes what is meant for the gate out of the environment, and out of the request's query.
 func HideFromWiki(r *request.Request) {

@@ -15,8 +15,7 @@ import (
 
 // encodeWithAreas returns what is stored for a page with dirty areas: a line that
 // holds the areas' markup and their placeholder, and then the wiki's reply.
-func encodeWithAreas(v verdict.Verdict) string {
-	markup, placeholder := v.Areas()
+func encodeWithAreas(v verdict.Verdict, markup []string, placeholder string) string {
 	status := "Status: " + strconv.Itoa(v.Status) + "\r\nContent-Type: " + v.Get("Content-Type") + "\r\n"
 	return url.Values{"area": markup, "marker": {placeholder}}.Encode() + "\n" + status + OwnHeaders(v.Reply) + "\r\n" + v.Body
 }

@@ -51,7 +51,7 @@ func New(c *config.Config, stored *pages.Cache, starter *tasks.Starter, memory s
 
 // Pool returns the resident Perl that has the web server's environment for the origin.
 func (b Backend) Pool(origin request.Origin) warm.Pool {
-	p := warm.Pool{Disk: b.Tasks.Disk, Script: b.Defaults.Script, Lib: b.Config.Lib, Environ: b.Server.Environment(origin), Idle: warm.IdleForCommand}
+	p := warm.Pool{Disk: b.Tasks.Disk, Script: b.Defaults.Script, Lib: b.Config.Lib, Environ: b.withHashOrder(b.Server.Environment(origin)), Idle: warm.IdleForCommand}
 	if server.IsCaller() {
 		p.Idle = warm.IdleForServer
 	}

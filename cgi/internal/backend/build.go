@@ -10,6 +10,7 @@ import (
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/compress"
 	"twpc/cgi/internal/failures"
+	"twpc/cgi/internal/validators"
 	"twpc/cgi/internal/verdict"
 	"twpc/cgi/render"
 )
@@ -60,19 +61,30 @@ func (b Backend) now() time.Time { return b.Pages.Disk.Now() }
 
 // render returns what should be stored for the target: the page, or a marker that says why not.
 func (b Backend) render(t *Target) (*pages.Build, error) {
+	began := b.now()
 	v, err := b.Run(t, b.Job(t, layout.BuildPage, b.Workers(t.Origin)))
 	if err != nil {
 		return nil, err
 	}
+	during := validators.Render{Began: began, Ended: b.now()}
 	expiry := b.applySettings(t, &v)
 	if v.Uncacheable.IsSitesFault() {
 		failures.Add(b.Tasks.Disk, t.Page, v.Uncacheable.Marker(v.Cause))
 		b.Pages.Log.Warn("%s was not cached: %s", wiki.Dotted(t.Page), v.Uncacheable.Explain())
 	}
 	if v.Uncacheable != "" {
+		// Visitors may now get live pages, which differ. While the wiki fails, they get the last good copy.
+		if !v.Uncacheable.IsFailure() {
+			b.dates().Interrupt(t.Sum())
+		}
 		return b.marker(t, v), nil
 	}
 	failures.Forget(b.Tasks.Disk)
+	areas, placeholder := v.Areas()
+	if len(areas) > 0 {
+		placeholder = b.steadyPlaceholder(v.Reply, placeholder, during)
+	}
+	modified := b.backdate(t, v.Reply, during)
 	built, now := newBuild(t, v), b.now()
 	built.CleanerKeepsTime = expiry.CleanerKeepsTime
 	if expiry.Renew {
@@ -82,11 +94,11 @@ func (b Backend) render(t *Target) (*pages.Build, error) {
 	if expiry.Seconds != verdict.Forever {
 		expires = now.Unix() + expiry.Seconds
 	}
-	if areas, _ := v.Areas(); len(areas) > 0 {
-		built.Entries = map[string]*entry.Entry{pages.Dynamic: textEntry(t, now, expires, encodeWithAreas(v))}
+	if len(areas) > 0 {
+		built.Entries = map[string]*entry.Entry{pages.Dynamic: textEntry(t, now, expires, encodeWithAreas(v, areas, placeholder))}
 		return built, nil
 	}
-	plain, level := plainEntry(b.Config, t, v.Reply, now, expires), compress.QuickLevel
+	plain, level := plainEntry(b.Config, t, v.Reply, now, modified, expires), compress.QuickLevel
 	if b.Config.Direct {
 		level = compress.BareLevel
 	}

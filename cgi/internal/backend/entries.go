@@ -33,20 +33,25 @@ func OwnHeaders(r *render.Reply) (lines string) {
 	return lines
 }
 
-// plainEntry is the uncompressed reply. Its tag is weak, because it stands for every coding.
-func plainEntry(c *config.Config, t *Target, r *render.Reply, now time.Time, expires int64) *entry.Entry {
+// contentHeaders returns the header lines that describe the page, except for its length.
+func contentHeaders(r *render.Reply) string {
 	status := "200 OK"
 	if r.Status == 404 {
 		status = "404 Not Found"
 	}
+	return fmt.Sprintf("Status: %s\r\nContent-Type: %s\r\n%s", status, r.Get("Content-Type"), OwnHeaders(r))
+}
+
+// plainEntry is the uncompressed reply. Its tag is weak, because it stands for every coding.
+func plainEntry(c *config.Config, t *Target, r *render.Reply, now, modified time.Time, expires int64) *entry.Entry {
 	vary := "Accept-Encoding"
 	if len(c.Languages) > 0 {
 		vary += ", Accept-Language"
 	}
 	e := &entry.Entry{Key: t.Sum(), Built: now.Unix(), Expires: expires, Body: r.Body}
-	e.Content = fmt.Sprintf("Status: %s\r\nContent-Type: %s\r\n%s%s", status, r.Get("Content-Type"), OwnHeaders(r), compress.LengthLine(r.Body))
+	e.Content = contentHeaders(r) + compress.LengthLine(r.Body)
 	e.Shared = fmt.Sprintf("ETag: W/\"%016x\"\r\nLast-Modified: %s\r\nVary: %s\r\n",
-		entry.Sum(e.Content)^entry.Sum(e.Body), now.UTC().Format(httpTime), vary)
+		entry.Sum(e.Content)^entry.Sum(e.Body), modified.UTC().Format(httpTime), vary)
 	if len(c.Edges) > 0 && !t.Missing {
 		// Varnish and Fastly read the first, and Cloudflare the second.
 		e.Shared += fmt.Sprintf("Surrogate-Key: %s %s\r\nCache-Tag: %[1]s,%[2]s\r\n", outbox.SiteTag, outbox.Tag(t.Page))

@@ -34,7 +34,7 @@ func FuzzTheWikisReply(f *testing.F) {
 		if r.ApplySettings(&config.Options{Lifetime: 1, MaxPage: 1 << 20}, time.Now()); r.Uncacheable != "" {
 			return
 		}
-		e := plainEntry(new(config.Config), topic, r.Reply, time.Now(), 0)
+		e := plainEntry(new(config.Config), topic, r.Reply, time.Now(), time.Now(), 0)
 		again, err := render.Parse(e.Content + e.Shared + "\r\n" + e.Body)
 		if err != nil || again.Status != 200 || again.Body != r.Body || again.Get("Set-Cookie")+again.Get(layout.ReportHeader)+again.Get(layout.PluginHeader) != "" {
 			t.Fatalf("%v: %q", err, e.Content)

@@ -48,7 +48,7 @@ func (b Backend) RenderWhole(t *Target) SharedRender {
 
 // sharedBuild gives the page no validators and no tags, since nobody can ask about it later.
 func (b Backend) sharedBuild(t *Target, v verdict.Verdict, use pages.Use) *pages.Build {
-	built, page := newBuild(t, v), plainEntry(b.Config, t, v.Reply, b.now(), 0)
+	built, page := newBuild(t, v), plainEntry(b.Config, t, v.Reply, b.now(), b.now(), 0)
 	page.Shared = "Vary: " + page.Header("Vary: ") + "\r\n"
 	built.Entries, built.Use = compress.Quick(page, compress.QuickLevel), use
 	return built

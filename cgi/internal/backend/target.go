@@ -55,7 +55,7 @@ func (b Backend) AgedTarget(aged pages.Aged) *Target {
 func (b Backend) environment(t *Target, mode string) []string {
 	c, topics := b.Config, b.Pages.Topics
 	host, port := c.Hosts[t.Origin.Host], "80"
-	environ := b.Server.Environment(t.Origin)
+	environ := b.withHashOrder(b.Server.Environment(t.Origin))
 	if t.Origin.Secure {
 		environ, port = append(environ, "HTTPS=on"), "443"
 	}

@@ -11,6 +11,7 @@ use PublicCache::Link     ();
 use PublicCache::Plugins  ();
 use PublicCache::Protocol qw($BUILD_AREAS $BUILD_VARIABLE $PLUGIN_HEADER $REPORT_HEADER $VIEW_HEADER);
 use PublicCache::Reads    ();
+use PublicCache::Steady   ();
 use PublicCache::Wiki     ();
 
 my @PREFERENCES = qw(PUBLIC_CACHE_EXPIRE CACHEABLE CACHEEXPIRE CACHEEXPTIME);
@@ -33,6 +34,9 @@ sub begin {
 
     # The builder logs the view, with the visitor's address, if there was a visitor.
     $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
+
+    # Perl has read the seed. It is a secret, so no macro may show it.
+    delete $ENV{PERL_HASH_SEED};
     _end_session();
     _make_up_address();
     _share_with_group($cfg) if !( umask() & oct 20 );

@@ -95,6 +95,11 @@ sub _watch_build {
 
     PublicCache::Wiki::before( 'Foswiki', writeCompletePage => \&_add_strikeone );
 
+    my $plugins = $Foswiki::cfg{Plugins};
+    PublicCache::Steady::ids( 'Foswiki::Render::Zones',                  'addToZone' );
+    PublicCache::Steady::ids( 'Foswiki::Plugins::JQueryPlugin::Plugins', 'getRandom' ) if $plugins->{JQueryPlugin}{Enabled};
+    PublicCache::Steady::ids( 'Foswiki::Plugins::TwistyPlugin::Core',    '_createId' ) if $plugins->{TwistyPlugin}{Enabled};
+
     # A page from Foswiki's own cache would come with no record of what it read.
     $Foswiki::cfg{Cache}{Enabled} = 0;
     undef $PublicCache::Wiki::session->{cache};
