@@ -9,22 +9,20 @@ use Digest::MD5 ();
 use PublicCache::Protocol qw($BUILD_PAGE $BUILD_VARIABLE);
 use PublicCache::Wiki     ();
 
-my $seed;
-
 # Wraps a function that makes up an id for an element, so that it draws the same numbers in each build of a page.
 # Other pages get other ids, since a script may load one page into another. All other uses of rand stay random.
 sub ids {
     my ( $package, $function ) = @_;
     return if $ENV{$BUILD_VARIABLE} ne $BUILD_PAGE;
-    $seed ||= unpack( 'N', Digest::MD5::md5( $ENV{REQUEST_URI} || q{} ) ) >> 2;
+    my $seed = unpack( 'N', Digest::MD5::md5( $function, $ENV{REQUEST_URI} || q{} ) ) >> 2;
     PublicCache::Wiki::load($package);
-    return PublicCache::Wiki::around( $package, $function => \&_call_seeded );
+    return PublicCache::Wiki::around( $package, $function => sub { _call_seeded( ++$seed, @_ ) } );
 }
 
 sub _call_seeded {
-    my ( $original, @arguments ) = @_;
+    my ( $seed, $original, @arguments ) = @_;
     my $afterwards = 1 + int rand 2**31;
-    srand ++$seed;
+    srand $seed;
     my $result = $original->(@arguments);
     srand $afterwards;
     return $result;
