@@ -38,11 +38,14 @@ func TestAnUnchangedPageKeepsItsValidators(t *testing.T) {
 	w := start(t, setup{topics: topics{page: unsteady + ` %INCLUDE{"Part"}%`, "Lab/File": stampedFile, "Lab/Clock": `%GMTIME{"$epoch"}%`}})
 	file, clock, first := w.cached("Lab/File", "hit"), w.cached("Lab/Clock", "hit"), w.cached(page, "hit").has("seed=hidden")
 	w.awaitAge(page, 0)
-	for _, chore := range []func(){
+	chores := []func(){
 		func() { w.admin("clear") },
 		func() { w.save("Lab/Part", "part text\n"); w.publish() },
-		func() { w.install("--warm=off") },
-	} {
+	}
+	if everything || realWiki != "" {
+		chores = append(chores, func() { w.install("--warm=off") })
+	}
+	for _, chore := range chores {
 		before := w.Renders(page)
 		chore()
 		w.cached(page, "hit").header("ETag", first.Header.Get("ETag")).header("Last-Modified", first.Header.Get("Last-Modified"))
@@ -86,6 +89,7 @@ func TestWarmAndColdBuildsHaveOneHashOrderThatOtherSitesLack(t *testing.T) {
 }
 
 func TestARenewalThatChangesNothingPurgesNothing(t *testing.T) {
+	slowVariant(t)
 	t.Parallel()
 	w := start(t, setup{install: []string{"--max-age=1"}, topics: topics{
 		"Lab/Changing": `%PROBE{"serial"}%`, "Lab/Areas": editLink + " <dirtyarea>%TOPIC%</dirtyarea>", page: unsteady,
