@@ -13,7 +13,7 @@ sub Ids::make { return int rand 10_000 }
 # Returns two ids and a random number from a process of its own.
 sub build {
     my ( $mode, $uri ) = @_;
-    my $child = open my $output, q{-|};
+    my $child = open my $output, q{-|};    ## no critic (RequireBriefOpen)
     if ( !$child ) {
         local @ENV{qw(TWPC_BUILD REQUEST_URI)} = ( $mode, $uri );
         srand;
