@@ -97,6 +97,8 @@ func install(out io.Writer, s *privilege.Subject) error {
 		return nil
 	}
 	adminNote, mayKeepCache := ensureToken(in.Config), s.Options.NewToken && in.IsUpgrade() && changesNoProgram(in)
+	halt := cachework.HaltRefill(in.Config)
+	defer halt.Release()
 	t := apply.Begin()
 	defer t.Close()
 	var notes console.Notes
@@ -111,7 +113,13 @@ func install(out io.Writer, s *privilege.Subject) error {
 	} else {
 		startCache(in, c, &notes)
 	}
+	if c.Refill {
+		notes.Add("Pages are now built in the background, in spare time. The admin page shows the progress.")
+	}
 	finish(out, in, c, notes)
+	if halt.Release(); c.Refill {
+		cachework.StartRefill(c)
+	}
 	console.Say(out, "%s", adminNote)
 	return nil
 }

@@ -34,6 +34,8 @@ func uninstall(out io.Writer, bin string, args []string) error {
 		console.Say(out, "twpc is not installed in %s.", c.Bin)
 		return nil
 	}
+	halt := cachework.HaltRefill(c)
+	defer halt.Release()
 	t := apply.Begin()
 	defer t.Close()
 	if err := t.Run(d.Steps); err != nil {

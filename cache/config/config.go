@@ -115,6 +115,7 @@ type Options struct {
 	Allow []string `key:"allow" omit:"empty"`
 	// Exclude has patterns for the webs and topics that are kept out of the cache.
 	Exclude []string `key:"exclude" omit:"empty"`
+	Refill  bool     `key:"refill" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.

@@ -104,3 +104,16 @@ func (st *Stats) ByReads(topics wiki.Tree) (pages []string) {
 	}
 	return pages
 }
+
+// lately is what one read has decayed to after a week.
+const lately = 1.0 / 128
+
+// ReadLately is ByReads without the pages whose reads count for less than one of a week ago.
+func (st *Stats) ReadLately(topics wiki.Tree) (pages []string) {
+	for _, name := range Tally(st.Reads).Ranked() {
+		if st.Reads[name] >= lately {
+			pages = append(pages, topics.FromURL(name))
+		}
+	}
+	return pages
+}

@@ -14,6 +14,7 @@ import (
 	"twpc/cache/wiki"
 	"twpc/cgi/access"
 	"twpc/cgi/cleaner"
+	"twpc/cgi/internal/refill"
 	"twpc/cgi/prebuilder"
 	"twpc/cgi/request"
 )
@@ -38,7 +39,9 @@ var actions = map[string]action{
 	"reset":             {"The logs are emptied.", func(c *call) error { return errors.Join(c.store.Warnings.Empty(), c.store.Debug.Empty()) }},
 	"delete_old_caches": {"Retired pages are deleted.", func(c *call) error { return c.store.Pages.DeleteRetired() }},
 	"off":               {"The cache is off. Every request goes straight to the wiki.", (*call).switchOff},
-	"on":                {"The cache is on.", func(c *call) error { return c.store.Pages.Switch(true) }},
+	"on":                {"The cache is on.", (*call).switchOn},
+	"stop_refill":       {"The refill is stopped.", (*call).stopRefill},
+	"refill":            {"The refill goes on.", (*call).resumeRefill},
 	"cancel_bypass":     {"You get cached pages again.", (*call).cancelBypass},
 	"1_hour":            bypass(1),
 	"3_hours":           bypass(3),
@@ -67,8 +70,29 @@ func (c *call) findAction() (name string, act *action) {
 }
 
 func (c *call) clear() error {
+	defer refill.Start(c.store)
 	defer cleaner.SendPurges(c.store)
 	return c.store.Changes.Clear("an admin cleared the cache")
+}
+
+func (c *call) switchOn() error {
+	defer refill.Start(c.store)
+	return c.store.Pages.Switch(true)
+}
+
+// stopRefill answers once the refill has ended.
+func (c *call) stopRefill() error {
+	err := c.store.Tasks.StopRefill()
+	c.store.Tasks.HaltRefill().Release()
+	return err
+}
+
+func (c *call) resumeRefill() error {
+	if !c.store.Refill {
+		return fail("409 Conflict", "The refill is off; run twpc's ./install -u --refill=on.")
+	}
+	defer refill.Start(c.store)
+	return c.store.Tasks.ResumeRefill()
 }
 
 func (c *call) switchOff() error {

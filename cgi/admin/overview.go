@@ -17,6 +17,7 @@ import (
 	"twpc/cache/wiki"
 	"twpc/cgi/cleaner"
 	"twpc/cgi/health"
+	"twpc/cgi/internal/refill"
 	"twpc/cgi/prebuilder"
 )
 
@@ -64,6 +65,7 @@ type overview struct {
 	Expiring      []pages.Timer       `json:"expiring"`
 	Edges         []edgeState         `json:"edges"`
 	Build         prebuilder.Progress `json:"build"`
+	Refill        refill.Progress     `json:"refill"`
 	CleanerRan    time.Time           `json:"cleaner_ran,omitzero"`
 	CleanerLate   bool                `json:"cleaner_late"`
 	Warnings      []journal.Line      `json:"warnings"`
@@ -115,6 +117,7 @@ func (c *call) gather() *overview {
 		Schedule: c.store.Changes.Schedule(), Bypassers: c.store.Visitors.With(visitors.Bypasser), Build: prebuilder.ProgressIn(c.store.Disk),
 		Warnings: c.store.Warnings.Newest(shownLines), Debug: c.store.Debug.Newest(shownLines),
 	}
+	r.Refill = refill.ProgressOf(c.store)
 	r.CleanerRan, r.CleanerLate = c.store.Tasks.LastCleaning()
 	r.Off, r.PendingTopics = c.store.Pages.IsOff(), c.store.Changes.PendingTopics()
 	for i, e := range r.PendingTopics {

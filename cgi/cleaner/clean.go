@@ -13,6 +13,7 @@ import (
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/background"
+	"twpc/cgi/internal/refill"
 )
 
 // aheadPages is how many of the most-read pages are rendered ahead of a timed
@@ -54,6 +55,7 @@ func Clean(s *cache.Store, publishNow bool) error {
 		err = errors.Join(err, renewOldPages(builder, s.Changes, stats))
 		SendPurges(s)
 	}
+	refill.StartIfNeeded(s, stats)
 	if err != nil {
 		s.Log.Warn("the cleaner: %v", err)
 	}

@@ -9,7 +9,6 @@ import (
 	"os/signal"
 	"runtime"
 	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/schollz/progressbar/v3"
@@ -124,18 +123,12 @@ func resultOf(reason render.Reason) result {
 
 // pagesToBuild leaves out template webs, and the subwebs of a web that is skipped.
 func pagesToBuild(topics wiki.Tree, skipped, mostRead []string) (names []string, err error) {
-	err = topics.Walk(func(page string, _ os.FileInfo) {
-		if wiki.Valid(page) && page[0] != '_' && !slices.ContainsFunc(skipped, func(web string) bool {
-			return strings.HasPrefix(page, topics.FromAdmin(strings.ReplaceAll(web, ".", "/"))+"/")
-		}) {
-			names = append(names, page)
-		}
-	})
+	names, err = background.AllPages(topics)
+	names = background.WithoutWebs(topics, names, skipped)
 	rank := map[string]int{}
 	for i, page := range mostRead {
 		rank[page] = len(mostRead) - i
 	}
-	slices.Sort(names)
 	slices.SortStableFunc(names, func(a, b string) int { return rank[b] - rank[a] })
 	return names, err
 }

@@ -12,6 +12,7 @@ import (
 
 	"twpc/cache"
 	"twpc/cache/layout"
+	"twpc/cache/tasks"
 	"twpc/cache/wiki"
 	"twpc/cgi/command"
 )
@@ -30,7 +31,12 @@ func Main(args []string) int {
 	verbose := flags.BoolP("verbose", "v", false, "list the pages")
 	all := flags.BoolP("all", "a", false, "take all webs")
 	skip := flags.StringP("skip-webs", "w", "", "leave out these `WEBS`, split by commas")
+	refills := flags.Bool(tasks.RefillFlag, false, "")
+	_ = flags.MarkHidden(tasks.RefillFlag)
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
+		if *refills {
+			return runRefill(s)
+		}
 		skipped := s.SkipWebs
 		if flags.Changed("skip-webs") || *all {
 			skipped = wiki.SplitList(*skip)

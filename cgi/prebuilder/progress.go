@@ -9,13 +9,14 @@ import (
 
 	"twpc/cache/disk"
 	"twpc/cache/lock"
+	"twpc/cache/tasks"
 )
 
 const (
 	progressFile = "build.json"
 	// BuildList has a line for each page of the latest build.
 	BuildList = "build.txt"
-	buildLock = "prebuild"
+	buildLock = tasks.PrebuildLock
 	glance    = 200 * time.Millisecond
 )
 

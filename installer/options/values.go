@@ -71,7 +71,8 @@ func (o *Options) interpret(t *text) (err error) {
 	complain(t.invalidate != "exact" && t.invalidate != "all", "--invalidate is %q; give exact or all", t.invalidate)
 	complain(t.warm != "auto" && t.warm != "off", "--warm is %q; give auto or off", t.warm)
 	complain(t.gate != "all" && t.gate != "view", "--gate is %q; give all or view", t.gate)
-	o.Warm, o.GateAll = t.warm == "auto", t.gate == "all"
+	complain(t.refill != "on" && t.refill != "off", "--refill is %q; give on or off", t.refill)
+	o.Warm, o.GateAll, o.Refill = t.warm == "auto", t.gate == "all", t.refill == "on"
 	o.SignedInCached, o.InvalidateAll, o.SkipWebs = t.signedIn == "cached", t.invalidate == "all", wiki.SplitList(t.skipWebs)
 
 	matching := func(flag string, list []string, pattern *regexp.Regexp, example string) []string {

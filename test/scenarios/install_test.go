@@ -59,7 +59,7 @@ func TestUninstallGivesEverythingBack(t *testing.T) {
 
 			contains(t, w.installer(account.Self(), "-t600", "-O", "--direct", "-v"), "Verified with", "?token=")
 			contains(t, w.installer(account.Self(), "-u", "-e", "60"), "token is unchanged")
-			contains(t, w.Read("bin/pc-options"), "-t600 --direct -v -e60\n")
+			contains(t, w.Read("bin/pc-options"), "-t600 --direct -v -e60 --refill=off\n")
 			got, _ := os.ReadFile(table)
 			if line := fmt.Sprintf("*/3 * * * * test -x %s/pccl && %[1]s/pccl\n", w.Bin); strings.Count(string(got), line) != 1 {
 				t.Errorf("the crontab is %q", got)
@@ -331,7 +331,7 @@ func TestPackagesAndClones(t *testing.T) {
 		return output
 	}
 	contains(t, shell(`"$1/scripts/dist" dist && cd dist && sha256sum -c SHA256SUMS`), "linux-amd64.tar.gz: OK", "linux-arm64.tar.gz: OK")
-	shell(`tar -xzf dist/*-$3.tar.gz && mkdir bare && ln -s "$(command -v perl)" "$(command -v dirname)" bare && PATH=$PWD/bare ./twpc-*/install --no-cron "$2"`)
+	shell(`tar -xzf dist/*-$3.tar.gz && mkdir bare && ln -s "$(command -v perl)" "$(command -v dirname)" bare && PATH=$PWD/bare ./twpc-*/install --refill=off --no-cron "$2"`)
 	w.get(page).stored()
 	for _, program := range []string{"view", "pcbd", "pccl", "pcge", "pcad", "../../twpc-*/install", "../../twpc-*/uninstall"} {
 		contains(t, shell(`"$2"/bin/`+program+` --version`), "twpc ")
@@ -339,7 +339,7 @@ func TestPackagesAndClones(t *testing.T) {
 	}
 	shell(`./twpc-*/uninstall --no-cron "$2"`)
 	if site.Exists(filepath.Join(site.Checkout(), ".git")) {
-		shell(`git clone -q "file://$1" clone && clone/install --no-cron "$2"`)
+		shell(`git clone -q "file://$1" clone && clone/install --refill=off --no-cron "$2"`)
 		w.get(page).stored()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"twpc/cache/account"
@@ -66,7 +67,14 @@ func Run(command *exec.Cmd) (string, error) {
 // Installer prepares a run of the real installer. It has no crontab command
 // on its path unless the caller puts one there, in Dir/path.
 func (s *Site) Installer(as account.Account, args ...string) *exec.Cmd {
-	command := as.Command(filepath.Join(s.Programs, "install"), append(args, s.Bin)...)
+	program := filepath.Join(s.Programs, "install")
+	if !s.Refills && !slices.ContainsFunc(args, func(arg string) bool { return arg == "uninstall" || strings.HasPrefix(arg, "--refill") }) {
+		// Earlier releases lack the flag.
+		if help, _ := Run(exec.Command(program, "--help")); strings.Contains(help, "--refill") {
+			args = append(args, "--refill=off")
+		}
+	}
+	command := as.Command(program, append(args, s.Bin)...)
 	tools := filepath.Join(s.Dir, "path")
 	_ = os.Mkdir(tools, 0o755)
 	for _, name := range []string{"perl", "grep", "env"} {

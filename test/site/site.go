@@ -59,7 +59,9 @@ type Site struct {
 	// Host is "127.0.0.1:port".
 	Host, Suffix string
 	// Owner runs the web server.
-	Owner   account.Account
+	Owner account.Account
+	// Refills leaves --refill at its default. Otherwise it is off, so that only a test's own requests cause renders.
+	Refills bool
 	servers []*Server
 }
 

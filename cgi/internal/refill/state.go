@@ -1,0 +1,98 @@
+package refill
+
+import (
+	"encoding/json"
+	"maps"
+	"time"
+
+	"twpc/cache"
+	"twpc/cache/disk"
+	"twpc/cache/lock"
+	"twpc/cache/tasks"
+)
+
+// Phase is what the refill is doing, or why it is not.
+type Phase string
+
+// The phases, as pcad's JSON names them.
+const (
+	Idle     Phase = "idle"
+	Running  Phase = "running"
+	Yielding Phase = "yielding"
+	Resting  Phase = "resting"
+	Pending  Phase = "awaiting-publication"
+	Full     Phase = "full"
+	Failing  Phase = "failing"
+	Stopped  Phase = "stopped"
+	Off      Phase = "off"
+)
+
+var explanations = map[Phase]string{
+	Idle:     "Pages are stored as guests read them. Any that they were reading are built again when the cleaner next runs.",
+	Running:  "Pages are being built in the background, the most read first.",
+	Yielding: "The refill is waiting until visitors leave the wiki some spare time.",
+	Resting:  "Pages have been dropped so often that the refill is held to a twentieth of one core.",
+	Pending:  "The refill is waiting for pending edits to be published, since they would drop its pages.",
+	Full:     "The refill has stopped short of --max-size.",
+	Failing:  "The refill has stopped because pages could not be built or stored; see the warnings. It will try again when the cleaner next runs.",
+	Stopped:  "An admin has stopped the refill, so pages are stored only as guests read them.",
+	Off:      "The refill is off, so pages are stored only as guests read them.",
+}
+
+// Explain returns a sentence or two for the admin.
+func (p Phase) Explain() string { return explanations[p] }
+
+// Progress describes the latest refill.
+type Progress struct {
+	Phase   Phase     `json:"state"`
+	Started time.Time `json:"started,omitzero"`
+	Total   int       `json:"total"`
+	Done    int       `json:"done"`
+}
+
+// IsAtWork reports whether a process is refilling the cache, or waiting its turn to.
+func (p Progress) IsAtWork() bool { return p.Phase == Running || p.Phase == Yielding }
+
+// ProgressOf trusts the lock, not the file, on whether a refill is at work.
+func ProgressOf(s *cache.Store) Progress {
+	p := readState(s.Disk).Progress
+	switch {
+	case !s.Refill || s.Pages.IsOff():
+		p.Phase = Off
+	case s.Tasks.RefillIsStopped():
+		p.Phase = Stopped
+	case p.Phase == "", p.IsAtWork() && !lock.Held(s.Disk.LockPath(tasks.RefillLock)):
+		p.Phase = Idle
+	}
+	return p
+}
+
+// state is what one refill leaves for the next. Only the holder of the lock writes it.
+type state struct {
+	Progress
+	Budget budget `json:"budget"`
+	// GivenUp has the time until which each page, spelled as in URLs, is left to visitors.
+	GivenUp map[string]time.Time `json:"given_up"`
+	// FullAt is the cache's last drop when it was found full. Until the next, no room can have come free.
+	FullAt string `json:"full_at"`
+}
+
+func readState(folder *disk.Folder) (st state) {
+	if json.Unmarshal([]byte(folder.Read(tasks.RefillState)), &st) != nil || st.GivenUp == nil {
+		st = state{GivenUp: map[string]time.Time{}}
+	}
+	// A time too far ahead means that the clock was set back.
+	maps.DeleteFunc(st.GivenUp, func(_ string, until time.Time) bool {
+		left := until.Sub(folder.Now())
+		return left <= 0 || left > afterRefusal
+	})
+	return st
+}
+
+func (st *state) save(folder *disk.Folder) error {
+	text, err := json.Marshal(st)
+	if err != nil {
+		return err
+	}
+	return folder.WriteFile(tasks.RefillState, text)
+}
