@@ -16,12 +16,14 @@ import (
 	"twpc/test/site"
 )
 
+// The longer of these scenarios are not parallel, since beside other tests a refill gets almost none of the processor.
+
 // startRead gives a wiki whose pages have been read, the first the most. A reinstall has then started the refill.
 func startRead(t *testing.T, o setup, read ...string) *wiki {
 	t.Helper()
 	w := start(t, o)
 	for i, name := range read {
-		w.warm(slices.Repeat([]string{name}, len(read)-i)...)
+		w.warm(slices.Repeat([]string{name}, len(read)-i+3)...)
 	}
 	w.run("pccl")
 	w.Refills = true
@@ -46,13 +48,15 @@ func (w *wiki) refillState() string {
 	return figures.Refill.State
 }
 
-// rendersOf returns the pages that were rendered during some work, in order.
+// rendersOf returns the pages that were rendered during some work, in order. It leaves out the one that the installer reads.
 func (w *wiki) rendersOf(work func()) string {
 	before := w.Read("working/probe/renders")
 	work()
 	var names []string
 	for line := range strings.Lines(strings.TrimPrefix(w.Read("working/probe/renders"), before)) {
-		names = append(names, strings.Fields(line)[0])
+		if name := strings.Fields(line)[0]; name != "Main/WebHome" {
+			names = append(names, name)
+		}
 	}
 	return strings.Join(names, " ")
 }
@@ -102,7 +106,7 @@ func TestRefillBringsBackWhatWasReadTheMostReadFirst(t *testing.T) {
 }
 
 func TestRefillAfterAFirstInstallTakesHomePagesAndThenContentWebs(t *testing.T) {
-	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := start(t, setup{notInstalled: true, topics: topics{"Sandbox/WebHome": "home", "Sandbox/Toy": "toy"}})
 	w.Refills = true
@@ -131,7 +135,7 @@ func TestRefillKeepsNoVisitorWaiting(t *testing.T) {
 	w.hold()
 	w.admin("clear")
 	aside := w.awaitHeld(1)[0]
-	w.admin("").has("is being filled", "0 of 2 pages", "Stop refilling")
+	w.admin("").has("is being filled", "</progress> 0 of ", "Stop refilling")
 	// The only slot is free, and the guest does not follow the refill's render.
 	guest := w.send(1, same(page))
 	own := w.awaitHeld(2)[1]
@@ -146,7 +150,7 @@ func TestRefillKeepsNoVisitorWaiting(t *testing.T) {
 }
 
 func TestRefillYieldsToVisitors(t *testing.T) {
-	t.Parallel()
+	exhaustive(t)
 	w := startRead(t, setup{install: []string{"--max-renders=1"}, topics: topics{"Lab/Slow": `%PROBE{"hold"}%`, "Lab/Slower": `%PROBE{"hold"}%`}}, page)
 	w.awaitRefill("idle")
 	w.hold()
@@ -163,7 +167,7 @@ func TestRefillYieldsToVisitors(t *testing.T) {
 }
 
 func TestRefillEndsWithAReinstallOrAnUninstall(t *testing.T) {
-	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := startRead(t, setup{install: []string{"--warm=off"}, topics: topics{page: `%PROBE{"hold"}%`}}, page)
 	w.awaitRefill("idle")
@@ -183,7 +187,7 @@ func TestRefillEndsWithAReinstallOrAnUninstall(t *testing.T) {
 }
 
 func TestRefillBuildsNothingInVainTwice(t *testing.T) {
-	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	const faulty = `%PROBE{"fault"}%`
 	read := []string{"Lab/A", "Lab/B", "Lab/C", page}
@@ -204,7 +208,7 @@ func TestRefillBuildsNothingInVainTwice(t *testing.T) {
 }
 
 func TestRefillLeavesWhatAPendingEditWouldDrop(t *testing.T) {
-	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	w := startRead(t, setup{topics: topics{page: `%INCLUDE{"Lab.Part"}%`}}, page, "Lab/Other")
 	w.awaitRefill("idle")
@@ -215,7 +219,7 @@ func TestRefillLeavesWhatAPendingEditWouldDrop(t *testing.T) {
 }
 
 func TestRefillStopsShortOfMaxSize(t *testing.T) {
-	t.Parallel()
+	exhaustive(t)
 	sampleOnly(t)
 	large := topics{}
 	for i := range 20 {

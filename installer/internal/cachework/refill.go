@@ -2,6 +2,7 @@ package cachework
 
 import (
 	"cmp"
+	"slices"
 	"syscall"
 
 	"twpc/cache"
@@ -26,7 +27,9 @@ func planRefill(s *cache.Store, isFirstInstall bool) error {
 	if !s.Refill {
 		return nil
 	}
-	if isFirstInstall || s.Disk.Has(tasks.FirstFill) || len(traffic.ReadStats(s.Disk).Reads) == 0 {
+	// The installer's own tests read the home page.
+	isRead := slices.ContainsFunc(traffic.ReadStats(s.Disk).ReadLately(s.Topics), func(page string) bool { return page != s.HomeWeb+"/"+s.HomeTopic })
+	if isFirstInstall || s.Disk.Has(tasks.FirstFill) || !isRead {
 		if err := s.Disk.WriteFile(tasks.FirstFill, nil); err != nil {
 			return err
 		}
