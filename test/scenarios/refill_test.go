@@ -210,12 +210,13 @@ func TestRefillBuildsNothingInVainTwice(t *testing.T) {
 func TestRefillLeavesWhatAPendingEditWouldDrop(t *testing.T) {
 	exhaustive(t)
 	sampleOnly(t)
-	w := startRead(t, setup{topics: topics{page: `%INCLUDE{"Lab.Part"}%`}}, page, "Lab/Other")
+	w := startRead(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}, topics: topics{page: `%INCLUDE{"Lab.Part"}%`}}, page, "Lab/Other")
 	w.awaitRefill("idle")
 	w.must(w.Visitor("127.0.0.3").Save("Lab/Part", "a draft"))
 	w.admin("action=topics;topiclist=Lab.Page,Lab.Other")
 	w.wantRefill("pccl", "awaiting-publication", "Lab/Other")
 	w.wantRefill("publish", "idle", page)
+	w.get(page).is("hit; detail=direct").has("a draft")
 }
 
 func TestRefillStopsShortOfMaxSize(t *testing.T) {
