@@ -252,7 +252,7 @@ func TestTheCacheIsClearedWhenABypassEnds(t *testing.T) {
 func TestTouchedFilesKeepTheirPages(t *testing.T) {
 	f := newFixture(t)
 	f.save(pageB, "a draft", ann)
-	f.must(f.Confirm())
+	f.Confirm()
 	for range 2 {
 		for _, page := range []string{"Web/WebPreferences", pageA, pageB} {
 			f.must(os.Chtimes(f.Topics.File(page), f.now, f.now))
@@ -272,12 +272,12 @@ func TestAPageThatWasBuiltBeforeItsTopicChangedBackIsWithdrawn(t *testing.T) {
 			f.write(pageA, "from another branch")
 			f.render(pageA, pages.Fresh)
 			if confirmed == "while it differs" {
-				f.must(f.Confirm())
+				f.Confirm()
 			}
 			f.write(pageA, "first")
 			f.must(os.Chtimes(f.Topics.File(pageA), f.now, f.now))
 			if confirmed == "after it is back" {
-				f.must(f.Confirm())
+				f.Confirm()
 			}
 			f.must(f.Scan())
 			f.want(pageA, "", "")
@@ -322,7 +322,8 @@ func TestALargeFileIsComparedByItsBytes(t *testing.T) {
 			Dependencies: []string{wiki.File + path}, Files: []string{wiki.Digest(path) + " " + path},
 		}, nil
 	})
-	f.must(errors.Join(err, f.Confirm()))
+	f.must(err)
+	f.Confirm()
 	for range 2 {
 		put("a")
 		f.must(f.ScanFiles())

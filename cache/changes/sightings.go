@@ -47,41 +47,36 @@ func (g *Log) forgetSightings(names []string) error {
 	return g.Disk.Remove(wiki.Prefixed(sightedDir+"/", names)...)
 }
 
-// Confirm ends the doubt about recent builds, if no file has been touched since the last scan. It drops nothing, and is meant for the background.
-func (g *Log) Confirm() error {
-	for len(g.Disk.Names(sightedDir)) > 0 {
-		held, err := lock.Try(g.Disk.LockPath(confirmLock))
-		if errors.Is(err, lock.ErrBusy) {
-			return nil // the holder looks again once it has let go
-		} else if err != nil {
-			return err
-		}
-		confirmed, err := g.confirmOnce()
-		if held.Release(); !confirmed || err != nil {
-			return err
-		}
+// Confirm ends the doubt about recent builds, if no file has been touched since the last scan, and reports whether it has.
+// It drops nothing and needs no lock. A failure only leaves the builds in doubt.
+func (g *Log) Confirm() bool {
+	if len(g.Disk.Names(sightedDir)) == 0 {
+		return false
 	}
-	return nil
+	s, err := g.survey()
+	// This notes the bytes of the large files that the builds have read.
+	_ = g.Pages.CheckFiles(nil, func(wiki.Change) error { return errLeftToCleaner })
+	return err == nil && s.known != nil && len(s.differing) == 0 && g.forgetSightings(s.sightings) == nil
 }
 
-func (g *Log) confirmOnce() (bool, error) {
-	after, _ := strconv.ParseInt(g.Disk.Read(confirmAfter), 10, 64)
-	if rest := time.Until(time.UnixMilli(after)); rest < longestRest {
-		time.Sleep(rest)
+// KeepConfirming is Confirm for builds that keep coming. One process does it, and rests between its looks.
+func (g *Log) KeepConfirming() {
+	// The folder is looked at again with the lock free, for a build whose process saw the lock held.
+	for confirmed := true; confirmed && len(g.Disk.Names(sightedDir)) > 0; {
+		held, err := lock.Try(g.Disk.LockPath(confirmLock))
+		if err != nil {
+			return
+		}
+		after, _ := strconv.ParseInt(g.Disk.Read(confirmAfter), 10, 64)
+		if rest := time.Until(time.UnixMilli(after)); rest < longestRest {
+			time.Sleep(rest)
+		}
+		began := processorTime()
+		confirmed = g.Confirm()
+		next := time.Now().Add((processorTime() - began) * confirmShare)
+		confirmed = g.Disk.WriteFile(confirmAfter, strconv.AppendInt(nil, next.UnixMilli(), 10)) == nil && confirmed
+		held.Release()
 	}
-	began := processorTime()
-	s, err := g.survey()
-	if err == nil {
-		// This notes the bytes of the large files that the builds have read. A file that has changed is left to the cleaner.
-		_ = g.Pages.CheckFiles(nil, func(wiki.Change) error { return errLeftToCleaner })
-	} else {
-		return false, err
-	}
-	next := time.Now().Add((processorTime() - began) * confirmShare)
-	if err := g.Disk.WriteFile(confirmAfter, strconv.AppendInt(nil, next.UnixMilli(), 10)); err != nil || s.known == nil || len(s.differing) > 0 {
-		return false, err
-	}
-	return true, g.forgetSightings(s.sightings)
 }
 
 func processorTime() time.Duration {

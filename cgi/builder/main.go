@@ -2,7 +2,6 @@ package builder
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -126,7 +125,7 @@ func runTask(args []string) int {
 	err = task(background.New(s))
 	// One of the two follows each build that a visitor has caused.
 	if args[0] == compress.Flag || args[0] == background.RebuildFlag {
-		err = errors.Join(err, s.Changes.Confirm())
+		s.Changes.KeepConfirming()
 	}
 	if err != nil {
 		s.Log.Trace("%q failed: %v", args, err)

@@ -55,6 +55,7 @@ func Clean(s *cache.Store, publishNow bool) error {
 		err = errors.Join(err, renewOldPages(builder, s.Changes, stats))
 		SendPurges(s)
 	}
+	s.Changes.Confirm()
 	refill.StartIfNeeded(s, stats)
 	if err != nil {
 		s.Log.Warn("the cleaner: %v", err)

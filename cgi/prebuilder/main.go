@@ -34,6 +34,7 @@ func Main(args []string) int {
 	refills := flags.Bool(tasks.RefillFlag, false, "")
 	_ = flags.MarkHidden(tasks.RefillFlag)
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
+		defer s.Changes.Confirm()
 		if *refills {
 			return runRefill(s)
 		}

@@ -98,7 +98,7 @@ func (f fixture) warm() {
 }
 
 func (f fixture) awaitCompression() {
-	for deadline := time.Now().Add(time.Minute); !site.Exists(f.Path("working/public_cache/cache", page+".zst")); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); !site.Exists(f.Path("working/public_cache/cache", page+".br")); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			panic("the page was not cached")
 		}

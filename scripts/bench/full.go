@@ -28,7 +28,7 @@ func (b *bench) full() {
 	must(f.Install("-q", "--direct", "--refill=off"))
 	must(f.Apache(site.Serving{Rules: "apache", Unlogged: true}))
 	names, tags := f.readStockPages()
-	stored := must(f.Store()).Pages
+	stored, read := must(f.Store()).Pages, time.Now()
 	kept := func() int {
 		return len(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !stored.Has(name) }))
 	}
@@ -43,10 +43,13 @@ func (b *bench) full() {
 		f.pccl()
 		row("pages kept by "+chore.name, "all", kept() == len(names), "%d of %d", kept(), len(names))
 	}
+	f.Refills = true // so that the token is the only option
 	must(f.Install("-u", "--new-token"))
 	f.pccl()
 	row("pages kept by a new token", "all", kept() == len(names), "%d of %d", kept(), len(names))
 
+	// Foswiki's pages hold the time to the minute.
+	time.Sleep(time.Until(read.Truncate(time.Minute).Add(time.Minute)))
 	must(f.Install("-u", "--refill=on"))
 	f.pcad("clear")
 	const twoRuns = 6 * time.Minute
@@ -90,7 +93,7 @@ func (b *bench) full() {
 	f.pcad(stopRefill)
 }
 
-const stopRefill, startRefill = "action=stop-refill", "action=refill"
+const stopRefill, startRefill = "action=stop_refill", "action=refill"
 
 // readStockPages reads every few of the wiki's pages until it has enough that are cached, and returns their tags as a later hit has them.
 func (f fixture) readStockPages() (names []string, tags map[string]string) {
