@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -108,10 +109,17 @@ func install(out io.Writer, s *privilege.Subject) error {
 		return undoInstall(t, in, activity, err)
 	}
 	t.Commit()
-	if mayKeepCache && slices.Equal(c.Differences(in.Previous), []string{"token-hash"}) {
-		notes.Add("Only the admin token has changed, so the cache is kept.")
-	} else {
-		startCache(in, c, &notes)
+	var changed []string
+	if mayKeepCache {
+		changed = slices.DeleteFunc(c.Differences(in.Previous), func(key string) bool { return slices.Contains(shapeNoPage, key) })
+	}
+	if mayKeepCache && len(changed) == 0 {
+		notes.Add("The admin token has changed, and the cache is kept.")
+	} else if startCache(in, c, &notes); mayKeepCache {
+		notes.Add("The cache was cleared, because the installer found these settings of pc-config changed too: %s.", strings.Join(changed, ", "))
+	}
+	for _, pattern := range unmatched(c) {
+		notes.Add("Note: --exclude=%s matches no topic so far. Capitals matter.", pattern)
 	}
 	if c.Refill {
 		notes.Add("Pages are now built in the background, in spare time. The admin page shows the progress.")
@@ -294,4 +302,18 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 		}
 	}
 	notes.Say(out)
+}
+
+// shapeNoPage are the settings of pc-config that can change under a cache which is kept.
+var shapeNoPage = []string{"token-hash", "server-workers", "server-files", "gated", "warm-problem"}
+
+// unmatched returns the patterns of --exclude that name no topic.
+func unmatched(c *config.Config) []string {
+	topics, left := wiki.Tree{Wiki: &c.Wiki}, slices.Clone(c.Exclude)
+	if len(left) > 0 {
+		_ = topics.Walk(func(page string, _ os.FileInfo) { // what cannot be listed only costs a note
+			left = slices.DeleteFunc(left, func(pattern string) bool { return topics.Matches(page, []string{pattern}) })
+		})
+	}
+	return left
 }

@@ -333,3 +333,16 @@ func TestALargeFileIsComparedByItsBytes(t *testing.T) {
 	f.must(f.ScanFiles())
 	f.want(pageA, "", "shown")
 }
+
+func TestASearchThatFoundATopicWhichCameAndWentIsWithdrawn(t *testing.T) {
+	f := newFixture(t)
+	f.write("Web/Brief", "brief")
+	key := pages.Key{Page: pageA}
+	_, err := f.Pages.Produce(nil, func() (*pages.Build, error) {
+		return &pages.Build{Key: key, Entries: map[string]*entry.Entry{layout.Identity: {Key: key.Sum(), Body: "Brief"}}, Dependencies: []string{wiki.Search + "Web"}}, nil
+	})
+	f.Confirm()
+	f.must(errors.Join(err, os.Remove(f.Topics.File("Web/Brief")), f.Scan()))
+	f.want(pageA, "", "")
+	f.want(pageB, "first", "first")
+}

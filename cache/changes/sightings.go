@@ -17,7 +17,7 @@ import (
 // A file can change and change back between two scans, as it does when git switches branches twice. Equal bytes then say
 // nothing about a page that was built meanwhile. So each build is in doubt until a later look finds no file touched.
 const (
-	// sightedDir has a file for each build that is in doubt, with the page's name.
+	// sightedDir has a file for each build that is in doubt, and each unreported new topic, with the page's name.
 	sightedDir = "sighted"
 	// confirmLock is held by the one process that confirms builds. confirmAfter holds the time, in Unix milliseconds, of its next look.
 	confirmLock  = "confirm"
@@ -56,6 +56,12 @@ func (g *Log) Confirm() bool {
 	s, err := g.survey()
 	// This notes the bytes of the large files that the builds have read.
 	_ = g.Pages.CheckFiles(nil, func(wiki.Change) error { return errLeftToCleaner })
+	// A new topic may be gone again by the next scan, and the builds may have found it in a search.
+	for page, existed := range s.differing {
+		if name := sightedDir + "/" + disk.HashedName(page); !existed && !g.Disk.Has(name) {
+			_ = g.Disk.WriteFile(name, []byte(page))
+		}
+	}
 	return err == nil && s.known != nil && len(s.differing) == 0 && g.forgetSightings(s.sightings) == nil
 }
 

@@ -103,6 +103,8 @@ func buildOne(builder background.Builder, page string) (line string, r result, e
 		return "", failed, errors.New(reason.Explain())
 	case err != nil:
 		outcome, r = "failed: "+err.Error(), failed
+	case reason.IsFailure():
+		outcome, r = "failed: "+string(reason), failed
 	case reason != "":
 		outcome, r = "not cacheable: "+string(reason), resultOf(reason)
 	case built:
@@ -112,10 +114,7 @@ func buildOne(builder background.Builder, page string) (line string, r result, e
 }
 
 func resultOf(reason render.Reason) result {
-	switch {
-	case reason.IsFailure():
-		return failed
-	case reason == render.Redirect, reason == render.NotAView:
+	if reason == render.Redirect || reason == render.NotAView {
 		return protected
 	}
 	return uncacheable

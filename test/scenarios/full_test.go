@@ -23,6 +23,9 @@ func TestExcludedPagesAreNeverStored(t *testing.T) {
 		}
 	}
 	w.get(page).hit()
+	if w.install("-u", "--exclude=Hay,lab"); !strings.Contains(w.installed, "--exclude=lab matches no topic") || strings.Contains(w.installed, "=Hay matches") {
+		t.Errorf("the installer said %s", w.installed)
+	}
 	output, err := w.Install("-u", "--exclude=Lab.[a-z]")
 	if contains(t, output, "--exclude has", "Main.LiveFeed"); err == nil {
 		t.Error("a pattern that names nothing is taken")

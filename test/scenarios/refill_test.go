@@ -242,3 +242,14 @@ func TestRefillStopsShortOfMaxSize(t *testing.T) {
 		t.Errorf("the cache has %d bytes, and its drops are %s", usage.Total, drops)
 	}
 }
+
+func TestRefillTakesTheContentWebsIfDirectHitsAreNotCounted(t *testing.T) {
+	exhaustive(t)
+	sampleOnly(t)
+	w := startRead(t, setup{install: []string{"--direct"}}, page)
+	w.awaitRefill("idle")
+	if !w.store().Pages.Has("Lab/Attic") {
+		t.Error("a page that may have been read directly is not built")
+	}
+	w.wantRefill("clear", "idle", page)
+}

@@ -36,6 +36,7 @@ func Run(s *cache.Store, prepare func()) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 	prepare()
+	fillAgainIfBlind(s)
 	lowerPriority()
 	go func() {
 		// A signal also ends a render, and all that it has started.

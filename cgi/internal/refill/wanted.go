@@ -3,9 +3,12 @@ package refill
 import (
 	"path"
 	"slices"
+	"strconv"
+	"time"
 
 	"twpc/cache"
 	"twpc/cache/tasks"
+	"twpc/cache/traffic"
 	"twpc/cgi/internal/background"
 )
 
@@ -35,4 +38,22 @@ func firstFill(s *cache.Store) (jobs []job, err error) {
 	}
 	reached := s.Disk.Read(tasks.FirstFill)
 	return slices.DeleteFunc(jobs, func(j job) bool { return j.position <= reached }), err
+}
+
+const (
+	// blindFile holds the Unix time at which the first fill was last begun again, and blindEvery is how often that may be.
+	blindFile  = "refill-blind"
+	blindEvery = 6 * time.Hour
+)
+
+// fillAgainIfBlind begins the first fill again after a clear, if direct hits are not counted. Nobody knows then which pages were read.
+func fillAgainIfBlind(s *cache.Store) {
+	if !s.Direct || s.Disk.Has(tasks.FirstFill) || traffic.ReadStats(s.Disk).Totals[traffic.Direct] > 0 {
+		return
+	}
+	last, _ := strconv.ParseInt(s.Disk.Read(blindFile), 10, 64)
+	if cleared, found := s.Pages.LastDrop("*"); found && cleared.Time.Unix() > last && s.Now().Sub(time.Unix(last, 0)).Abs() > blindEvery &&
+		s.Disk.WriteFile(blindFile, strconv.AppendInt(nil, s.Now().Unix(), 10)) == nil {
+		_ = s.Disk.WriteFile(tasks.FirstFill, nil) // without it, only the pages that were counted come back
+	}
 }
