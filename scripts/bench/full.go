@@ -32,22 +32,6 @@ func (b *bench) full() {
 	kept := func() int {
 		return len(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !stored.Has(name) }))
 	}
-	for _, chore := range []struct{ name, script string }{
-		{"`chown -R`", "chown -R --reference=working data pub lib templates"},
-		{"`touch`", "find data pub lib templates -type f -exec touch {} +"},
-		{"a restore", "for d in data pub templates; do cp -a $d $d.new && rm -r $d && mv $d.new $d; done"},
-	} {
-		command := exec.Command("sh", "-c", chore.script)
-		command.Dir = f.Root
-		must(site.Run(command))
-		f.pccl()
-		row("pages kept by "+chore.name, "all", kept() == len(names), "%d of %d", kept(), len(names))
-	}
-	f.Refills = true // so that the token is the only option
-	must(f.Install("-u", "--new-token"))
-	f.pccl()
-	row("pages kept by a new token", "all", kept() == len(names), "%d of %d", kept(), len(names))
-
 	// Foswiki's pages hold the time to the minute.
 	time.Sleep(time.Until(read.Truncate(time.Minute).Add(time.Minute)))
 	must(f.Install("-u", "--refill=on"))
@@ -67,6 +51,23 @@ func (b *bench) full() {
 		}
 	}
 	row("pages that keep their ETag through that", "90%", same*10 >= len(names)*9, "%d of %d", same, len(names))
+
+	// These come later, since Foswiki's pages show their files' times.
+	for _, chore := range []struct{ name, script string }{
+		{"`chown -R`", "chown -R --reference=working data pub lib templates"},
+		{"`touch`", "find data pub lib templates -type f -exec touch {} +"},
+		{"a restore", "for d in data pub templates; do cp -a $d $d.new && rm -r $d && mv $d.new $d; done"},
+	} {
+		command := exec.Command("sh", "-c", chore.script)
+		command.Dir = f.Root
+		must(site.Run(command))
+		f.pccl()
+		row("pages kept by "+chore.name, "all", kept() == len(names), "%d of %d", kept(), len(names))
+	}
+	f.Refills = true // so that the token is the only option
+	must(f.Install("-u", "--new-token"))
+	f.pccl()
+	row("pages kept by a new token", "all", kept() == len(names), "%d of %d", kept(), len(names))
 
 	miss := func(refilling bool) func() float64 {
 		return func() float64 {
