@@ -316,14 +316,18 @@ func TestALargeFileIsComparedByItsBytes(t *testing.T) {
 		f.must(errors.Join(os.WriteFile(path, []byte(strings.Repeat("x", 100_000)+last), 0o666), os.Chtimes(path, f.now, f.now)))
 	}
 	put("a")
-	_, err := f.Pages.Produce(nil, func() (*pages.Build, error) {
-		return &pages.Build{
-			Key: key, Entries: map[string]*entry.Entry{layout.Identity: {Key: key.Sum(), Body: "shown"}},
-			Dependencies: []string{wiki.File + path}, Files: []string{wiki.Digest(path) + " " + path},
-		}, nil
-	})
-	f.must(err)
+	build := func(key pages.Key) {
+		_, err := f.Pages.Produce(nil, func() (*pages.Build, error) {
+			return &pages.Build{
+				Key: key, Entries: map[string]*entry.Entry{layout.Identity: {Key: key.Sum(), Body: "shown"}},
+				Dependencies: []string{wiki.File + path}, Files: []string{wiki.Digest(path) + " " + path},
+			}, nil
+		})
+		f.must(err)
+	}
+	build(key)
 	f.Confirm()
+	build(pages.Key{Page: pageB})
 	for range 2 {
 		put("a")
 		f.must(f.ScanFiles())

@@ -28,11 +28,12 @@ func (c *Cache) CheckFiles(pending map[string]bool, apply func(wiki.Change) erro
 	for _, line := range slices.Backward(lines) {
 		digest, path, _ := strings.Cut(line, " ")
 		digest, sum, _ := strings.Cut(digest, contentMark)
+		if sum != "" {
+			sums[digest+" "+path] = sum
+		}
 		now := wiki.Digest(path)
-		id := now + " " + path
-		if now == digest && sum != "" {
-			sums[id] = sum
-		} else if _, known := sums[id]; !known && (now == digest || sum != "") {
+		id, sum := now+" "+path, sums[digest+" "+path]
+		if _, known := sums[id]; !known && (now == digest || sum != "") {
 			sums[id] = c.Topics.LargeFileSum(path, now)
 		}
 		switch {

@@ -52,6 +52,7 @@ func (b *bench) full() {
 	}
 	row("pages that keep their ETag through that", "90%", same*10 >= len(names)*9, "%d of %d", same, len(names))
 
+	f.awaitIdle()
 	// These come later, since Foswiki's pages show their files' times.
 	for _, chore := range []struct{ name, script string }{
 		{"`chown -R`", "chown -R --reference=working data pub lib templates"},
