@@ -5,6 +5,7 @@ go 1.26.0
 require (
 	github.com/andybalholm/brotli v1.3.0
 	github.com/aymanbagabas/go-udiff v0.4.2
+	github.com/bradfitz/gomemcache v0.0.0-20260422231931-4d751bb6e37c
 	github.com/dlclark/regexp2/v2 v2.13.3
 	github.com/go-rod/rod v0.116.2
 	github.com/gofrs/flock v0.13.2

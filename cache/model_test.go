@@ -18,8 +18,10 @@ import (
 	"twpc/cache/config"
 	"twpc/cache/entry"
 	"twpc/cache/pages"
+	"twpc/cache/replies"
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
+	"twpc/test/memcached"
 )
 
 // In this little wiki each page shows the topics listed. Web/Timed has a timer, and Web/Dirty a dirty area that shows Web/C.
@@ -48,7 +50,8 @@ type model struct {
 	// renders have read the wiki, and are not yet stored. Calling one ends it.
 	renders []func()
 	// queued are look-ups of Web/Dirty whose guests wait for a slot, to fill its area.
-	queued []pages.Found
+	queued  []pages.Found
+	replies replyModel
 }
 
 func (m *model) build(page string, use pages.Use, ending, text string, topics ...string) *pages.Build {
@@ -113,9 +116,11 @@ func check(t *rapid.T, err error) {
 }
 
 func (m *model) reveal(topic string, withdraw bool) {
+	m.forgetReplies(topic)
 	maps.DeleteFunc(m.kept, func(page string, _ bool) bool { return m.InvalidateAll || slices.Contains(shows[page], topic) })
 	if m.published[topic] = max(m.published[topic], m.pending[topic]); withdraw {
 		m.published[topic], m.withdrawn[topic] = m.version[topic], m.version[topic]
+		m.replies.known[topic] = m.version[topic]
 	}
 }
 
@@ -132,7 +137,8 @@ func (m *model) newAccess(topic string) string {
 	return fmt.Sprintf("   * Set DENYTOPICVIEW = User%04d", m.version[topic])
 }
 
-func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
+// writeAs takes the name of the lock that the save's request holds, or "" if that ends at once.
+func (m *model) writeAs(t *rapid.T, writer, topic, author string, changesAccess bool) {
 	before, _ := os.ReadFile(m.Topics.File(topic))
 	m.version[topic]++
 	_, access, _ := strings.Cut(string(before), "\n")
@@ -140,7 +146,9 @@ func (m *model) write(t *rapid.T, topic, author string, changesAccess bool) {
 		access = m.newAccess(topic)
 	}
 	check(t, os.WriteFile(m.Topics.File(topic), fmt.Appendf(nil, "%04d\n%s", m.version[topic], access), 0o644))
-	check(t, m.Changes.Record([]wiki.Write{{Page: topic, Existed: true, Before: string(before)}}, wiki.Change{}, visitors.Visitor{Address: author}, ""))
+	check(t, m.Changes.Record([]wiki.Write{{Page: topic, Existed: true, Before: string(before)}}, wiki.Change{}, visitors.Visitor{Address: author}, writer))
+	m.replies.known[topic] = m.version[topic]
+	m.forgetReplies(topic)
 	if changesAccess {
 		if m.reveal(topic, true); m.InvalidateAll {
 			m.publishAll()
@@ -172,23 +180,25 @@ func (m *model) due() bool {
 	return some && all
 }
 
-func (m *model) invariants(t *rapid.T) {
-	notOlder := func(e entry.Entry, than map[string]int, what string) {
-		for line := range strings.Lines(e.Body) {
-			var topic string
-			var version int
-			if _, err := fmt.Sscan(line, &topic, &version); err != nil || version < than[topic] {
-				t.Fatalf("%s shows %q, and the oldest allowed is %d", what, line, than[topic])
-			}
+func notOlder(t *rapid.T, e entry.Entry, than map[string]int, what string) {
+	for line := range strings.Lines(e.Body) {
+		var topic string
+		var version int
+		if _, err := fmt.Sscan(line, &topic, &version); err != nil || version < than[topic] {
+			t.Fatalf("%s shows %q, and the oldest allowed is %d", what, line, than[topic])
 		}
 	}
+}
+
+func (m *model) invariants(t *rapid.T) {
+	m.replyInvariants(t)
 	for page := range shows {
 		e, _, found := m.Pages.Read(pages.Key{Page: page}, ".tx", pages.Dynamic)
-		if notOlder(e, m.published, page); m.kept[page] && !found && page != "Web/Timed" {
+		if notOlder(t, e, m.published, page); m.kept[page] && !found && page != "Web/Timed" {
 			t.Fatalf("%s was dropped for no reason", page)
 		}
 		stale, _, _ := m.Pages.LastGood(pages.Key{Page: page}, ".tx")
-		notOlder(stale, m.withdrawn, "the last good copy of "+page)
+		notOlder(t, stale, m.withdrawn, "the last good copy of "+page)
 	}
 	for _, address := range []string{"10.0.0.1", "10.0.0.2"} {
 		_, want := m.changers[address]
@@ -198,7 +208,19 @@ func (m *model) invariants(t *rapid.T) {
 	}
 }
 
-func TestFreshnessAgainstAModel(t *testing.T) {
+func TestFreshnessAgainstAModel(t *testing.T) { checkModel(t, false, "") }
+
+func TestRepliesInFilesAgainstAModel(t *testing.T) { checkModel(t, true, "") }
+
+func TestRepliesInMemcachedAgainstAModel(t *testing.T) {
+	if os.Getenv("TWPC_ALL") == "" {
+		t.Skip("runs in make test-all")
+	}
+	checkModel(t, true, memcached.OnLoopback(t).Address)
+}
+
+// checkModel tries histories of the pages or of the replies. With both, each kind's races would be too rare.
+func checkModel(t *testing.T, ofReplies bool, server string) {
 	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" && seed.Value.Set("1") != nil {
 		t.Fatal("cannot seed")
 	}
@@ -221,6 +243,10 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 			}),
 		}
 		m.Now = func() time.Time { return m.now }
+		m.replies.known, m.replies.current = map[string]int{}, map[string]bool{}
+		if server != "" {
+			m.Replies.Store = patientMemcached(server)
+		}
 		names := slices.Sorted(maps.Keys(shows))
 		err = errors.Join(err, os.MkdirAll(filepath.Join(m.Data, "Web"), 0o755))
 		for _, page := range append(names, "Web/WebPreferences") {
@@ -228,8 +254,7 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 		}
 		check(t, errors.Join(err, m.Changes.StartAfresh("start")))
 		page, author := rapid.SampledFrom(names), rapid.SampledFrom([]string{"10.0.0.1", "10.0.0.2"})
-		t.Repeat(map[string]func(*rapid.T){
-			"": m.invariants,
+		actions := map[string]func(*rapid.T){
 			"view": func(t *rapid.T) {
 				name := page.Draw(t, "page")
 				_, err := m.Pages.Produce(nil, m.page(name, pages.Fresh))
@@ -252,12 +277,19 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 					m.endRender()
 				}
 			},
-			"save":          func(t *rapid.T) { m.write(t, page.Draw(t, "topic"), author.Draw(t, "author"), false) },
-			"change access": func(t *rapid.T) { m.write(t, page.Draw(t, "topic"), author.Draw(t, "author"), true) },
+		}
+		if ofReplies {
+			actions = m.replyActions(page, author)
+		}
+		maps.Copy(actions, map[string]func(*rapid.T){
+			"":              m.invariants,
+			"save":          func(t *rapid.T) { m.writeAs(t, "", page.Draw(t, "topic"), author.Draw(t, "author"), false) },
+			"change access": func(t *rapid.T) { m.writeAs(t, "", page.Draw(t, "topic"), author.Draw(t, "author"), true) },
 			"use a shell":   func(t *rapid.T) { m.protectFromAShell(t, page.Draw(t, "topic")) },
 			"publish":       func(t *rapid.T) { check(t, m.Changes.Publish()); m.publishAll() },
 			"clear": func(t *rapid.T) {
 				check(t, m.Changes.Clear("test"))
+				m.replies.known["clear"]++
 				for _, topic := range names {
 					m.reveal(topic, true)
 				}
@@ -265,7 +297,8 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 			},
 			"run the cleaner": func(t *rapid.T) {
 				ahead, err := m.Pages.Produce(nil, m.page(page.Draw(t, "warmed"), pages.Unstored))
-				check(t, errors.Join(err, m.Pages.Tidy(), m.Changes.FinishWithdrawals(), m.Changes.Scan(), m.Changes.PublishWith([]*pages.Build{ahead}), m.Pages.Expire()))
+				check(t, errors.Join(err, m.Pages.Tidy(), m.Changes.FinishWithdrawals(), m.Changes.Scan(), m.Changes.PublishWith([]*pages.Build{ahead}), m.Pages.Expire(),
+					replies.Files{Pages: m.Pages}.Trim()))
 				for topic := range m.unnoticed {
 					m.reveal(topic, true)
 				}
@@ -281,8 +314,13 @@ func TestFreshnessAgainstAModel(t *testing.T) {
 				m.now = m.now.Add(time.Second * rapid.SampledFrom([]time.Duration{1, 149, 150, 850, 1000, 100000, -30, -5000}).Draw(t, "seconds"))
 			},
 		})
+		t.Repeat(actions)
 		for len(m.renders) > 0 {
 			m.endRender()
+			m.invariants(t)
+		}
+		for _, end := range slices.Concat(m.replies.writing, m.replies.rendering) {
+			end()
 			m.invariants(t)
 		}
 	})

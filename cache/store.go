@@ -18,6 +18,7 @@ import (
 	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/replies"
 	"twpc/cache/tasks"
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
@@ -37,6 +38,7 @@ type Store struct {
 	Changes  *changes.Log
 	Visitors visitors.Register
 	Outbox   *outbox.Outbox
+	Replies  replies.Cache
 }
 
 // New returns the store that a configuration describes. It touches no file.
@@ -70,7 +72,16 @@ func (s *Store) joinParts() {
 		SomeIdle: time.Duration(s.SomeIdle) * time.Second, AllIdle: time.Duration(s.AllIdle) * time.Second,
 		Within: time.Duration(s.PublishWithin) * time.Second,
 	}
-	s.Pages.BeforeStoring = s.Changes.Sighted
+	s.Replies = replies.Cache{Store: replies.Files{Pages: s.Pages}, Pages: s.Pages, Disk: s.Disk}
+	if len(s.Memcached) > 0 {
+		s.Replies.Store = &replies.Memcached{Servers: s.Memcached}
+	}
+	s.Pages.BeforeStoring = func(page string) error {
+		if (replies.Files{Pages: s.Pages}).Overflows() {
+			s.Tasks.CleanForRoom()
+		}
+		return s.Changes.Sighted(page)
+	}
 }
 
 // Open returns the store of the wiki that the running program is installed in,

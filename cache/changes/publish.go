@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"twpc/cache/pages"
@@ -52,7 +53,7 @@ type Edit struct {
 	By string `json:"by"`
 }
 
-var topicAuthor = regexp.MustCompile(`\A%META:TOPICINFO\{[^\n]*\bauthor="([^"]*)"`)
+var topicAuthor = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\A%META:TOPICINFO\{[^\n]*\bauthor="([^"]*)"`) })
 
 // PendingTopics lists each topic that awaits publication once, with its latest edit, the oldest first.
 func (g *Log) PendingTopics() (edits []Edit) {
@@ -70,7 +71,7 @@ func (g *Log) PendingTopics() (edits []Edit) {
 	})
 	for i, e := range edits {
 		text, _ := os.ReadFile(g.Topics.File(e.Page))
-		if match := topicAuthor.FindSubmatch(text); match != nil {
+		if match := topicAuthor().FindSubmatch(text); match != nil {
 			edits[i].By = string(match[1])
 		}
 	}

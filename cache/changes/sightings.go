@@ -102,7 +102,7 @@ func (g *Log) dropDoubtful(touched wiki.Change) error {
 			}
 			maps.DeleteFunc(doubtful, func(page string, _ bool) bool { return causes[page] == "" })
 		}
-		return errors.Join(l.DropValues(), l.Drop(wiki.Change{
+		return errors.Join(l.DropValues(), l.VoidReplies(), l.Drop(wiki.Change{
 			Withdraw: true, Fires: wiki.Prefixed(wiki.Page, slices.Collect(maps.Keys(doubtful))), Cause: "its files were touched just after it was built",
 		}))
 	})

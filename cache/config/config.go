@@ -76,6 +76,8 @@ type Wiki struct {
 	ViewLog    string `key:"view-log"`    // may hold %DATE%; empty if views are not logged
 	DateFormat string `key:"date-format"` // TWiki's; empty for Foswiki's ISO form
 	Guest      string `key:"guest"`
+	// Passwords is the file of the wiki's accounts, if it has one.
+	Passwords string `key:"passwords" omit:"empty"`
 }
 
 // Options holds what the admin chose. docs/options.md describes each.
@@ -115,7 +117,15 @@ type Options struct {
 	Allow []string `key:"allow" omit:"empty"`
 	// Exclude has patterns for the webs and topics that are kept out of the cache.
 	Exclude []string `key:"exclude" omit:"empty"`
-	Refill  bool     `key:"refill" omit:"empty"`
+	// SignedInPrivate gives each signed-in user copies of their own.
+	SignedInPrivate bool `key:"signed-in-private" omit:"empty"`
+	// VaryCookies are the site's own cookies that can change a page.
+	VaryCookies []string `key:"vary-cookies" omit:"empty"`
+	// CacheRest lists the rest handlers, each as Plugin/verb, whose replies may be stored.
+	CacheRest []string `key:"cache-rest" omit:"empty"`
+	// Memcached lists the servers that keep the replies, each as HOST:PORT or a socket's path. Without any, files do.
+	Memcached []string `key:"memcached" omit:"empty"`
+	Refill    bool     `key:"refill" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.
@@ -145,12 +155,13 @@ func (c *Config) CommonHeaders() string {
 	return lines
 }
 
-// DirectSuffix ends the names of the folders of bare bodies. It changes with DirectHeaders, so outdated server rules find no page.
+// DirectSuffix ends the names of the folders of bare bodies. It changes with DirectHeaders and VaryCookies, so outdated server rules find no page.
 func (c *Config) DirectSuffix() string {
-	if c.DirectHeaders == "" {
+	assumed := c.DirectHeaders + strings.Join(c.VaryCookies, " ")
+	if assumed == "" {
 		return ""
 	}
-	return fmt.Sprintf("_%08x", crc32.ChecksumIEEE([]byte(c.DirectHeaders)))
+	return fmt.Sprintf("_%08x", crc32.ChecksumIEEE([]byte(assumed)))
 }
 
 // Proxies returns the trusted proxies as package request takes them.

@@ -140,6 +140,19 @@ func (f *Folder) WriteFile(name string, data []byte) error {
 	return err
 }
 
+// WritePrivately is WriteFile for a file that only this user may ever read.
+func (f *Folder) WritePrivately(name string, data []byte) error {
+	temp := TempDir + "/" + rand.Text()
+	err := f.inFolder(temp, func(path string) error { return os.WriteFile(path, data, 0o600) })
+	if err == nil {
+		err = f.Place(f.Path(temp), name)
+	}
+	if err != nil {
+		_ = os.Remove(f.Path(temp))
+	}
+	return err
+}
+
 // Stage writes a temporary file, and returns its path. Tidy removes any that a crash leaves.
 func (f *Folder) Stage(data []byte) (string, error) {
 	name := TempDir + "/" + rand.Text()

@@ -43,6 +43,10 @@ const (
 	Pages = "cache"
 	// Direct holds bare bodies, for the web server to send.
 	Direct = Pages + "/_direct"
+	// Replies holds members' copies and the replies for URLs with parameters, unless memcached does.
+	Replies = "replies"
+	// AskedTable, among the locks, remembers which URLs guests have asked for, and which have a stored reply.
+	AskedTable = Locks + "/asked"
 	// Live has a record for each address and cookie that may need live pages.
 	Live  = "live"
 	Locks = "locks"

@@ -8,7 +8,7 @@ package layout
 
 // Variables that Go sets for the plugin.
 const (
-	// BuildVariable marks an anonymous render, and holds one of the build modes.
+	// BuildVariable marks a render that the plugin records, and holds one of the build modes.
 	BuildVariable = "TWPC_BUILD"
 	// GuestVariable marks a guest's live request, which should leave no session file behind.
 	GuestVariable = "TWPC_GUEST"
@@ -21,6 +21,7 @@ const (
 	BuildPage  = "page"  // the page, with its dirty areas taken out
 	BuildAreas = "areas" // those areas
 	BuildWhole = "whole" // the page as it is
+	BuildOwn   = "own"   // not anonymous: a visitor's own request, recorded
 )
 
 // Variables that Perl sets or passes on for Go.
@@ -51,12 +52,14 @@ const TokenQuery = "twpc_token=1"
 
 // The files that both sides use. All but the first are in the cache's folder.
 const (
-	// SettingsFile, beside the plugin's modules, has five lines: the script folder, the cache's folder, 0, the installation's id and the pages' folder.
+	// SettingsFile, beside the plugin's modules, has these lines: the script folder, the cache's folder, 0, the installation's id, the pages' folder, and "private" under --signed-in=private.
 	SettingsFile = "settings"
 	// SignedInFolder has a note for each signed-in visitor: their standing, a space, and the Unix time after which to report them again.
 	SignedInFolder = "signed-in"
 	// CookiePrefix and the MD5 of a cookie's token name a visitor's note. A visitor who is known by address has a note of that name too.
 	CookiePrefix = "cookie-"
+	// SessionsFolder has the plugin's notes of sessions. Package sessions describes them.
+	SessionsFolder = "sessions"
 	// LastWriteFile has one line, a word that changes whenever the wiki is written or pages are dropped.
 	LastWriteFile = Pages + "/_index/last-write"
 	// ValuesFolder has each stored value under the MD5 of its name: a line with its length, a line of dependencies split by tabs, and the value.
@@ -93,6 +96,8 @@ const (
 // A visitor's standing in the wiki.
 const (
 	StandingGuest = "guest"
-	StandingUser  = "user"
-	StandingAdmin = "admin"
+	// StandingChooser is a guest whose session holds a choice, such as a language. It is also their token in the users' cookie.
+	StandingChooser = "chooser"
+	StandingUser    = "user"
+	StandingAdmin   = "admin"
 )

@@ -46,6 +46,9 @@ func (c *Cache) Measure() (usage Usage) {
 		if strings.HasPrefix(name, layout.Locks+"/") {
 			return nil // they are small, and no trimming could free them
 		}
+		if name == layout.Replies && d.IsDir() {
+			return filepath.SkipDir // they have only the room that pages leave
+		}
 		// A file with several names takes its space once.
 		if status.Nlink > 1 && !info.IsDir() {
 			if counted[status.Ino] {
@@ -88,17 +91,47 @@ func (c *Cache) Crowded() bool {
 	return err == nil && ix.Used > c.MaxSize/10*9
 }
 
+// Room returns how much of --max-size the pages leave.
+func (c *Cache) Room() int64 {
+	ix, err := index.Open(c.Disk.Path(indexDir))
+	if err != nil {
+		return c.MaxSize / 10 // it is being written, and the cleaner leaves this much
+	}
+	return max(c.MaxSize-ix.Used, 0)
+}
+
+// Recount makes Room exact. Between counts, pages that were dropped or replaced still seem to take space.
+func (c *Cache) Recount() error {
+	return c.recount(func(*Usage) error { return nil })
+}
+
+// recount measures the cache, lets free lower the total, and records that with whatever was stored meanwhile.
+func (c *Cache) recount(free func(*Usage) error) error {
+	var before int64
+	if err := errors.Join(c.Disk.Tidy(), c.Lock(func(l *Locked) error { before = l.index.Used; return nil })); err != nil {
+		return err
+	}
+	usage := c.Measure()
+	if err := free(&usage); err != nil {
+		return err
+	}
+	return c.Lock(func(l *Locked) error {
+		l.index.Used = usage.Total + max(l.index.Used-before, 0)
+		return l.index.Save()
+	})
+}
+
 // Trim brings a crowded cache down to three quarters of --max-size: retired
 // pages go first, and then those read least recently.
 func (c *Cache) Trim() error {
 	if !c.Crowded() {
 		return nil
 	}
-	var before int64
-	if err := errors.Join(c.Disk.Tidy(), c.Lock(func(l *Locked) error { before = l.index.Used; return nil })); err != nil {
-		return err
-	}
-	usage, goal := c.Measure(), c.MaxSize/4*3
+	return c.recount(c.makeRoom)
+}
+
+func (c *Cache) makeRoom(usage *Usage) error {
+	goal := c.MaxSize / 4 * 3
 	if usage.Total > goal && usage.Retired > 0 {
 		if err := c.DeleteRetired(); err != nil {
 			return err
@@ -115,10 +148,7 @@ func (c *Cache) Trim() error {
 			return err
 		}
 	}
-	return c.Lock(func(l *Locked) error {
-		l.index.Used = usage.Total + max(l.index.Used-before, 0)
-		return l.index.Save()
-	})
+	return nil
 }
 
 // evict removes pages until total is down to goal. They stay in the index, since an edge that holds one must still be purged.

@@ -57,6 +57,9 @@ func (l *Locked) forgetEndedWriters() error {
 	err := l.index.Save()
 	for _, writer := range ended {
 		if err == nil {
+			err = l.moveStamps(wiki.DecodeChange(l.cache.Disk.Read(writersDir, writer)))
+		}
+		if err == nil {
 			_ = os.Remove(l.cache.Disk.LockPath(layout.WriterPrefix + writer))
 			err = l.cache.Disk.Remove(writersDir + "/" + writer)
 		}

@@ -25,6 +25,8 @@ type Details struct {
 	// Builds and BuildMilliseconds are totals.
 	Builds            int64 `json:"builds"`
 	BuildMilliseconds int64 `json:"build_milliseconds"`
+	// PrivateHits is the total of hits on visitors' own copies.
+	PrivateHits int64 `json:"private_hits"`
 }
 
 // addSpecialLine counts a spool line about the gate, a reason or a build's time. It returns false for any other line.

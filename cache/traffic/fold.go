@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"math"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -48,16 +49,21 @@ func Append(folder *disk.Folder, name, line string) {
 // view is one request.
 type view struct {
 	outcome, page, ending, client string
+	// user is empty for a guest.
+	user string
 	// when is zero if the view is to stay out of the wiki's log.
 	when time.Time
 }
 
 func parseSpoolLine(line string) (v view, ok bool) {
 	fields := strings.Split(line, "\t")
-	if len(fields) != 5 || !slices.Contains(Outcomes, fields[0]) {
+	if len(fields) != 5 && len(fields) != 6 || !slices.Contains(Outcomes, fields[0]) {
 		return v, false
 	}
 	v = view{outcome: fields[0], page: fields[2], ending: fields[3], client: fields[4]}
+	if len(fields) == 6 {
+		v.user, _ = url.QueryUnescape(fields[5])
+	}
 	seconds, err := strconv.ParseInt(fields[1], 10, 64)
 	if seconds > 0 {
 		v.when = time.Unix(seconds, 0)
@@ -176,7 +182,11 @@ func (f *folding) add(v view) {
 		f.untimed++
 	}
 	count(f.stats.Details.Minutes, when.Truncate(time.Minute).Unix(), v.outcome)
-	if v.outcome != Bypass && v.outcome != Refused && v.page != "" {
+	switch {
+	case v.user != "" && v.outcome == Hit:
+		// Reads say which of the guests' pages to keep and build, and this was none.
+		f.stats.Details.PrivateHits++
+	case v.outcome != Bypass && v.outcome != Refused && v.page != "":
 		f.reads[v.page]++
 	}
 }

@@ -1,6 +1,7 @@
 package traffic
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -27,6 +28,11 @@ type viewLog struct {
 
 func viewLogAt(w *config.Wiki, when time.Time) string {
 	return strings.ReplaceAll(w.ViewLog, "%DATE%", when.Local().Format("200601"))
+}
+
+// rotatedLog returns the name that Foswiki gives a log once its month is over.
+func rotatedLog(path string, month time.Time) string {
+	return strings.TrimSuffix(path, "log") + month.Local().Format("200601")
 }
 
 // CanWriteLog reports whether this user has permission to write the wiki's view log.
@@ -57,8 +63,11 @@ func (l *viewLog) add(v view) {
 	} else if l.topics.IsFoswiki2() {
 		page = l.topics.ToURL(page) // Foswiki 2 logs in UTF-8, whatever its files use
 	}
-	l.lines = fmt.Appendf(l.lines, "| %s | %s | view | %s | %s | %s |\n", stamp, l.topics.Guest, page, extra, v.client)
+	l.lines = fmt.Appendf(l.lines, "| %s | %s | view | %s | %s | %s |\n", stamp, cmp.Or(asField.Replace(v.user), l.topics.Guest), page, extra, v.client)
 }
+
+// asField keeps a name within its field of a line, as the wikis do.
+var asField = strings.NewReplacer("|", "&vbar;", "\n", " ", "\r", " ")
 
 func twikiDate(format string, t time.Time) string {
 	return strings.NewReplacer("$year", t.Format("2006"), "$ye", t.Format("06"), "$month", t.Format("Jan"), "$mon", t.Format("Jan"),
@@ -92,7 +101,7 @@ func appendLocked(path string, lines []byte, now time.Time, rotatesByTime bool) 
 	// Foswiki rotates its log on the first write in a new month, which it knows by
 	// the file's time. This write would hide the change of month, so it rotates too.
 	if month := before.ModTime().Local().Format("200601"); rotatesByTime && before.Size() > 0 && month < now.Local().Format("200601") {
-		rotated := strings.TrimSuffix(path, "log") + month
+		rotated := rotatedLog(path, before.ModTime())
 		if _, err := os.Lstat(rotated); errors.Is(err, os.ErrNotExist) && strings.HasSuffix(path, ".log") && os.Rename(path, rotated) == nil {
 			return appendLocked(path, lines, now, false)
 		}

@@ -6,12 +6,15 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"sync"
 )
 
 const urlVariables = `script_(?:name|filename|url|uri)|request_uri|path_info|document_uri|redirect_url|context_prefix`
 
 // readsURL matches a line of Perl that takes a part of the request's URL, from the environment or from CGI.pm.
-var readsURL = regexp.MustCompile(`^[^#]*(?:ENV\s*\{\s*['"]?|->|CGI::)(?i:` + urlVariables + `)\b`)
+var readsURL = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^[^#]*(?:ENV\s*\{\s*['"]?|->|CGI::)(?i:` + urlVariables + `)\b`)
+})
 
 // CheckSingleSite fails if the wiki may choose between several sites by the request's host or URL. A build would not reveal
 // that, since it always runs the view script for one URL, whichever engine and spelling of that URL a visitor uses.
@@ -27,7 +30,7 @@ func (t Tree) CheckSingleSite() error {
 		text, _ := os.ReadFile(path)
 		for i, line := range bytes.Split(text, []byte("\n")) {
 			// This runs for every build, so cheap tests come before the regular expression.
-			if (bytes.Contains(line, []byte("ENV")) || bytes.Contains(line, []byte("->")) || bytes.Contains(line, []byte("CGI::"))) && readsURL.Match(line) {
+			if (bytes.Contains(line, []byte("ENV")) || bytes.Contains(line, []byte("->")) || bytes.Contains(line, []byte("CGI::"))) && readsURL().Match(line) {
 				return fmt.Errorf("line %d of %s reads the request's URL, so one topic's name may stand for several pages; "+
 					"give each site its own script folder and settings, or run this wiki without twpc", i+1, path)
 			}
