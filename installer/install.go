@@ -295,6 +295,16 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 	if f, isShort := health.FewWorkers(c, "./install -u"); isShort {
 		notes.Add("Note: %s. Remedy: %s.", f.Text, f.Remedy)
 	}
+	reinstall := "./install -u " + options.Quote(c.Bin)
+	for _, f := range health.SilentServers(c, reinstall) {
+		notes.Add("Warning: %s.\nRemedy: %s.", f.Text, f.Remedy)
+	}
+	// An admin who has asked for live pages by name has decided.
+	if !slices.Contains(o.Remembered, "--signed-in=live") {
+		if suggestion := health.SuggestCopies(c, cachework.Of(c).Members(!in.IsUpgrade()), reinstall); suggestion != "" {
+			notes.Add("%s", suggestion)
+		}
+	}
 	verify.Outcome(prober, &notes)
 	if o.Reuse {
 		if found, known := verify.OldRules(prober, in.IsUpgrade() && in.Previous.ID == "", &notes); known {

@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"twpc/cache/changes"
@@ -12,6 +13,7 @@ import (
 	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/replies"
 	"twpc/cache/traffic"
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
@@ -45,6 +47,9 @@ type overview struct {
 	MostRead []pageReads `json:"most_read"`
 	Minutes  []hour      `json:"minutes"`
 	Reasons  []busy      `json:"not_hits"`
+	// PrivateHits counts the hits in Requests that were visitors' own copies.
+	PrivateHits int64  `json:"private_hits"`
+	Suggestion  string `json:"suggestion,omitempty"`
 	// RendersSaved and SecondsSaved cover Hours. Each hit is taken to save the mean time of a build.
 	RendersSaved int64   `json:"renders_saved"`
 	SecondsSaved float64 `json:"seconds_saved"`
@@ -57,6 +62,10 @@ type overview struct {
 	Bytes        int64 `json:"bytes"`
 	RetiredBytes int64 `json:"retired_bytes"`
 	MaxBytes     int64 `json:"max_bytes"`
+	// Replies and ReplyBytes count those that are files. Bytes includes them.
+	Replies    int      `json:"replies"`
+	ReplyBytes int64    `json:"reply_bytes"`
+	Memcached  []string `json:"memcached"`
 
 	changes.Schedule
 	PendingTopics []changes.Edit      `json:"pending_topics"`
@@ -117,13 +126,16 @@ func (c *call) gather() *overview {
 		Schedule: c.store.Changes.Schedule(), Bypassers: c.store.Visitors.With(visitors.Bypasser), Build: prebuilder.ProgressIn(c.store.Disk),
 		Warnings: c.store.Warnings.Newest(shownLines), Debug: c.store.Debug.Newest(shownLines),
 	}
+	c.addReplies(r)
 	r.Refill = refill.ProgressOf(c.store)
 	r.CleanerRan, r.CleanerLate = c.store.Tasks.LastCleaning()
 	r.Off, r.PendingTopics = c.store.Pages.IsOff(), c.store.Changes.PendingTopics()
 	for i, e := range r.PendingTopics {
 		r.PendingTopics[i].Page, r.PendingTopics[i].By = c.name(e.Page), c.store.Topics.ToURL(e.By)
 	}
-	findings := health.NewChecker(c.store).Check("./install -u " + c.store.Bin)
+	reinstall := "./install -u " + c.store.Bin
+	r.Suggestion = health.SuggestCopies(c.store.Config, health.LiveMembers(stats), reinstall)
+	findings := health.NewChecker(c.store).Check(reinstall)
 	for _, state := range []health.State{health.Problem, health.Notice} {
 		r.Health = append(r.Health, slices.DeleteFunc(slices.Clone(findings), func(f health.Finding) bool { return f.State != state })...)
 	}
@@ -151,6 +163,16 @@ func (c *call) gather() *overview {
 	return r
 }
 
+// addReplies adds what the measure of the pages leaves out.
+func (c *call) addReplies(r *overview) {
+	r.Replies, r.ReplyBytes = replies.Files{Pages: c.store.Pages}.Measure()
+	r.Bytes, r.Memcached = r.Bytes+r.ReplyBytes, c.store.Memcached
+	var table syscall.Stat_t
+	if syscall.Stat(c.store.Pages.Disk.Path(layout.AskedTable), &table) == nil {
+		r.Bytes += table.Blocks * 512
+	}
+}
+
 func (c *call) addTraffic(r *overview, stats *traffic.Stats) {
 	recent := traffic.Counts{}
 	for ago := shownHours - 1; ago >= 0; ago-- {
@@ -167,6 +189,7 @@ func (c *call) addTraffic(r *overview, stats *traffic.Stats) {
 		start := c.store.Now().Truncate(time.Minute).Add(-time.Duration(ago) * time.Minute)
 		r.Minutes = append(r.Minutes, hour{start, stats.Details.Minutes[start.Unix()]})
 	}
+	r.PrivateHits = stats.Details.PrivateHits
 	r.Reasons, r.RendersSaved = busiest(stats.Details.Reasons), recent.FromCache()
 	r.SecondsSaved = float64(r.RendersSaved) * float64(stats.Details.BuildMilliseconds) / float64(max(stats.Details.Builds, 1)) / 1000
 	r.Scripts, r.Agents, r.Kinds = stats.Gate.Scripts, busiest(stats.Gate.Agents), busiest(stats.Gate.Kinds)

@@ -23,6 +23,8 @@ func (r *overview) prometheus() string {
 	for _, outcome := range traffic.Outcomes {
 		fmt.Fprintf(&text, "twpc_requests_total{outcome=%q} %d\n", outcome, r.Requests[outcome])
 	}
+	declare("private_hits_total", "counter", "Those of the hits that were visitors' own copies.")
+	fmt.Fprintf(&text, "twpc_private_hits_total %d\n", r.PrivateHits)
 	declare("gate_requests_total", "counter", "Guests' requests at the render gate. Those that waited were rendered too.")
 	for _, script := range slices.Sorted(maps.Keys(r.Scripts)) {
 		for _, result := range traffic.GateResults {
@@ -43,7 +45,9 @@ func (r *overview) prometheus() string {
 	gauge("pages", "Pages in the cache.", int64(r.Pages))
 	gauge("uncacheable_pages", "Pages known to be uncacheable.", int64(len(r.Uncacheable)))
 	gauge("expiring_pages", "Cached pages with a timer.", int64(len(r.Expiring)))
-	gauge("disk_bytes", "Disk space in use, retired pages included.", r.Bytes)
+	gauge("replies", "Members' copies and replies for URLs with parameters that are on disk.", int64(r.Replies))
+	gauge("reply_bytes", "Disk space that those take.", r.ReplyBytes)
+	gauge("disk_bytes", "Disk space in use, retired pages and replies included.", r.Bytes)
 	gauge("disk_limit_bytes", "The value of --max-size.", r.MaxBytes)
 	gauge("changers", "Addresses and cookies that have written since the last publication.", int64(len(r.Changers)))
 	gauge("bypassers", "Addresses and cookies that bypass the cache.", int64(len(r.Bypassers)))

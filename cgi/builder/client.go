@@ -31,6 +31,9 @@ type client struct {
 	embedded bool
 	// private keeps the reply from edges.
 	private bool
+	// user is the name for the wiki's log, if not the guest's. wikiHasLogged is set if the wiki has seen this very request.
+	user          string
+	wikiHasLogged bool
 }
 
 func (c *client) codings() []string {
@@ -96,10 +99,10 @@ func (c *client) count(o outcome) {
 	counter, address := sources[o.source].counter, c.class.Visitor.Address
 	c.log.Trace("%s %s %s?%s: %s", address, c.request.Method, c.request.Path, c.request.Query, o.status())
 	var logged int64
-	if counter == traffic.Miss || !c.config.Quiet && (counter == traffic.Hit || counter == traffic.Stale) {
+	if counter == traffic.Miss && !c.wikiHasLogged || !c.config.Quiet && (counter == traffic.Hit || counter == traffic.Stale) {
 		logged = c.spool.Disk.Now().Unix()
 	}
-	c.spool.View(counter, logged, c.page, o.Ending, address, o.reason)
+	c.spool.View(counter, logged, c.page, o.Ending, address, c.user, o.reason)
 }
 
 // write drops errors: they only mean that the client has gone.

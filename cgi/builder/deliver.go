@@ -42,7 +42,7 @@ func (v *visit) fallBack(o outcome) outcome {
 }
 
 func (v *visit) deliver(o outcome) outcome {
-	if v.class.Query.Stamped && v.target != nil && reply.ReadsTimeStamp(&o.Entry) {
+	if v.class.Query.Stamped && v.target != nil && o.reason != render.OwnCopy && reply.ReadsTimeStamp(&o.Entry) {
 		return toShare(render.Parameters)
 	}
 	v.client.count(o)

@@ -2,13 +2,11 @@ package builder
 
 import (
 	"os"
-	"slices"
 
 	"twpc/cache/layout"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/forward"
 	"twpc/cgi/internal/policy"
-	"twpc/cgi/internal/warm"
 	"twpc/cgi/render"
 )
 
@@ -16,7 +14,9 @@ import (
 func (v *visit) passToWiki(o outcome) outcome {
 	o.source = live
 	if v.request.Offered {
+		// With no empty line after it, this is a header for the accelerator's own reply.
 		v.client.count(o)
+		write(o.statusHeader())
 		return outcome{next: done}
 	}
 	call, isView := v.newCall(o), v.class.Script.Kind == policy.View
@@ -58,9 +58,7 @@ func (v *visit) newCall(o outcome) *forward.Call {
 	if !v.script.gated {
 		call.Headers = v.client.liveHeaders(o)
 	}
-	// Workers can run only a script that has the same Perl, with the same switches, as view.
-	own, err := warm.Interpreter(job.Script)
-	if views, _ := warm.Interpreter(v.backend.Defaults.Script); err == nil && slices.Equal(own, views) && (!v.who.SkipsGate() || !job.Unstoppable) {
+	if v.backend.WorkersCanRun(job.Script) && (!v.who.SkipsGate() || !job.Unstoppable) {
 		job.Workers = v.backend.Workers(v.origin)
 	}
 	if v.who.SkipsGate() {

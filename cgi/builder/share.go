@@ -1,6 +1,7 @@
 package builder
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"twpc/cgi/internal/backend"
 	"twpc/cgi/internal/background"
 	"twpc/cgi/internal/flight"
+	"twpc/cgi/internal/policy"
 	"twpc/cgi/render"
 )
 
@@ -36,23 +38,47 @@ func (v *visit) fillAreas(o outcome) outcome {
 	return v.useShared(result, outcome{source: o.source, reason: render.DirtyAreas}, result.Failure)
 }
 
-// share is for a URL whose parameters keep it from being stored. The first to ask gets the wiki's
-// own reply. Those who come while that is made share one anonymous render, if it proves fit for sharing.
+// share is for a guest's URL that is no plain page. The first to ask gets the wiki's own reply. Those who
+// come while that is made, or later, share one anonymous render, which is stored if it proves fit.
 func (v *visit) share(o outcome) outcome {
-	// No stored copy stands for this URL.
+	// No stored page stands for this URL.
+	t, wiki := v.exact, v.backend
 	v.target, v.ticket.ServesOneRequest = nil, true
-	if v.exact == nil || v.who.Known() || v.ticket.SkipsGate || v.class.Visitor.ClaimsIdentity || v.client.embedded || isUnshareable(v.backend, v.exact) {
+	if t == nil || v.who.Known() || v.ticket.SkipsGate || v.class.Visitor.ClaimsIdentity || v.client.embedded {
 		return toWiki(o.reason)
 	}
-	path := v.backend.Pages.LockPath(v.exact.Key)
-	if shared := flight.Follow(path + sharedFlight); shared != nil {
-		shared.Leave()
-	} else if v.locks.liveRender, _ = flight.Join(path + liveFlight); v.locks.liveRender == nil || v.locks.liveRender.Leads {
+	// A page's script may want the token that the wiki sends in a header.
+	keeps, stays := t.FromScript == v.request.FromScript, policy.StoredMark(v.class.Script.Name, v.request.Path, v.request.Query)
+	var r backend.Recalled
+	if keeps {
+		r = wiki.Recall(t.ReplyKey(), v.client.codings())
+	}
+	switch {
+	case r.Ending != "":
+		wiki.Mark(stays)
+		v.request.IfModifiedSince = ""
+		return outcome{next: deliver, source: hit, reason: render.Parameters, Found: r.Found}
+	case !backend.SharesDespite(r.Refusal):
+		return toWiki(r.Refusal)
+	case t.Script == "" && isUnshareable(wiki, t):
 		return toWiki(o.reason)
 	}
-	result, waited := v.collapse(path+sharedFlight, gate.MaxWait, func(wiki backend.Backend) backend.SharedRender { return wiki.RenderWhole(v.exact) })
-	if o.source = unstored; waited {
+	keeps = keeps && r.Refusal == "" && !r.Unusable
+	path := wiki.Pages.LockPath(pages.Key{Page: t.ReplyKey()})
+	if !keeps || !wiki.Mark(policy.AskedMark(t.ReplyKey())) && !r.Outdated {
+		if shared := flight.Follow(path + sharedFlight); shared != nil {
+			shared.Leave()
+		} else if v.locks.liveRender, _ = flight.Join(path + liveFlight); v.locks.liveRender == nil || v.locks.liveRender.Leads {
+			return toWiki(cmp.Or(r.Refusal, o.reason))
+		}
+	}
+	result, waited := v.collapse(path+sharedFlight, gate.MaxWait, func(wiki backend.Backend) backend.SharedRender { return wiki.RenderWhole(t, keeps) })
+	switch o.source = unstored; {
+	case waited:
 		o.source = collapsed
+	case result.Stored:
+		o.source = stored
+		wiki.Mark(stays)
 	}
 	return v.useShared(result, o, o.reason)
 }
@@ -100,12 +126,12 @@ func (v *visit) collapse(path string, limit time.Duration, work func(backend.Bac
 
 // useShared delivers the render with the outcome given. If the render is unfit to share, the wiki answers, for the reason given.
 func (v *visit) useShared(result backend.SharedRender, o outcome, ifUnfit render.Reason) outcome {
-	switch result.Failure {
-	case "":
-		// The browser's validators are for some other reply.
-		v.request.IfNoneMatch, v.request.IfModifiedSince = "", ""
-		o.next, o.Found = deliver, result.LookUp(v.client.codings()...)
+	// The browser's date is that of some other reply.
+	if o.Found = result.LookUp(v.client.codings()...); o.Ending != "" {
+		o.next, v.request.IfModifiedSince = deliver, ""
 		return o
+	}
+	switch result.Failure {
 	case render.Busy, render.TimedOut:
 		return unanswered(result.Failure)
 	}

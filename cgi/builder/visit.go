@@ -20,6 +20,7 @@ import (
 	"twpc/cgi/internal/compress"
 	"twpc/cgi/internal/count"
 	"twpc/cgi/internal/policy"
+	"twpc/cgi/internal/sessions"
 	"twpc/cgi/render"
 	"twpc/cgi/request"
 )
@@ -33,7 +34,9 @@ const (
 	wait            // wait for someone else's build
 	build           // render the page for nobody, and store it
 	fillAreas       // render a stored page's dirty areas
-	share           // render a URL with parameters once for all who ask together
+	share           // a guest's URL with parameters: is its reply stored? If not, render it once for all who ask together
+	recallOwn       // has this visitor a copy of their own?
+	recordOwn       // have the wiki answer this very request, and keep the reply for this visitor
 	passToWiki      // have the wiki answer this very request
 	fallBack        // the wiki cannot answer: find a last good copy, or refuse
 	deliver         // send an entry
@@ -66,6 +69,7 @@ type visit struct {
 	backend   backend.Backend
 	compress  compress.Queue
 	refresher refresher
+	sessions  sessions.Notes
 	ticket    *admission.Ticket
 	client    *client
 	locks     locks
@@ -83,10 +87,10 @@ func newVisit(s *cache.Store, r *request.Request, asked script) *visit {
 	parts, spool := background.New(s), count.Spool{Disk: s.Disk, Request: r}
 	v := &visit{
 		config: s.Config, request: r, script: asked, who: access.Recognise(s.Config, s.Visitors, r), backend: parts.Backend, compress: parts.Compress,
-		refresher: refresher{s.Changes, s.Outbox},
+		refresher: refresher{s.Changes, s.Outbox}, sessions: sessions.Notes{Wiki: &s.Wiki, Disk: s.Disk},
 		site: &policy.Site{
 			ID: s.ID, TrustedProxies: s.Proxies(), SignedInCached: s.SignedInCached,
-			IgnoreParams: strings.Join(s.IgnoreParams, " "), CacheParams: strings.Join(s.CacheParams, " "),
+			IgnoreParams: strings.Join(s.IgnoreParams, " "), CacheParams: strings.Join(s.CacheParams, " "), VaryCookies: strings.Join(s.VaryCookies, " "),
 		},
 	}
 	v.class = v.site.Classify(r, strings.TrimSuffix(asked.name, s.Suffix), r.Query)
@@ -110,7 +114,8 @@ func (v *visit) serve() {
 	defer v.locks.keepFor(done)
 	steps := [...]func(outcome) outcome{
 		decide: v.decide, lookUp: v.lookUp, wait: v.wait, build: v.build,
-		fillAreas: v.fillAreas, share: v.share, passToWiki: v.passToWiki, fallBack: v.fallBack, deliver: v.deliver,
+		fillAreas: v.fillAreas, share: v.share, recallOwn: v.recallOwn, recordOwn: v.recordOwn,
+		passToWiki: v.passToWiki, fallBack: v.fallBack, deliver: v.deliver,
 	}
 	for o := (outcome{next: decide}); o.next != done; o = steps[o.next](o) {
 		v.locks.keepFor(o.next)

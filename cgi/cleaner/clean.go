@@ -10,10 +10,12 @@ import (
 	"twpc/cache/edge"
 	"twpc/cache/edge/outbox"
 	"twpc/cache/lock"
+	"twpc/cache/replies"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/background"
 	"twpc/cgi/internal/refill"
+	"twpc/cgi/internal/sessions"
 )
 
 // aheadPages is how many of the most-read pages are rendered ahead of a timed
@@ -50,7 +52,8 @@ func Clean(s *cache.Store, publishNow bool) error {
 	}
 	err = errors.Join(err, errFold, s.Pages.Expire())
 	SendPurges(s)
-	err = errors.Join(err, s.Pages.Tidy(), s.Pages.Trim(), s.Visitors.Tidy())
+	err = errors.Join(err, s.Pages.Tidy(), s.Pages.Trim(), replies.Files{Pages: s.Pages}.Trim(), s.Visitors.Tidy())
+	sessions.Notes{Disk: s.Disk}.Tidy()
 	if !publishNow {
 		err = errors.Join(err, renewOldPages(builder, s.Changes, stats))
 		SendPurges(s)

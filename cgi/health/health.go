@@ -18,6 +18,7 @@ import (
 	"twpc/cache/edge/outbox"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/replies"
 	"twpc/cache/tasks"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
@@ -55,14 +56,17 @@ func (f *findings) expect(good bool, well, problem, remedy string) {
 // Checker holds the parts of a cache that the checks read.
 type Checker struct {
 	*config.Config
-	Disk   *disk.Folder
-	Pages  *pages.Cache
-	Tasks  *tasks.Starter
-	Outbox *outbox.Outbox
+	Disk    *disk.Folder
+	Pages   *pages.Cache
+	Tasks   *tasks.Starter
+	Outbox  *outbox.Outbox
+	Replies replies.Cache
 }
 
 // NewChecker returns the checker of an open cache.
-func NewChecker(s *cache.Store) Checker { return Checker{s.Config, s.Disk, s.Pages, s.Tasks, s.Outbox} }
+func NewChecker(s *cache.Store) Checker {
+	return Checker{s.Config, s.Disk, s.Pages, s.Tasks, s.Outbox, s.Replies}
+}
 
 // Check runs every check. Reinstall is the command that is given as the remedy for most problems.
 func (c Checker) Check(reinstall string) []Finding {
@@ -84,6 +88,7 @@ func (c Checker) Check(reinstall string) []Finding {
 	if page, marker, failing := failures.Latest(c.Disk); failing {
 		f = append(f, Finding{Problem, "pages are not being cached, because their builds keep failing; the last was " + wiki.Dotted(page), render.ExplainMarker(marker)})
 	}
+	c.checkReplies(&f, reinstall)
 	if c.Pages.IsOff() {
 		f = append(f, Finding{Problem, "the cache is switched off", "switch it on in pcad"})
 	}

@@ -57,6 +57,9 @@ func gateScript(m *memory, folder string, s *settings, r *request.Request, loade
 		execute(m.join(folder, layout.Builder), argv, envp)
 	}
 	closeFile(layout.Permit)
+	if r.Offered {
+		exit(0)
+	}
 	execute(m.join(folder, script), argv, envp)
 	exit(1)
 }

@@ -43,7 +43,7 @@ func refuseByTable(m *memory, s *settings, r *request.Request, class *policy.Cla
 	readAt(table, fair.Bytes(&history), claim.BucketOffset())
 	tried := m.gate.Try(&claim, &history, nanos/1e6)
 	if len(key) != pass.KeySize || tried.State != fair.Refused ||
-		page == "" && hasRecord(m, s, client) || page != "" && mayHaveCopy(m, s, page) {
+		page == "" && (hasRecord(m, s, client) || mayHaveReply(m, s, r, script)) || page != "" && mayHaveCopy(m, s, page) {
 		return false
 	}
 	line := reply.Text{Buffer: m.line[:]}
@@ -106,4 +106,18 @@ func mayHaveCopy(m *memory, s *settings, page string) bool {
 		}
 	}
 	return !whole
+}
+
+// mayHaveReply reports whether a reply was stored for this URL, which then needs no render.
+func mayHaveReply(m *memory, s *settings, r *request.Request, script string) bool {
+	table, err := open(m.join(s.root, "/", layout.AskedTable), syscall.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK)
+	if err != 0 {
+		return false
+	}
+	query, _ := pass.CutTries(r.Query)
+	mark := policy.StoredMark(script, r.Path, query)
+	found := m.variant[len(m.variant)-len(mark.Bytes):] // the pass's key is at its start
+	read := readAt(table, found, int(mark.Offset))
+	release(table)
+	return read == len(found) && string(found) == string(mark.Bytes[:])
 }

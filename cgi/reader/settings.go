@@ -9,6 +9,7 @@ import (
 
 // settings are the parts of pc-config that a hit needs, as they are written there. Package config writes the file.
 type settings struct {
+	varyCookies                                                                                              string
 	format, root, cacheDir, uid, bin, data, id, suffix, scheme, hosts, viewURL, homePage, homeWeb, homeTopic string
 	languages, trustedProxies, allowed, ignoredParameters, cachedParameters, edges, edgeSeconds              string
 	isFoswiki2, quiet, verbose, signedInCached, noAddressRules, gateAll, serverEdits                         string
@@ -27,7 +28,7 @@ func (s *settings) parse(text string) (whole bool) {
 		{"home-topic", &s.homeTopic}, {"languages", &s.languages}, {"trusted-proxies", &s.trustedProxies}, {"ignore-params", &s.ignoredParameters},
 		{"edges", &s.edges}, {"edge-seconds", &s.edgeSeconds}, {"paths-by-disk", &s.isFoswiki2}, {"quiet", &s.quiet}, {"verbose", &s.verbose},
 		{"signed-in-cached", &s.signedInCached}, {"no-address-rules", &s.noAddressRules}, {"gate-all", &s.gateAll}, {"cache-params", &s.cachedParameters},
-		{"server-edits", &s.serverEdits}, {"allow", &s.allowed},
+		{"server-edits", &s.serverEdits}, {"allow", &s.allowed}, {"vary-cookies", &s.varyCookies},
 	}
 	for text != "" {
 		key, value, rest := layout.NextSetting(text)
@@ -52,7 +53,7 @@ func (s *settings) edgeLifetime() (seconds int64) {
 func (s *settings) classify(r *request.Request, script string) policy.Class {
 	site := policy.Site{
 		ID: s.id, TrustedProxies: s.trustedProxies, SignedInCached: s.signedInCached == on,
-		IgnoreParams: s.ignoredParameters, CacheParams: s.cachedParameters,
+		IgnoreParams: s.ignoredParameters, CacheParams: s.cachedParameters, VaryCookies: s.varyCookies,
 	}
 	query, _ := pass.CutTries(r.Query)
 	return site.Classify(r, script, query)

@@ -26,6 +26,11 @@ const (
 	OwnHeaders   Reason = "headers-forbid"
 	Preference   Reason = "preference"
 	DirtyParams  Reason = "dirty-area-with-parameters"
+	// These four keep out only members' copies, and the replies for URLs with parameters.
+	Writes        Reason = "writes"
+	Chooses       Reason = "changes-session"
+	ShowsRequest  Reason = "shows-request"
+	UnknownLogins Reason = "unknown-logins"
 )
 
 // The reasons that lie in the request, or in the state of the cache.
@@ -35,6 +40,9 @@ const (
 	Changer          Reason = "changer"
 	Bypasser         Reason = "bypasser"
 	SignedIn         Reason = "signed-in"
+	OwnCopy          Reason = "private"
+	Choice           Reason = "choice"
+	StoreInTrouble   Reason = "store-in-trouble"
 	Parameters       Reason = "parameters"
 	TooManyVariants  Reason = "too-many-variants"
 	UnknownHost      Reason = "unknown-host"
@@ -69,8 +77,15 @@ var explanations = map[Reason]string{
 	Session:          "It shows a session's id, which a plugin or a template has taken from the session itself. Remove that, or use %SESSIONID%.",
 	OwnHeaders:       "The wiki's own headers forbid shared caching.",
 	Preference:       "PUBLIC_CACHE_EXPIRE, CACHEABLE or CACHEEXPIRE says not to cache it.",
-	DirtyParams:      "A page with a dirty area is cached only without parameters.",
-	Parameters:       "With parameters it is not stored, unless they are tracking parameters, a time stamp, or listed in --cache-params.",
+	DirtyParams:      "A page with a dirty area is cached only for guests, and without parameters.",
+	Parameters:       "A URL with parameters, or a request with a cookie from --vary-cookie, is stored once guests have asked for it twice.",
+	Writes:           "Viewing it writes to the wiki.",
+	Chooses:          "Viewing it changes the visitor's session.",
+	ShowsRequest:     "It shows something of the request, such as a header or the address.",
+	UnknownLogins:    "The wiki knows its users or groups in a way that twpc cannot watch.",
+	OwnCopy:          "The visitor's own copy was made.",
+	Choice:           "The guest has made a choice, such as a language, and so gets copies of their own.",
+	StoreInTrouble:   "The store of replies did not answer.",
 	UnusualPath:      "That is no topic's name. Write Web.Topic, or paste the page's address.",
 	MissingTopic:     "There is no such topic.",
 	DirtyAreas:       "Its dirty areas are rendered afresh, once for all who ask together.",

@@ -36,7 +36,10 @@ const (
 // ReadsHeader is on a page that reads the parameter "t", which is otherwise ignored if it is a time stamp.
 const ReadsHeader = "Twpc-Reads"
 
-// ReadsTimeStamp reports whether the entry has that header.
+// VariesHeader lists the cookies of --vary-cookie on a page for edges. An edge that passes all requests with those may ignore "Vary: Cookie".
+const VariesHeader = "Twpc-Varies"
+
+// ReadsTimeStamp reports whether the entry has ReadsHeader.
 func ReadsTimeStamp(e *entry.Entry) bool { return e.Header(ReadsHeader+": ") != "" }
 
 // Values of Cache-Control. Browsers revalidate under each.

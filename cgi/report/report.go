@@ -83,8 +83,8 @@ func (m *Message) recordUser(register visitors.Register) (cookie string, err err
 	if m.byAddress {
 		v.Address = m.request.Client("")
 	}
-	if m.user == layout.StandingGuest {
-		return access.SetToken(&m.request, request.UserCookie, "", false), register.Revoke(visitors.User, v.Names()...)
+	if token, isGuest := map[string]string{layout.StandingGuest: "", layout.StandingChooser: layout.StandingChooser}[m.user]; isGuest {
+		return access.SetToken(&m.request, request.UserCookie, token, false), register.Revoke(visitors.User, v.Names()...)
 	}
 	returning := register.Roles(v).Has(visitors.User)
 	if !knownCookie {

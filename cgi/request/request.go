@@ -41,6 +41,10 @@ type Request struct {
 	Proxied bool
 	// Credentials is set by an authorization header, which only the wiki can judge.
 	Credentials bool
+	// HasPassword is set by the one such header that the wiki itself checks.
+	HasPassword bool
+	// FromScript is set by X-Requested-With, which a page's JavaScript sends.
+	FromScript bool
 }
 
 // FromEnviron reads variables as os.Environ gives them.
@@ -86,7 +90,9 @@ func (r *Request) Set(variable string) {
 	case "HTTP_X_FORWARDED_FOR", "HTTP_X_FORWARDED_HOST", "HTTP_X_FORWARDED_PROTO", "HTTP_FORWARDED", "HTTP_X_REAL_IP", "HTTP_VIA", "HTTP_X_VARNISH":
 		r.Proxied = true
 	case "HTTP_AUTHORIZATION", "HTTP_X_AUTHORIZATION", "REDIRECT_REMOTE_USER":
-		r.Credentials = true
+		r.Credentials, r.HasPassword = true, r.HasPassword || name == "HTTP_X_AUTHORIZATION"
+	case "HTTP_X_REQUESTED_WITH":
+		r.FromScript = true
 	}
 }
 

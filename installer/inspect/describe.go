@@ -42,7 +42,7 @@ func describe(bin string, f map[string]string, extraHosts []string) (*Site, erro
 		Charset: cmp.Or(f["charset"], "iso-8859-1"), Languages: strings.Fields(f["languages"]),
 		HomeWeb: page(cmp.Or(f["HomeWebName"], f["UsersWebName"])), HomeTopic: f["HomeTopicName"],
 		SystemWeb: f["SystemWebName"], UsersWeb: f["UsersWebName"], WebPrefs: f["WebPrefsTopicName"],
-		SitePrefs: []string{f["SystemWebName"] + "/" + f["SitePrefsTopicName"]}, Guest: f["DefaultUserLogin"],
+		SitePrefs: []string{f["SystemWebName"] + "/" + f["SitePrefsTopicName"]}, Guest: f["DefaultUserLogin"], Passwords: path("passwords"),
 	}}
 	if local := page(f["LocalSitePreferences"]); strings.Contains(local, "/") {
 		s.SitePrefs = append(s.SitePrefs, local)

@@ -47,6 +47,7 @@ my %facts     = (
     viewUrl       => $cfg->{ScriptUrlPaths}{view},
     logDir        => $cfg->{Log}{Dir},
     logger        => $cfg->{Log}{Implementation},
+    passwords     => $cfg->{Htpasswd}{FileName},
     logsViews     => $engine eq 'TWiki' ? $cfg->{Log}{view} : !defined $cfg->{Log}{Action}{view} || $cfg->{Log}{Action}{view},
     languages     => $languages && join( q{ }, 'en', grep { $_ ne 'en' && $languages->{$_}{Enabled} } sort keys %{$languages} ),
     siteDefault   => $home->{SiteDefaultTopic},

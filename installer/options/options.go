@@ -40,8 +40,8 @@ var oneRun = []string{"reuse", "dry-run", "check", "new-token", "forget", "help"
 
 // text holds the flags' values that need more parsing than pflag gives them.
 type text struct {
-	skipWebs, signedIn, invalidate, gate, warm, refill, maxPage, maxSize string
-	proxies, allow, adminAllow, ignoreParams                             []string
+	skipWebs, signedIn, invalidate, gate, warm, refill, maxPage, maxSize, store string
+	proxies, allow, adminAllow, ignoreParams                                    []string
 	// These say that the flag is on the command line, and not merely saved.
 	rendersGiven, waitingGiven bool
 }
@@ -61,17 +61,20 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVarP(&o.Quiet, "quiet", "q", false, "do not record hits in the wiki's view log")
 	f.BoolVarP(&o.Verbose, "verbose", "v", false, "trace decisions in twpc-debug.txt; hits get slower")
 	f.BoolP("compiled", "O", false, "no effect: the reader is always compiled")
-	f.StringVar(&t.signedIn, "signed-in", "live", "what signed-in users get: `live|cached`")
+	f.StringVar(&t.signedIn, "signed-in", "live", "what signed-in users get: `live|private|cached`")
 	f.StringVar(&t.invalidate, "invalidate", "exact", "what a change drops: `exact|all`")
 	f.StringSliceVar(&o.Hosts, "host", nil, "cache pages for this `HOST` as well as the wiki's own")
 	f.StringSliceVar(&t.proxies, "trusted-proxy", nil, "believe the forwarding headers of this `ADDR_OR_CIDR`")
 	f.StringSliceVar(&t.ignoreParams, "ignore-params", nil, "more parameter `NAMES` that do not change a page; a name may end in *")
 	f.StringSliceVar(&o.CacheParams, "cache-params", nil, "parameters worth caching: `NAME[=VALUE]`,...")
+	f.StringSliceVar(&o.VaryCookies, "vary-cookie", nil, "the site's own cookie of this `NAME` can change a page; repeat for each")
+	f.StringSliceVar(&o.CacheRest, "cache-rest", nil, "rest handlers that only read, and whose replies may be stored: `Plugin/verb`,...")
 	f.StringSliceVar(&o.Exclude, "exclude", nil, "keep the webs or topics that match `PATTERN` out of the cache; * stands for any text")
 	f.BoolVar(&o.Direct, "direct", false, "keep files for the web server to send; see --print-rules")
 	f.BoolVar(&o.ConfigureServer, "configure-server", false, "set up Apache or nginx to send cached pages by itself; implies --direct")
 	f.StringVar(&o.ServerConfig, "server-config", "", "with that, the main configuration `FILE` of the server, if several run this wiki")
 	f.StringVar(&o.CacheDir, "cache-dir", "", "keep the pages in `DIR`, such as one in memory")
+	f.StringVar(&t.store, "store", "files", "keep members' copies and URLs with parameters in this `STORE`: files, memcached://HOST:PORT,... or a socket's path")
 	f.StringVar(&o.AccessLog, "access-log", "", "count direct hits from the web server's log `FILE`")
 	f.Int64Var(&o.MaxRenders, "max-renders", 0, "let guests cause `N` renders at once (default two a core)")
 	f.Int64Var(&o.MaxWaiting, "max-waiting", 0, "let `N` more guests wait for a render (default: both together get two thirds of the web server's workers)")
@@ -165,6 +168,9 @@ func Parse(saved, args []string) (*Options, error) {
 	for _, w := range append(old, given...) {
 		if w.value == "" && w.name != "skip-webs" {
 			continue
+		}
+		if f.Lookup(w.name).Value.Type() == "stringSlice" {
+			w.value = strings.ReplaceAll(w.value, "\n", ",") // pflag would read only the first line
 		}
 		if err := f.Set(w.name, w.value); err != nil {
 			return nil, fmt.Errorf("%q is no value for --%s, which takes %s; see --help", w.value, w.name, describe(f.Lookup(w.name)))

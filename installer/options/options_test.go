@@ -38,6 +38,11 @@ func TestBadValuesAreNamed(t *testing.T) {
 		"-e0", "--max-page=65M", "--max-size=lots", "--signed-in=x", "--trusted-proxy=proxy", "--purge=edge", "--purge=fastly:token", "--host=a'b", `--ignore-params=a"b`,
 		"--cache-params=a b", "--access-log=log", "--max-renders=-1", "--admin-allow=10.0.0.0/99",
 		"--max-renders=501", "--max-waiting=-1", "--max-waiting=499", "--max-waiting=9223372036854775807", "--allow=office",
+		"--vary-cookie=a=b", "--vary-cookie=a b", "--vary-cookie=a|b", "--vary-cookie=a$b", "--vary-cookie=theme*", "--vary-cookie=TWIKISID",
+		"--vary-cookie=a,SFOSWIKISID", "--vary-cookie=foswikistrikeone", "--vary-cookie=twpc_user", "--cache-rest=Plugin", "--cache-rest=a/b/c", "--cache-rest=Plugin/*",
+		"--store=memcached", "--store=redis://a:1", "--store=a:1", "--store=memcached://", "--store=memcached://a:0", "--store=memcached://a:65536", "--store=,",
+		"--store=memcached://a:", "--store=memcached://:1", "--store=memcached://11211", "--store=memcached://u:p@a:1", "--store=memcached://a:1/x", "--store=memcached://a:1 b:1",
+		"--store=memcached://::1", "--store=files,/run/m", "--store=/run/a b", "--store=run/m", "--store=/" + strings.Repeat("m", maxSocketPath),
 	} {
 		name, _, _ := strings.Cut(strings.TrimSuffix(arg, "0"), "=")
 		if _, err := Parse(nil, []string{arg}); err == nil || !strings.Contains(err.Error(), name) {
@@ -56,6 +61,21 @@ func TestTheGatesOptions(t *testing.T) {
 	}
 	if o, err = Parse([]string{"--max-renders=1024"}, []string{"-u"}); err != nil || o.WantedSlots() != 500 {
 		t.Errorf("an earlier release's value gives %+v, %v", o, err)
+	}
+}
+
+func TestTheOptionsForReplies(t *testing.T) {
+	o, err := Parse(nil, []string{"--vary-cookie=theme\r\n__Host-a.b", "--vary-cookie= c", "--cache-rest=APlugin/get,BPlugin.list"})
+	if got := fmt.Sprint(o.VaryCookies, o.CacheRest, o.Memcached); err != nil || got != "[theme __Host-a.b c] [APlugin/get BPlugin/list] []" {
+		t.Errorf("%s, %v", got, err)
+	}
+	for value, want := range map[string]string{
+		"files": "", "": "", "memcached://b:2,a:1": "a:1 b:2", " Memcached://A:1/, memcached://a:01,": "a:1", "memcached://cache.lan": "cache.lan:11211",
+		"memcached://[::1]:5,[::2]": "[::1]:5 [::2]:11211", "/run/memcached/m.sock": "/run/memcached/m.sock", "memcached:///run/m,10.0.0.1": "/run/m 10.0.0.1:11211",
+	} {
+		if o, err := Parse([]string{"--store=/run/saved"}, []string{"--store=" + value}); err != nil || strings.Join(o.Memcached, " ") != want {
+			t.Errorf("%q gives %q, %v", value, o.Memcached, err)
+		}
 	}
 }
 

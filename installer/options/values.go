@@ -67,11 +67,12 @@ func (o *Options) interpret(t *text) (err error) {
 	o.MaxPage, o.MaxSize = parseSize(t.maxPage), parseSize(t.maxSize)
 	complain(o.MaxPage < minPageLimit || o.MaxPage > maxPageLimit, "--max-page is %q; give a size from 1K to 64M", t.maxPage)
 	complain(o.MaxSize < minCacheSize || o.MaxSize > maxCacheSize, "--max-size is %q; give a size of at least 1M, such as 500M or 2G", t.maxSize)
-	complain(t.signedIn != "live" && t.signedIn != "cached", "--signed-in is %q; give live or cached", t.signedIn)
+	complain(!slices.Contains([]string{"live", "private", "cached"}, t.signedIn), "--signed-in is %q; give live, private or cached", t.signedIn)
 	complain(t.invalidate != "exact" && t.invalidate != "all", "--invalidate is %q; give exact or all", t.invalidate)
 	complain(t.warm != "auto" && t.warm != "off", "--warm is %q; give auto or off", t.warm)
 	complain(t.gate != "all" && t.gate != "view", "--gate is %q; give all or view", t.gate)
 	complain(t.refill != "on" && t.refill != "off", "--refill is %q; give on or off", t.refill)
+	o.SignedInPrivate = t.signedIn == "private"
 	o.Warm, o.GateAll, o.Refill = t.warm == "auto", t.gate == "all", t.refill == "on"
 	o.SignedInCached, o.InvalidateAll, o.SkipWebs = t.signedIn == "cached", t.invalidate == "all", wiki.SplitList(t.skipWebs)
 
@@ -86,6 +87,16 @@ func (o *Options) interpret(t *text) (err error) {
 	o.CacheParams = matching("--cache-params", o.CacheParams, parameterValue, "skin=print or page")
 	o.Exclude = matching("--exclude", o.Exclude, pagePattern, "Sandbox, Main.LiveFeed or '*.WebChanges'")
 	o.AdminUsers = matching("--admin-user", o.AdminUsers, login, "a login without spaces")
+	o.VaryCookies = matching("--vary-cookie", o.VaryCookies, cookieName, "theme or site.region: a cookie's name, without a value")
+	for _, name := range o.VaryCookies {
+		complain(reservedCookie.MatchString(name), "--vary-cookie has %q, which belongs to the wiki's sessions or to twpc; leave it out, and see --signed-in=private", name)
+	}
+	o.CacheRest = matching("--cache-rest", o.CacheRest, restHandler, "RenderPlugin/template")
+	for i, handler := range o.CacheRest {
+		o.CacheRest[i] = strings.Replace(handler, ".", "/", 1)
+	}
+	servers, errStore := parseStore(t.store)
+	o.Memcached, err = servers, errors.Join(err, errStore)
 
 	networks := func(flag string, list []string) (all []string) {
 		for _, item := range trimmed(list) {

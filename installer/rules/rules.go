@@ -62,7 +62,7 @@ func Around(server string, c *config.Config, around *Surroundings) (text, cautio
 
 func (s site) write(server string) (text, caution string, err error) {
 	c := s.Config
-	s.PerDirectory = server == "htaccess"
+	s.PerDirectory, s.forAccelerator = server == "htaccess", server == "accelerator"
 	if !slices.Contains(servers, server) {
 		return "", "", fmt.Errorf("there are no rules for %q; choose from %s", server, strings.Join(servers, ", "))
 	}
@@ -79,6 +79,7 @@ func (s site) write(server string) (text, caution string, err error) {
 	}
 	all, err := template.New("").Funcs(template.FuncMap{
 		"regexp": regexp.QuoteMeta,
+		"join":   strings.Join,
 		// In mod_rewrite's strings, % begins a variable.
 		"rewrite": strings.NewReplacer("%", `\%`).Replace,
 	}).ParseFS(templates, "*.tmpl")
@@ -93,9 +94,10 @@ func (s site) write(server string) (text, caution string, err error) {
 // site is the data for the templates.
 type site struct {
 	*config.Config
-	PerDirectory bool
-	Around       *Surroundings
-	hints        Hints
+	PerDirectory   bool
+	Around         *Surroundings
+	hints          Hints
+	forAccelerator bool
 }
 
 type origin struct {
@@ -140,7 +142,7 @@ func (s site) AcceleratedView() string {
 
 // GatedScript matches the URL of a gated script, also once it has been rewritten for FastCGI, and captures the script's name and path.
 func (s site) GatedScript() string {
-	return "^" + regexp.QuoteMeta(s.ScriptURL) + `/(?:\w+\.fcgi/)?((?:` + strings.ReplaceAll(regexp.QuoteMeta(strings.Join(s.Gated, " ")), " ", "|") + `)(?:/.*)?)$`
+	return "^" + regexp.QuoteMeta(s.ScriptURL) + `/(?:\w+\.fcgi/)?(` + anyOf(s.Gated) + `(?:/.*)?)$`
 }
 
 // Ignored matches the name of a tracking parameter.
@@ -159,7 +161,42 @@ func (s site) LiveCookies() string {
 	if !s.SignedInCached {
 		names += "|" + request.UserCookie
 	}
+	return s.tokenIn(names)
+}
+
+func (s site) tokenIn(names string) string {
 	return fmt.Sprintf(`(?:%s)=(?:\w*%s)?(?:%s%s[^%[2]s;]|[^%[3]s%[2]s;])`, names, request.PartSeparator, request.PartMark, s.ID)
+}
+
+// OtherPageCookies matches LiveCookies and those of --vary-cookie. The guests' page does not answer a request that has one.
+func (s site) OtherPageCookies() string {
+	if len(s.VaryCookies) == 0 {
+		return s.LiveCookies()
+	}
+	return s.LiveCookies() + `|(?:^|[;,\s])` + anyOf(s.VaryCookies) + `=[^;]`
+}
+
+// GuestsLack returns the cookies that keep a request from Apache's rules for guests. An accelerator's rules send no page, and twpc heeds --vary-cookie.
+func (s site) GuestsLack() string {
+	if s.forAccelerator {
+		return s.LiveCookies()
+	}
+	return s.OtherPageCookies()
+}
+
+// OwnCopyCookies matches the cookie of a visitor who may have copies of their own. It is empty if nobody may.
+func (s site) OwnCopyCookies() string {
+	switch {
+	case s.SignedInPrivate:
+		return s.tokenIn(request.UserCookie)
+	case s.SignedInCached:
+		return ""
+	}
+	return request.UserCookie + `=\w*` + request.PartMark + s.ID + layout.StandingChooser
+}
+
+func anyOf(words []string) string {
+	return "(?:" + strings.ReplaceAll(regexp.QuoteMeta(strings.Join(words, " ")), " ", "|") + ")"
 }
 
 // Earlier returns the prefix that Apache has added to the first pass's variables by the time of the pass that sends the file.
@@ -179,6 +216,7 @@ func (s site) Type() string        { return reply.BareType(s.Charset) }
 func (s site) ViewFile() string    { return layout.View + s.Suffix }
 func (site) TimeStamp() string     { return request.TimeStampPattern }
 func (site) ReadsHeader() string   { return reply.ReadsHeader }
+func (site) VariesHeader() string  { return reply.VariesHeader }
 func (site) Folder() string        { return layout.DirectFolder }
 func (site) VersionHeader() string { return VersionHeader }
 func (site) Version() string       { return Version }

@@ -34,7 +34,7 @@ func checkValues(c *config.Config) error {
 		{"URL", urlPath, []string{c.ScriptURL, c.ViewURL}}, {"name of the home page", urlPath, []string{c.HomePage, c.HomeWeb, c.HomeTopic}},
 		{"script suffix", word, []string{c.Suffix}}, {"installation id", word, []string{c.ID}}, {"character set", word, []string{c.Charset}},
 		{"scheme", word, []string{c.Scheme}}, {"language", word, c.Languages}, {"script", word, c.Gated}, {"host", host, c.Hosts},
-		{"parameter", parameter, c.IgnoreParams},
+		{"parameter", parameter, c.IgnoreParams}, {"cookie", word, c.VaryCookies},
 	} {
 		for _, value := range kind.values {
 			if !kind.pattern.MatchString(value) {

@@ -140,11 +140,22 @@
     if (!form.requestSubmit || !holdBack(event, form, event.submitter, () => form.requestSubmit(event.submitter))) complete(form);
   }
 
+  // Foswiki's link for subscribing has its token in an attribute, and no form.
+  function fillAttribute(link) {
+    if (link.dataset.validationKey !== "?" + BLANK) return;
+    const field = document.createElement("input");
+    ask(field, false);
+    if (!field.value) return;
+    link.dataset.validationKey = field.value;
+    if (window.jQuery) window.jQuery(link).data("validationKey", field.value);
+  }
+
   // A page's own script may send the form at a click, with no submit event.
   function beforeClick(event) {
     visitorHasActed = true;
     const button = event.target.closest && event.target.closest(BUTTON);
     if (!button) return;
+    fillAttribute(button);
     // A second click that was made while the page was blocked arrives only now.
     if (button === lastClicked && event.isTrusted && event.timeStamp < blockedUntil) return swallow(event);
     lastClicked = button;

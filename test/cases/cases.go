@@ -13,10 +13,11 @@ import (
 //go:embed requests.txt
 var table string
 
-// These are the values of --ignore-params and --cache-params that the table assumes.
+// These are the values of --ignore-params, --cache-params and --vary-cookie that the table assumes.
 const (
 	IgnoreParams = "ref"
 	CacheParams  = "say,skin=print"
+	VaryCookies  = "theme,font.size"
 )
 
 // Case is one row of the table.

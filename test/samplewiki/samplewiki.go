@@ -27,7 +27,7 @@ func Write(dir string) error {
 	script, err := os.ReadFile(filepath.Join(dir, "bin/view"))
 	err = errors.Join(err, os.Chmod(filepath.Join(dir, "bin/view"), 0o755),
 		os.MkdirAll(filepath.Join(dir, "working/tmp"), 0o755), os.MkdirAll(filepath.Join(dir, "pub/TWiki"), 0o755))
-	for _, action := range []string{"viewauth", "edit", "save", "login", "viewfile"} {
+	for _, action := range []string{"viewauth", "edit", "save", "login", "viewfile", "rdiff"} {
 		text := strings.Replace(string(script), "'view'", "'"+action+"'", 1)
 		err = errors.Join(err, os.WriteFile(filepath.Join(dir, "bin", action), []byte(text), 0o755))
 	}

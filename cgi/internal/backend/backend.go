@@ -3,12 +3,15 @@ package backend
 
 import (
 	"errors"
+	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/replies"
 	"twpc/cache/tasks"
 	"twpc/cgi/internal/server"
 	"twpc/cgi/internal/verdict"
@@ -33,10 +36,11 @@ const headerRoom = 4 << 20
 
 // Backend is the wiki behind the cache.
 type Backend struct {
-	Config *config.Config
-	Pages  *pages.Cache
-	Tasks  *tasks.Starter
-	Server server.Memory
+	Config  *config.Config
+	Pages   *pages.Cache
+	Tasks   *tasks.Starter
+	Server  server.Memory
+	Replies replies.Cache
 	// Defaults is what each job starts from. A caller sets the niceness and any variables in it, and says how it will wait.
 	Defaults render.Job
 }
@@ -71,20 +75,36 @@ func (b Backend) Workers(origin request.Origin) render.Workers {
 	return p
 }
 
+// WorkersCanRun reports whether a script has the same Perl, with the same switches, as view.
+func (b Backend) WorkersCanRun(script string) bool {
+	own, err := warm.Interpreter(script)
+	views, _ := warm.Interpreter(b.Defaults.Script)
+	return err == nil && slices.Equal(own, views)
+}
+
 // Job returns a render of the target in one of the build modes.
 func (b Backend) Job(t *Target, mode string, workers render.Workers) render.Job {
 	job := b.Defaults
 	job.Environ, job.Workers = append(b.environment(t, mode), job.Environ...), workers
+	if t.Script != "" {
+		if job.Script = filepath.Join(b.Config.Bin, t.Script+b.Config.Suffix); !b.WorkersCanRun(job.Script) {
+			job.Workers = nil
+		}
+	}
 	return job
 }
 
 // Run runs a job for the target, and judges the reply. The only error is render.ErrInterrupted.
 func (b Backend) Run(t *Target, job render.Job) (verdict.Verdict, error) {
+	return b.judge(verdict.Asked{Key: t.Key, HasParameters: t.Query != "", OtherScript: t.Script != ""}, job)
+}
+
+func (b Backend) judge(asked verdict.Asked, job render.Job) (verdict.Verdict, error) {
 	output, err := job.Run()
 	if errors.Is(err, render.ErrInterrupted) {
 		return verdict.Verdict{}, err
 	}
-	v := verdict.Judge(verdict.Asked{Key: t.Key, HasParameters: t.Query != ""}, output, err)
+	v := verdict.Judge(asked, output, err)
 	v.CheckFolders(b.Pages.Topics)
 	return v, nil
 }

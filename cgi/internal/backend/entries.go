@@ -11,6 +11,7 @@ import (
 	"twpc/cache/entry"
 	"twpc/cgi/internal/compress"
 	"twpc/cgi/render"
+	"twpc/cgi/reply"
 )
 
 const httpTime = "Mon, 02 Jan 2006 15:04:05 GMT"
@@ -48,10 +49,15 @@ func plainEntry(c *config.Config, t *Target, r *render.Reply, now, modified time
 	if len(c.Languages) > 0 {
 		vary += ", Accept-Language"
 	}
+	varies := ""
+	if len(c.Edges) > 0 && len(c.VaryCookies) > 0 {
+		// An edge whose rules do not know these cookies must not give their holders this page.
+		vary, varies = vary+", Cookie", reply.VariesHeader+": "+strings.Join(c.VaryCookies, " ")+"\r\n"
+	}
 	e := &entry.Entry{Key: t.Sum(), Built: now.Unix(), Expires: expires, Body: r.Body}
 	e.Content = contentHeaders(r) + compress.LengthLine(r.Body)
 	e.Shared = fmt.Sprintf("ETag: W/\"%016x\"\r\nLast-Modified: %s\r\nVary: %s\r\n",
-		entry.Sum(e.Content)^entry.Sum(e.Body), modified.UTC().Format(httpTime), vary)
+		entry.Sum(e.Content)^entry.Sum(e.Body), modified.UTC().Format(httpTime), vary) + varies
 	if len(c.Edges) > 0 && !t.Missing {
 		// Varnish and Fastly read the first, and Cloudflare the second.
 		e.Shared += fmt.Sprintf("Surrogate-Key: %s %s\r\nCache-Tag: %[1]s,%[2]s\r\n", outbox.SiteTag, outbox.Tag(t.Page))

@@ -16,8 +16,12 @@ import (
 type SharedRender struct {
 	// LastDrop is the cache's last drop before the render's oldest part was read. After another drop, it may show what was withdrawn.
 	LastDrop string
-	// Failure is empty if there are entries.
+	// LastWrite, if it is set, is the same for the wiki's last write. A URL with parameters follows a save at once.
+	LastWrite string
+	// Failure is empty if the entries may be shared.
 	Failure render.Reason
+	// Stored says that the reply was kept for later requests too.
+	Stored bool `json:"-"`
 	// Lengths are those of the encoded entries, which follow in the order of sharedCodings.
 	Lengths []int
 	entries map[string]*entry.Entry
@@ -25,25 +29,35 @@ type SharedRender struct {
 
 var sharedCodings = []string{layout.Identity, layout.Gzip}
 
-// RenderWhole renders a URL with parameters, its dirty areas included, and stores nothing.
-func (b Backend) RenderWhole(t *Target) SharedRender {
-	built, _ := b.produce(nil, func() (*pages.Build, error) {
-		v, err := b.Run(t, b.Job(t, layout.BuildWhole, b.Workers(t.Origin)))
-		if err != nil {
-			return nil, err
-		}
-		// A URL that does something must do it for each visitor.
-		if b.applySettings(t, &v); v.Uncacheable == "" && v.Wrote() {
-			v.Uncacheable = render.NotStored
-		}
-		if v.Uncacheable == "" {
-			return b.sharedBuild(t, v, pages.Unstored), nil
-		}
-		marker := b.marker(t, v)
-		marker.Use = pages.Unstored
-		return marker, nil
-	})
-	return newSharedRender(built)
+// RenderWhole renders a URL that is no plain page, its dirty areas included. If keeps is set, it stores the reply or why that cannot be.
+func (b Backend) RenderWhole(t *Target, keeps bool) (s SharedRender) {
+	r := recording{page: t.Page}
+	version, err := b.Pages.Version()
+	if err == nil && keeps {
+		r.began, err = b.Pages.BeginRender()
+	}
+	if err == nil {
+		r.Verdict, err = b.Run(t, b.Job(t, layout.BuildWhole, b.Workers(t.Origin)))
+	}
+	if err != nil {
+		return SharedRender{Failure: render.Failing}
+	}
+	expiry := b.applySettings(t, &r.Verdict)
+	against := r.AgainstKeeping()
+	if s.LastDrop, s.LastWrite = version.LastDrop, version.LastWrite; !SharesDespite(against) {
+		s.Failure = against
+	}
+	// A URL that writes must do so once for each visitor. So whoever caused this render gets its reply, and nobody else does.
+	if s.Failure == "" || s.Failure == render.Writes {
+		s.entries = b.entries(r.Verdict)
+	}
+	s.Stored = keeps && b.keep(t.ReplyKey(), r, expiry, s.entries[layout.Gzip], against)
+	return s
+}
+
+// SharesDespite reports whether those who ask together may share a render, although this speaks against keeping it.
+func SharesDespite(against render.Reason) bool {
+	return against == "" || against == render.DirtyParams || against == render.ShowsRequest
 }
 
 // sharedBuild gives the page no validators and no tags, since nobody can ask about it later.
@@ -74,7 +88,7 @@ func (s SharedRender) LookUp(codings ...string) pages.Found {
 func (s SharedRender) Encode() []byte {
 	var files []byte
 	for _, ending := range sharedCodings {
-		if e := s.entries[ending]; e != nil {
+		if e := s.entries[ending]; e != nil && s.Failure == "" {
 			file := e.Encode()
 			files, s.Lengths = append(files, file...), append(s.Lengths, len(file))
 		}
@@ -99,5 +113,5 @@ func (b Backend) Decode(text string) (s SharedRender, usable bool) {
 		s.entries[sharedCodings[i]], files = &e, files[length:]
 	}
 	now, err := b.Pages.Version()
-	return s, err == nil && now.LastDrop == s.LastDrop
+	return s, err == nil && now.LastDrop == s.LastDrop && (s.LastWrite == "" || now.LastWrite == s.LastWrite)
 }

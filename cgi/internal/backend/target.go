@@ -2,6 +2,9 @@ package backend
 
 import (
 	"fmt"
+	"net/url"
+	"path/filepath"
+	"strconv"
 	"strings"
 
 	"twpc/cache/layout"
@@ -14,6 +17,15 @@ type Target struct {
 	pages.Key
 	Origin          request.Origin
 	Language, Query string
+	// The rest is for a reply that is no page. Script and Path are empty for view, and Cookies has those of --vary-cookie.
+	Script, Path, Cookies string
+	// FromScript says that a page's JavaScript asks.
+	FromScript bool
+}
+
+// ReplyKey names the target in the store of replies.
+func (t *Target) ReplyKey() string {
+	return strings.Join([]string{layout.BuildWhole, t.Page, t.Variant, t.Query, t.Script, t.Path, t.Cookies, strconv.FormatBool(t.FromScript)}, "\x00")
 }
 
 // Target returns the page for an origin, a language and a query.
@@ -63,7 +75,16 @@ func (b Backend) environment(t *Target, mode string) []string {
 	if colon := strings.LastIndexByte(host, ':'); colon > strings.LastIndexByte(host, ']') {
 		name, port = host[:colon], host[colon+1:]
 	}
-	uri := c.ViewURL + topics.URLPath(t.Page)
+	script, path, uri := layout.View, "/"+topics.ToURL(t.Page), c.ViewURL+topics.URLPath(t.Page)
+	if t.Script != "" {
+		script, path, uri = t.Script, t.Path, c.Script(t.Script)+(&url.URL{Path: t.Path}).EscapedPath()
+	}
+	if t.Cookies != "" {
+		environ = append(environ, "HTTP_COOKIE="+t.Cookies)
+	}
+	if t.FromScript {
+		environ = append(environ, "HTTP_X_REQUESTED_WITH=XMLHttpRequest")
+	}
 	if t.Query != "" {
 		uri += "?" + t.Query
 	}
@@ -71,9 +92,9 @@ func (b Backend) environment(t *Target, mode string) []string {
 		environ = append(environ, "HTTP_ACCEPT_LANGUAGE="+t.Language)
 	}
 	return append(environ,
-		layout.BuildVariable+"="+mode, layout.ScriptVariable+"="+layout.View, "NO_FOSWIKI_SESSION=1",
+		layout.BuildVariable+"="+mode, layout.ScriptVariable+"="+script, "NO_FOSWIKI_SESSION=1",
 		"GATEWAY_INTERFACE=CGI/1.1", "SERVER_PROTOCOL=HTTP/1.1", "REQUEST_METHOD=GET", "REQUEST_SCHEME="+t.Origin.Scheme(),
 		"HTTP_HOST="+host, "SERVER_NAME="+name, "SERVER_PORT="+port, "REMOTE_ADDR=0.0.0.0", "HTTP_USER_AGENT=twpc",
-		"SCRIPT_NAME="+c.Script(layout.View), "SCRIPT_FILENAME="+c.Program(layout.View),
-		"PATH_INFO=/"+topics.ToURL(t.Page), "QUERY_STRING="+t.Query, "REQUEST_URI="+uri)
+		"SCRIPT_NAME="+c.Script(script), "SCRIPT_FILENAME="+filepath.Join(c.Bin, script+c.Suffix),
+		"PATH_INFO="+path, "QUERY_STRING="+t.Query, "REQUEST_URI="+uri)
 }

@@ -30,8 +30,10 @@ type Builder struct {
 // New joins the parts that any process needs in order to build pages.
 func New(s *cache.Store) Builder {
 	memory := server.Memory{Topics: s.Topics, Tasks: s.Tasks, TrustedProxies: s.TrustedProxies, Changes: s.Changes, Outbox: s.Outbox}
+	wiki := backend.New(s.Config, s.Pages, s.Tasks, memory)
+	wiki.Replies = s.Replies
 	return Builder{
-		Backend:  backend.New(s.Config, s.Pages, s.Tasks, memory),
+		Backend:  wiki,
 		Compress: compress.Queue{Config: s.Config, Pages: s.Pages, Tasks: s.Tasks},
 		Gate:     gate.Of(s.Disk, s.Config),
 	}

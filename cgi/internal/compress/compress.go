@@ -4,7 +4,9 @@ package compress
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"math/bits"
+	"slices"
 	"strings"
 	"sync"
 
@@ -106,4 +108,23 @@ func brotliOf(text string) string {
 	_, _ = writer.Write([]byte(text))
 	_ = writer.Close()
 	return body.String()
+}
+
+// ForClient returns a gzipped entry as it is if gzip is among the codings, and otherwise uncompressed.
+func ForClient(e *entry.Entry, codings []string) (entry.Entry, string) {
+	if slices.Contains(codings, layout.Gzip) {
+		return *e, layout.Gzip
+	}
+	reader, err := gzip.NewReader(strings.NewReader(e.Body))
+	var body strings.Builder
+	if err == nil {
+		_, err = io.Copy(&body, reader)
+	}
+	if err != nil {
+		return entry.Entry{}, ""
+	}
+	plain := *e
+	plain.Body = body.String()
+	plain.Content = strings.TrimSuffix(e.Content, "Content-Encoding: gzip\r\n"+LengthLine(e.Body)) + LengthLine(plain.Body)
+	return plain, layout.Identity
 }

@@ -3,6 +3,7 @@ package count
 
 import (
 	"cmp"
+	"net/url"
 	"time"
 
 	"twpc/cache/disk"
@@ -19,8 +20,11 @@ type Spool struct {
 }
 
 // View counts a view under one of package traffic's counters. A time of 0 keeps it out of the wiki's log.
-func (s Spool) View(counter string, logged int64, page, ending, address string, reason render.Reason) {
+func (s Spool) View(counter string, logged int64, page, ending, address, user string, reason render.Reason) {
 	line := reply.Text{Buffer: make([]byte, 4096)}
+	if user != "" {
+		address += "\t" + url.QueryEscape(user)
+	}
 	reply.AddSpoolLine(&line, counter, logged, page, ending, address)
 	if counter != traffic.Hit {
 		reply.AddWhyLine(&line, cmp.Or(string(reason), traffic.NotYetBuilt))

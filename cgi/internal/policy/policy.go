@@ -4,12 +4,17 @@
 // rules and the plugin repeat parts of it, and test/cases keeps them all in step.
 package policy
 
-import "twpc/cgi/request"
+import (
+	"strings"
+
+	"twpc/cgi/request"
+)
 
 // Site holds the settings that the policy needs. Lists are split by spaces, as in pc-config.
 type Site struct {
 	ID, TrustedProxies        string
 	IgnoreParams, CacheParams string
+	VaryCookies               string
 	SignedInCached            bool
 }
 
@@ -20,20 +25,32 @@ type Class struct {
 	Visitor Visitor
 	// Reads is set for GET and HEAD.
 	Reads bool
+	// Varies is set by a cookie from --vary-cookie.
+	Varies bool
 }
 
 // Classify takes the script's name without its suffix, and the query without twpc's count of retries.
 func (s *Site) Classify(r *request.Request, script, query string) Class {
-	return Class{Script: ScriptNamed(script), Query: s.Query(query), Visitor: s.Visitor(r), Reads: r.Reads()}
+	return Class{Script: ScriptNamed(script), Query: s.Query(query), Visitor: s.Visitor(r), Reads: r.Reads(), Varies: s.varies(r)}
 }
 
 // IsPlainView reports whether the page that is stored for guests, without parameters, answers the request.
 // The caller must still check that the visitor's address has no record.
 func (c *Class) IsPlainView() bool {
-	return c.Script.Kind == View && c.Reads && c.Query.IsPlain() && c.Visitor.LiveToken == "" && !c.Visitor.NeedsOwnPages
+	return c.Script.Kind == View && c.Reads && c.Query.IsPlain() && !c.Varies && c.Visitor.LiveToken == "" && !c.Visitor.NeedsOwnPages
 }
 
 // NeedsOwnRender reports whether no stored page can answer the request, whoever sent it.
 func (c *Class) NeedsOwnRender() bool {
 	return c.Script.Kind != View || c.Query.Unlisted && !c.Query.AddressesTwpc
+}
+
+func (s *Site) varies(r *request.Request) bool {
+	for names := s.VaryCookies; names != ""; {
+		var name string
+		if name, names, _ = strings.Cut(names, " "); r.Cookie(name) != "" {
+			return true
+		}
+	}
+	return false
 }

@@ -10,7 +10,8 @@ import (
 	"twpc/test/cases"
 )
 
-var site = Site{ID: "aa", IgnoreParams: "utm_* fbclid " + cases.IgnoreParams, CacheParams: strings.ReplaceAll(cases.CacheParams, ",", " ")}
+var site = Site{ID: "aa", IgnoreParams: "utm_* fbclid " + cases.IgnoreParams, CacheParams: strings.ReplaceAll(cases.CacheParams, ",", " "),
+	VaryCookies: strings.ReplaceAll(cases.VaryCookies, ",", " ")}
 
 func requestFor(c cases.Case) *request.Request {
 	r := new(request.Request)
@@ -21,7 +22,8 @@ func requestFor(c cases.Case) *request.Request {
 }
 
 // describe puts what the policy says of a request in the table's words and order.
-func describe(class Class, query string) (facts []string) {
+func describe(class Class, r *request.Request) (facts []string) {
+	query := r.Query
 	script := map[Kind]string{Part: "part", SignIn: "sign-in", OtherScript: "other"}[class.Script.Kind]
 	if class.Script.OnlyReads {
 		script = "reading"
@@ -48,6 +50,7 @@ func describe(class Class, query string) (facts []string) {
 		{"refresh=" + q.Refresh, q.Refresh != ""},
 		{"variant=" + variant, variant != ""},
 		{"kept=" + kept, kept != query},
+		{"varies=" + strings.ReplaceAll(site.Cookies(r), " ", ""), class.Varies},
 		{"live=" + v.LiveToken, v.LiveToken != ""},
 		{"user=" + v.UserToken, v.UserToken != ""},
 		{"identity", v.ClaimsIdentity},
@@ -63,7 +66,7 @@ func TestThePolicyAgreesWithTheTable(t *testing.T) {
 	for _, c := range cases.All(site.ID) {
 		// Package access has the rule for these two facts.
 		want := slices.DeleteFunc(c.Facts, func(fact string) bool { return fact == "other-site" || fact == "no-click" })
-		if got := describe(site.Classify(requestFor(c), c.Script, c.Query), c.Query); !slices.Equal(got, want) {
+		if got := describe(site.Classify(requestFor(c), c.Script, c.Query), requestFor(c)); !slices.Equal(got, want) {
 			t.Errorf("%s\n got %s\nwant %s", c.Name, got, want)
 		}
 	}

@@ -21,6 +21,8 @@ type Script struct {
 	Kind Kind
 	// OnlyReads says that a GET changes nothing and is over quickly. No other script is ever ended, or run twice.
 	OnlyReads bool
+	// MayBeKept says that its replies may be stored, and ShowsTopic that it is view under some name.
+	MayBeKept, ShowsTopic bool
 }
 
 // ScriptNamed takes a name without the script suffix.
@@ -28,8 +30,10 @@ func ScriptNamed(name string) Script {
 	s := Script{Name: name}
 	switch name {
 	case layout.View:
-		s.Kind, s.OnlyReads = View, true
-	case "viewauth", "rdiff", "rdiffauth", "compare", "compareauth", "search", "changes", "edit", "attach", "oops", "preview":
+		s.Kind, s.OnlyReads, s.MayBeKept, s.ShowsTopic = View, true, true, true
+	case "viewauth", "rdiff", "rdiffauth", "compare", "compareauth", "diff", "diffauth", "search", "changes":
+		s.OnlyReads, s.MayBeKept, s.ShowsTopic = true, true, name == "viewauth"
+	case "edit", "attach", "oops", "preview":
 		s.OnlyReads = true
 	case "viewfile", "viewfileauth", "rest", "restauth", "jsonrpc":
 		s.Kind = Part

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"twpc/cache/config"
@@ -30,12 +31,16 @@ type Render struct{ Began, Ended time.Time }
 
 // These match from just after a "<". So a link that is only shown as text has no stamp.
 var (
-	link = regexp.MustCompile(`^(?:a|link|form)\s(?:[^>]*?\s)?(?:href|action)=["']([^"'>?#\s]*)(\?[^"'>#\s]*)`)
+	link = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^(?:a|link|form)\s(?:[^>]*?\s)?(?:href|action)=["']([^"'>?#\s]*)(\?[^"'>#\s]*)`)
+	})
 	// Foswiki gives its scripts the time among their preferences: in JSON, or before 2.0 in a tag.
-	preference = regexp.MustCompile(`(?s)^(?:script [^>]*foswikiPreferences.*?"SERVERTIME" ?: ?|meta name="foswiki\.SERVERTIME" content=)"([^"]+)"`)
+	preference = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(?s)^(?:script [^>]*foswikiPreferences.*?"SERVERTIME" ?: ?|meta name="foswiki\.SERVERTIME" content=)"([^"]+)"`)
+	})
 )
 
-var parameter = regexp.MustCompile(`[?&;](?:_?t|nowysiwyg)=([^&;]+)`)
+var parameter = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[?&;](?:_?t|nowysiwyg)=([^&;]+)`) })
 
 var (
 	linkLayouts = []string{"", "20060102150405"}
@@ -55,8 +60,8 @@ func FindStamps(wiki *config.Wiki, body string, r Render) Page {
 	p, at := Page{body: body}, 0
 	for tag := range strings.SplitSeq(body, "<") {
 		if strings.Contains(tag, "?") {
-			if m := link.FindStringSubmatchIndex(tag); m != nil && isGuarded(wiki, tag[m[2]:m[3]]) {
-				for _, value := range parameter.FindAllStringSubmatchIndex(tag[m[4]:m[5]], -1) {
+			if m := link().FindStringSubmatchIndex(tag); m != nil && isGuarded(wiki, tag[m[2]:m[3]]) {
+				for _, value := range parameter().FindAllStringSubmatchIndex(tag[m[4]:m[5]], -1) {
 					p.addIfClock(at+m[4]+value[2], at+m[4]+value[3], linkLayouts, r)
 				}
 			}
@@ -64,7 +69,7 @@ func FindStamps(wiki *config.Wiki, body string, r Render) Page {
 		if strings.Contains(tag, "foswikiPreferences") || strings.Contains(tag, "foswiki.SERVERTIME") {
 			// The JSON may have a "<" of its own.
 			element, _, _ := strings.Cut(body[at:], "</")
-			if m := preference.FindStringSubmatchIndex(element); m != nil && !strings.Contains(body, signer) {
+			if m := preference().FindStringSubmatchIndex(element); m != nil && !strings.Contains(body, signer) {
 				p.addIfClock(at+m[2], at+m[3], preferenceLayouts, r)
 			}
 		}

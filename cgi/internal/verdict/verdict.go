@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"twpc/cache/layout"
 	"twpc/cache/pages"
@@ -23,6 +24,8 @@ import (
 type Asked struct {
 	pages.Key
 	HasParameters bool
+	// OtherScript is set unless the script is view. Own is set for a visitor's own request, which is not anonymous.
+	OtherScript, Own bool
 }
 
 // Verdict is the wiki's reply to an anonymous render, and what twpc makes of it.
@@ -34,6 +37,7 @@ type Verdict struct {
 	Cause string
 	// report is the plugin's account of the render.
 	report url.Values
+	own    bool
 }
 
 // Judge asks for positive evidence that a guest saw the page that was asked for.
@@ -53,6 +57,7 @@ func Judge(asked Asked, output []byte, err error) (v Verdict) {
 	if err != nil {
 		return Verdict{Uncacheable: render.Failing}
 	}
+	v.own = asked.Own
 	v.Uncacheable = v.refuse(asked)
 	switch v.Uncacheable {
 	case render.FormToken:
@@ -69,21 +74,21 @@ func Judge(asked Asked, output []byte, err error) (v Verdict) {
 }
 
 func (v Verdict) refuse(asked Asked) render.Reason {
-	missing := v.report.Get("exists") == "0"
+	missing, kind, isGuestsView := v.report.Get("exists") == "0", v.report.Get("type"), !asked.OtherScript && !asked.Own
 	switch {
 	case v.Crashed() && !v.report.Has("type"), v.Status >= 500, v.Truncated():
 		return render.Failing
 	case v.Get(layout.PluginHeader) == "":
 		return render.NoPlugin
-	case v.Get(layout.ViewHeader) == "" && v.report.Get("type") != "view":
+	case v.Get(layout.ViewHeader) == "" && kind != "view" && isGuestsView:
 		return render.TurnedAway
 	case v.Status/100 == 3:
 		return render.Redirect
-	case v.report.Get("type") != "view", v.Status != 200 && (v.Status != 404 || !missing):
+	case kind != "view" && (kind != "other" || !asked.OtherScript), v.Status != 200 && (v.Status != 404 || !missing):
 		return render.NotAView
-	case v.report.Get("guest") != "1":
+	case v.report.Get("guest") != "1" && !asked.Own:
 		return render.NotAGuest
-	case v.report.Get("page") != asked.Page, missing != asked.Missing:
+	case isGuestsView && (v.report.Get("page") != asked.Page || missing != asked.Missing):
 		return render.OtherTopic
 	case v.Body == "" || v.Get("Content-Type") == "":
 		return render.Failing
@@ -129,7 +134,7 @@ func (v Verdict) headerAgainstSharing() string {
 		case "content-encoding":
 			forbids = true
 		case "cache-control":
-			forbids = slices.Contains(items, "private") || slices.Contains(items, "no-store")
+			forbids = slices.Contains(items, "private") && !v.own || slices.Contains(items, "no-store")
 		case "vary":
 			forbids = slices.ContainsFunc(items, func(field string) bool {
 				return field != "accept-encoding" && field != "accept-language" && field != "cookie"
@@ -162,7 +167,9 @@ func (v Verdict) ReadsTimeStamp() bool { return v.report.Has("stamp") }
 func (v Verdict) Wrote() bool { return v.report.Has("wrote") }
 
 // markup matches what the wikis emit in the order of Perl's hashes, and numbers, which are often times and made-up ids.
-var markup = regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->|<[^>]*>|\d+|twpcarea\w+`)
+var markup = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->|<[^>]*>|\d+|twpcarea\w+`)
+})
 
 // Words returns the text of the reply, less the parts that differ from one render to the next.
-func (v Verdict) Words() []string { return strings.Fields(markup.ReplaceAllString(v.Body, " ")) }
+func (v Verdict) Words() []string { return strings.Fields(markup().ReplaceAllString(v.Body, " ")) }

@@ -18,7 +18,9 @@ const fewProcesses = 4096
 const madviseCall = unix.SYS_MADVISE
 
 // confinement matches the lines of /proc/self/status that say what a process may do.
-var confinement = regexp.MustCompile(`(?m)^(?:[UG]id|Groups|Cap\w+|NoNewPrivs|Seccomp\w*|Cpus_allowed):.*`)
+var confinement = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?m)^(?:[UG]id|Groups|Cap\w+|NoNewPrivs|Seccomp\w*|Cpus_allowed):.*`)
+})
 
 // sandbox describes the confinement that a child of this process would inherit: its namespaces, root, control group,
 // security context, credentials and limits. A resident Perl serves only callers whose sandbox equals its own.
@@ -34,7 +36,7 @@ var sandbox = sync.OnceValue(func() (parts []string) {
 	var root unix.Stat_t
 	_ = unix.Stat("/", &root)
 	status, _ := os.ReadFile("/proc/self/status")
-	return append(append(parts, fmt.Sprint(root.Dev, root.Ino)), confinement.FindAllString(string(status), -1)...)
+	return append(append(parts, fmt.Sprint(root.Dev, root.Ino)), confinement().FindAllString(string(status), -1)...)
 })
 
 // killListener kills the resident Perl at the connection's other end, and its spare fork.

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -77,9 +78,11 @@ func (p Pool) checkFolder() error {
 }
 
 var (
-	perlLine = regexp.MustCompile(`\A#!\s*((?:\S*/env\s+)?\S*perl[\d.]*(?:[ \t]+-[wTt]+)*)[ \t]*\r?\n`)
+	perlLine = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`\A#!\s*((?:\S*/env\s+)?\S*perl[\d.]*(?:[ \t]+-[wTt]+)*)[ \t]*\r?\n`)
+	})
 	// A script of either wiki ends with this call if the wiki can serve several requests in one process.
-	engineCall = regexp.MustCompile(`(?m)^\$(?:TWiki|Foswiki)::engine->run\(\);`)
+	engineCall = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?m)^\$(?:TWiki|Foswiki)::engine->run\(\);`) })
 )
 
 // Interpreter returns the Perl and the switches on a script's first line, or an error if a worker cannot run the script.
@@ -88,11 +91,11 @@ func Interpreter(script string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	line := perlLine.FindSubmatch(text)
+	line := perlLine().FindSubmatch(text)
 	switch {
 	case line == nil:
 		return nil, fmt.Errorf("%s is not run by a plain Perl", filepath.Base(script))
-	case !engineCall.Match(text):
+	case !engineCall().Match(text):
 		return nil, fmt.Errorf("%s is not written for a persistent Perl, as in TWiki 4 or after it is wrapped", filepath.Base(script))
 	}
 	return strings.Fields(string(line[1])), nil

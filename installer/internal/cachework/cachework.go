@@ -16,6 +16,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cache/pages"
+	"twpc/cache/replies"
 	"twpc/cache/tasks"
 	"twpc/cache/wiki"
 	"twpc/installer/files"
@@ -24,14 +25,15 @@ import (
 // Cache is the files of one cache, which the installer makes, watches and removes.
 type Cache struct {
 	*config.Config
-	disk  *disk.Folder
-	pages *pages.Cache
+	disk    *disk.Folder
+	pages   *pages.Cache
+	replies replies.Cache
 }
 
 // Of returns the cache that a configuration describes. It touches no file.
 func Of(c *config.Config) Cache {
 	s := cache.New(c)
-	return Cache{c, s.Disk, s.Pages}
+	return Cache{c, s.Disk, s.Pages, s.Replies}
 }
 
 // AsOwner does work in the cache with its owner's rights, so that a link planted there gains the owner nothing.
@@ -60,7 +62,8 @@ func Start(s *cache.Store, previous *config.Config, legacy bool) error {
 			_ = os.RemoveAll(s.Root)
 		}
 		// Warm workers exit when they lose their sockets.
-		err := errors.Join(s.Pages.Disk.Prepare(), migrate(s.Visitors), s.Disk.Trash(layout.Warm), s.Tasks.RecordInstall(), planRefill(s, previous == nil))
+		err := errors.Join(s.Pages.Disk.Prepare(), migrate(s.Visitors), s.Disk.Trash(layout.Warm, layout.SessionsFolder), s.Replies.Forget(),
+			s.Tasks.RecordInstall(), planRefill(s, previous == nil))
 		if failed := s.Changes.StartAfresh("twpc was installed"); failed != nil {
 			return errors.Join(err, failed, s.Pages.Abandon())
 		}
@@ -97,14 +100,14 @@ func (c Cache) DropPages(cause string) error {
 	})
 }
 
-// RemovePages deletes the pages, and leaves the rest of the cache. It has the rights of the given wiki's
+// RemovePages deletes the pages and the replies, and leaves the rest of the cache. It has the rights of the given wiki's
 // owner, since this cache may be described by an earlier pc-config, which could have been forged.
 func (c Cache) RemovePages(as *config.Wiki) error {
 	return AsOwner(as, func() error {
 		if !files.Exists(c.PagesRoot()) {
 			return nil
 		}
-		err := c.pages.Abandon()
+		err := errors.Join(c.pages.Abandon(), c.pages.Disk.Trash(layout.Replies))
 		if c.CacheDir == "" {
 			return errors.Join(err, c.disk.Tidy())
 		}
@@ -138,13 +141,15 @@ func (c Cache) Remove() error {
 	err := AsOwner(&c.Wiki, func() error {
 		return errors.Join(disk.UnlessAbsent(os.Remove(string(c.pages.Log.Warnings))), disk.UnlessAbsent(os.Remove(string(c.pages.Log.Debug))))
 	})
-	_ = AsOwner(&c.Wiki, c.pages.Abandon)
+	_ = AsOwner(&c.Wiki, func() error {
+		return errors.Join(c.pages.Abandon(), c.replies.Forget(), c.disk.Trash(layout.SessionsFolder))
+	})
 	if c.CacheDir != "" {
 		err = errors.Join(err, c.RemovePages(&c.Wiki))
 		_ = syscall.Rmdir(c.PagesRoot())
 	}
 	if info, errRoot := os.Lstat(c.Root); errRoot == nil && !info.IsDir() {
-		_ = AsOwner(&c.Wiki, c.pages.DeleteRetired)
+		_ = AsOwner(&c.Wiki, func() error { return errors.Join(c.pages.DeleteRetired(), c.disk.Tidy()) })
 		return errors.Join(err, errors.New("it is a link, and what it leads to may hold other files"))
 	}
 	// A last compression may still be adding a file.

@@ -25,6 +25,9 @@ func PluginFiles(w *config.Config) (paths []string, texts map[string][]byte) {
 	// The 0 makes an older plugin, still loaded in a persistent Perl, report each save at once.
 	settings := filepath.Join(w.Lib, "PublicCache", layout.SettingsFile)
 	paths, texts = []string{settings}, map[string][]byte{settings: fmt.Appendf(nil, "%s\n%s\n0\n%s\n%s\n", w.Bin, w.Root, w.ID, w.PagesRoot())}
+	if w.SignedInPrivate {
+		texts[settings] = append(texts[settings], "private\n"...)
+	}
 	script := FormsScript(w)
 	paths = append(paths, script)
 	texts[script], _ = pluginhooks.Files.ReadFile("pub/forms.js")

@@ -3,6 +3,7 @@ package verify
 import (
 	"fmt"
 	"net/http"
+	"strings"
 
 	"twpc/installer/internal/console"
 	"twpc/installer/internal/probe"
@@ -11,6 +12,10 @@ import (
 
 // Outcome asks the web server for a page, and adds notes that say how it was served and how to make that faster.
 func Outcome(p probe.Prober, notes *console.Notes) {
+	if len(p.Edges) > 0 && len(p.VaryCookies) > 0 {
+		notes.Add("Have each edge pass the requests that have one of these cookies: %s. One that ignores Vary, as Cloudflare does, would send them the plain page.",
+			strings.Join(p.VaryCookies, ", "))
+	}
 	path := p.CachedPaths()[0]
 	a, err := p.GetThroughTwpc(path)
 	switch url := p.Site() + path; {

@@ -19,7 +19,11 @@ our @parameters;
 # Replaces each area in a text by a marker, before its macros are expanded.
 sub take_out {
     my ( $text, $web, $topic ) = @_;
-    return if $ENV{$BUILD_VARIABLE} ne $BUILD_PAGE || !defined ${$text} || index( ${$text}, '<dirtyarea' ) < 0;
+    return if !defined ${$text} || index( ${$text}, '<dirtyarea' ) < 0;
+    if ( $ENV{$BUILD_VARIABLE} ne $BUILD_PAGE ) {
+        ( my $shown = ${$text} ) =~ s{<verbatim\b.*?</verbatim>}{}gs;
+        return $shown =~ /<dirtyarea\b/ ? PublicCache::Build::fact( dirty => 1 ) : ();
+    }
     ${$text} =~ s{(<verbatim\b.*?</verbatim>)|<dirtyarea\b([^>]*)>((?:<dirtyarea\b.*?</dirtyarea>|.)*?)</dirtyarea>}
         {defined $1 ? $1 : _set_aside( $web, $topic, "$2", "$3", @parameters )}gse;
     return;

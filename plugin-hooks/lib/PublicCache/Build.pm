@@ -1,4 +1,4 @@
-# During an anonymous render, tells the builder what the wiki did, in private headers.
+# During a recorded render, tells the builder what the wiki did, in private headers.
 # A build's output is always the builder's own pipe, so these are simply printed ahead of the wiki's.
 package PublicCache::Build;
 
@@ -8,9 +8,11 @@ use warnings;
 use PublicCache::Areas    ();
 use PublicCache::Forms    ();
 use PublicCache::Link     ();
+use PublicCache::Own      ();
 use PublicCache::Plugins  ();
 use PublicCache::Protocol qw($BUILD_AREAS $BUILD_VARIABLE $PLUGIN_HEADER $REPORT_HEADER $VIEW_HEADER);
 use PublicCache::Reads    ();
+use PublicCache::Sessions ();
 use PublicCache::Steady   ();
 use PublicCache::Wiki     ();
 
@@ -20,6 +22,8 @@ my ( @facts, $session_id, $address, $reported );
 
 # Adds a field to the report: type, the kind of page; form, why a form cannot be shared; or 1 for session (its id is in the page),
 # stamp, clock and external (the page read the URL's time stamp, the time or the network), unfetched (a fetch failed) and wrote.
+# These keep any but a plain page from being stored: chose (it set a session's value), dirty (it has a dirty area), and visitor (it shows request data).
+# A visitor's own render adds identity, blanked (it has no token of the wiki's), and login, which names a setting that hides who the users are.
 sub fact {
     my ( $name, $value ) = @_;
     push @facts, $name => $value;
@@ -32,11 +36,13 @@ sub begin {
     my @folders = grep { $cfg->{$_} } qw(DataDir PubDir TemplateDir WorkingDir);
     print "$PLUGIN_HEADER: 1", ( map { "&$_=" . PublicCache::Link::escape( PublicCache::Wiki::file_name( $cfg->{$_} ) ) } @folders ), "\r\n";
 
-    # The builder logs the view, with the visitor's address, if there was a visitor.
-    $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
-
     # Perl has read the seed. It is a secret, so no macro may show it.
     delete $ENV{PERL_HASH_SEED};
+    return PublicCache::Own::begin() if !PublicCache::Wiki::is_anonymous();
+
+    # The builder logs the view, with the visitor's address, if there was a visitor.
+    $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
+    $PublicCache::Forms::leaves_blanks = 1;
     _end_session();
     _make_up_address();
     _share_with_group($cfg) if !( umask() & oct 20 );
@@ -71,6 +77,9 @@ sub watch {
     PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
     PublicCache::Wiki::around( $engine, writeCompletePage => \&_write_page );
     _watch_time_stamp();
+    PublicCache::Wiki::before( "${engine}::LoginManager", $_ => sub { fact( chose => 1 ) if PublicCache::Sessions::is_choice( $_[1] ) } )
+      for PublicCache::Wiki::is_anonymous() ? qw(setSessionValue clearSessionValue) : ();
+    PublicCache::Wiki::before( $engine eq 'TWiki' ? 'TWiki::Store' : 'Foswiki::Meta', $_ => sub { fact( wrote => 1 ) } ) for qw(setLease clearLease);
 
     # Handlers go on reading until the page is complete, but TWiki 4 has sent it by then.
     if ( $PublicCache::Wiki::session->{response} ) {
@@ -113,11 +122,36 @@ sub _watch_time_stamp {
 
 sub _write_page {
     my ( $original, $session, $text, $type, $content_type, @rest ) = @_;
-    if ( defined $text ) {
-        fact( type => $type || 'other' );
-        _make_shareable( \$text, $content_type || 'text/html' );
+    my $write = sub { $original->( $session, shift, $type, $content_type, @rest ) };
+    return $write->($text) if !defined $text;
+    my $kind = $type && $type eq 'view' || !_is_refusing() ? $type || 'other' : 'refusal';
+    fact( type => $kind );
+    if ( !PublicCache::Wiki::is_anonymous() ) {
+        my $may_be_kept = $kind ne 'refusal' && !$PublicCache::request{saved} && !$PublicCache::request{wrote} && !grep { /^(?:dirty|visitor|wrote)$/ } @facts;
+        return PublicCache::Own::write_page( $write, $text, $content_type || 'text/html', $may_be_kept );
     }
-    return $original->( $session, $text, $type, $content_type, @rest );
+    _make_shareable( \$text, $content_type || 'text/html' );
+    return $write->($text);
+}
+
+# The pages of scripts such as rdiff have no type, and nor have the login and error pages that can take their place.
+sub _is_refusing {
+    my $depth = 0;
+    while ( my $package = caller $depth++ ) {
+        return 1 if $package =~ /::(?:OopsException|LoginManager|Oops)\b/;
+    }
+    return 0;
+}
+
+# Called as the session ends. A rest handler may have printed its reply by itself.
+sub end {
+    return if $reported || !PublicCache::Wiki::func('getContext')->{rest};
+    my $response = $PublicCache::Wiki::session->{response};
+    return if !$response || !defined $response->{body} || ref $response->{body} || $response->{outputHasStarted};
+    fact( type    => 'other' );
+    fact( session => 1 ) if $session_id && index( $response->{body}, $session_id ) >= 0;
+    _print_report();
+    return;
 }
 
 sub _make_shareable {
@@ -132,6 +166,7 @@ sub _make_shareable {
 sub _print_report {
     return if !grep { $_ eq 'type' } @facts;
     PublicCache::Plugins::conclude();
+    PublicCache::Own::conclude() if !PublicCache::Wiki::is_anonymous();
     my $session = $PublicCache::Wiki::session;
     my ( $web, $topic ) = @{$session}{qw(webName topicName)};
     my $context = PublicCache::Wiki::func('getContext');

@@ -9,7 +9,8 @@ use Digest::MD5 ();
 use PublicCache           ();
 use PublicCache::Link     ();
 use PublicCache::Protocol qw($BACKUP $BUILD_VARIABLE $COOKIE_PREFIX $FACT_USER $GUEST_VARIABLE $RENDER_VARIABLE $SIGNED_IN_FOLDER
-  $STANDING_ADMIN $STANDING_GUEST $STANDING_USER $USER_COOKIE $VIEW $WIKI);
+  $STANDING_ADMIN $STANDING_CHOOSER $STANDING_GUEST $STANDING_USER $USER_COOKIE $VIEW $WIKI);
+use PublicCache::Sessions ();
 use PublicCache::Stamps   ();
 use PublicCache::Tokens   ();
 use PublicCache::Wiki     ();
@@ -27,6 +28,7 @@ sub begin {
     # An accelerator runs the script as vief, and TWiki 4 makes links from that name.
     $ENV{SCRIPT_FILENAME} =~ s{/$WIKI((?:[.]\w+)?)$}{/$VIEW$1} if $ENV{SCRIPT_FILENAME};
     _hook(%adapter) if !$hooked++;
+    PublicCache::Wiki::guarded( \&PublicCache::Sessions::begin );
     PublicCache::Build::begin() if $ENV{$BUILD_VARIABLE};
     return;
 }
@@ -41,7 +43,10 @@ sub _hook {
         $engine,
         finish => sub {
             my ( $original, $session, @rest ) = @_;
+            my $leave_note;
+            PublicCache::Wiki::guarded( sub { $leave_note = _end_request() } ) if $PublicCache::request{ready} && _is_current( $session->{users} && $session->{users}{loginManager} );
             $original->( $session, @rest );
+            PublicCache::Wiki::guarded($leave_note) if $leave_note;
             return PublicCache::Writes::end_session($session);
         }
     );
@@ -78,7 +83,16 @@ sub _hook {
 sub _is_current {
     my ($manager) = @_;
     my $users = $PublicCache::Wiki::session->{users};
-    return $users && $users->{loginManager} && $users->{loginManager} == $manager;
+    return $manager && $users && $users->{loginManager} && $users->{loginManager} == $manager;
+}
+
+# A guest may have made a choice during the request. Returns code that notes the session, if the visitor can have copies of their own.
+sub _end_request {
+    return PublicCache::Build::end() if PublicCache::Wiki::is_anonymous();
+    my $is_member = PublicCache::Wiki::func('getContext')->{authenticated};
+    _note_user() if !$is_member;
+    return if $is_member ? !PublicCache::Link::keeps_members_copies() : !PublicCache::Sessions::has_choices();
+    return scalar PublicCache::Sessions::prepare_note();
 }
 
 # Called from initPlugin.
@@ -103,23 +117,23 @@ sub _refuse_own_url {
     exit 0;
 }
 
-# A session cookie does not mean signed in, so signed-in browsers get a cookie of twpc's own.
+# A session cookie does not mean signed in, so signed-in browsers get a cookie of twpc's own. So do guests who have made a choice.
 # The visitor is reported only if their standing differs from twpc's note of it, or the note is due for renewal.
 sub _note_user {
-    return if $ENV{$BUILD_VARIABLE} || !$ENV{REMOTE_ADDR};
+    return if PublicCache::Wiki::is_anonymous() || !$ENV{REMOTE_ADDR};
     my $token      = PublicCache::Link::token($USER_COOKIE);
     my $by_address = $PublicCache::Wiki::cfg->{Sessions}{MapIP2SID} ? 1 : 0;
     my $visitor    = $by_address ? $ENV{REMOTE_ADDR} : $COOKIE_PREFIX . Digest::MD5::md5_hex($token);
     my $note       = PublicCache::Link::slurp( PublicCache::Link::path("$SIGNED_IN_FOLDER/$visitor") ) || q{};
     my ( $standing, $report_again ) = $note =~ /^(\w+) (\d+)$/;
-    my $recorded = $PublicCache::request{user} || $standing || ( $token ? 'unknown' : $STANDING_GUEST );
-    my $actual   = $STANDING_GUEST;
+    my $recorded = $PublicCache::request{user} || $standing || ( $token eq $STANDING_CHOOSER ? $token : $token ? 'unknown' : $STANDING_GUEST );
+    my $actual   = !$by_address && PublicCache::Sessions::has_choices() ? $STANDING_CHOOSER : $STANDING_GUEST;
     if ( PublicCache::Wiki::func('getContext')->{authenticated} ) {
         $actual = PublicCache::Wiki::func('isAnAdmin') ? $STANDING_ADMIN : $STANDING_USER;
     }
     return if $actual eq $recorded && !( $standing && time > $report_again );
     $PublicCache::request{user} = $actual;
-    return if PublicCache::Link::report( [ $FACT_USER, $actual, $by_address ] ) || $actual eq $STANDING_GUEST;
+    return if PublicCache::Link::report( [ $FACT_USER, $actual, $by_address ] ) || $actual eq $STANDING_GUEST || $actual eq $STANDING_CHOOSER;
     return PublicCache::Link::abandon_cache();
 }
 

@@ -10,6 +10,9 @@ use PublicCache::Wiki   ();
 # Set by the adapter if the wiki checks tokens: returns an opening form tag with the token's field after it.
 our $add_field;
 
+# The first is true while the wiki must add no tokens of its own. The second is true for a member's page, on which no form is out of reach.
+our ( $leaves_blanks, $for_member );
+
 # These scripts check no token. Stock TWiki posts to viewauth from every page.
 my %TOKEN_FREE = map { $_ => 1 } qw(view viewauth viewfile search edit attach rdiff rdiffauth compare changes oops);
 
@@ -28,6 +31,9 @@ sub prepare {
     # A token that the author has put in running text is only an example.
     ${$html} =~ s{(<script\b.*?</script>|<[^<>]*>)|$BLANK}{defined $1 ? $1 : q{}}gise if index( ${$html}, $BLANK ) >= 0;
     ( my $outside_fields = ${$html} ) =~ s/<input\b[^>]*\bname=['"]?(?:crypttoken|validation_key)\b[^>]*>//gi;
+
+    # Foswiki's link for subscribing keeps its token in an attribute, which forms.js fills too.
+    push @targets, 'rest' if $outside_fields =~ s/\bdata-validation-key=['"][?]$BLANK//g;
     return '%CRYPTTOKEN% is used in a link or a script; put it in a form\'s hidden field.' if index( $outside_fields, $BLANK ) >= 0;
     return if !@targets;
     ${$html} =~ s{(<form\b.*?</form>)}{_list_typed_fields("$1")}gise;
@@ -80,7 +86,7 @@ sub _checking_script {
     return if $tag !~ /\bmethod\s*=\s*['"]?post\b/i;
     my ($action) = $tag =~ /\baction\s*=\s*['"]?([^'"\s>]*)/i;
     my $script = _script_of( $action || q{} );
-    return $script && !$TOKEN_FREE{$script} && !_is_out_of_reach( $script, $content ) && $script;
+    return $script && ( $for_member || !$TOKEN_FREE{$script} && !_is_out_of_reach( $script, $content ) ) && $script;
 }
 
 # True for a form of hidden fields only, whose script needs a login. NatSkin has one on every page, and a guest can neither see nor send it.

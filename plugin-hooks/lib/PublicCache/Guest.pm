@@ -5,11 +5,9 @@ package PublicCache::Guest;
 use strict;
 use warnings;
 
-use PublicCache::Forms ();
-use PublicCache::Wiki  ();
-
-# These keys do not make a session worth keeping: the wikis put them in every session, and a skin lists the pages seen.
-my $ROUTINE_KEYS = qr/^(?:_SESSION_|AUTHUSER$|cUID$|CryptToken$|VALID_ACTIONS$|FOSWIKISTRIKEONE$|VALIDATION$|REMEMBER$|SESSION_REQUEST_NUMBER$|BREADCRUMB_TRAIL$)/;
+use PublicCache::Forms    ();
+use PublicCache::Sessions ();
+use PublicCache::Wiki     ();
 
 my $has_form;
 
@@ -36,7 +34,7 @@ sub _unneeded_file {
     return if $cfg->{Sessions}{MapIP2SID} || grep { defined && index( $_, $id ) >= 0 } @ENV{qw(HTTP_COOKIE QUERY_STRING)};
 
     # A page's script that sent this request may keep the token that comes in a header, and will then need the session.
-    return if $has_form || $ENV{HTTP_X_REQUESTED_WITH} || $session->{context}{authenticated} || grep { !/$ROUTINE_KEYS/ } $stored->param;
+    return if $has_form || $ENV{HTTP_X_REQUESTED_WITH} || $session->{context}{authenticated} || grep { PublicCache::Sessions::is_choice($_) } $stored->param;
     return "$cfg->{WorkingDir}/tmp/cgisess_$id" =~ /(.*)/s && $1;
 }
 

@@ -12,7 +12,7 @@ use PublicCache::Wiki     ();
 our $set_cookie;
 
 # The script folder, the cache's root, the installation's id and the folder of the pages, which the installer wrote beside this file.
-my ( $bin, $root, $id, $pages );
+my ( $bin, $root, $id, $pages, $private );
 
 my @FORWARDING = qw(HTTP_X_FORWARDED_FOR HTTP_X_FORWARDED_HOST HTTP_X_FORWARDED_PROTO HTTP_FORWARDED HTTP_X_REAL_IP HTTP_VIA HTTP_X_VARNISH);
 
@@ -29,8 +29,14 @@ sub slurp {
 sub _settings {
     return if $PublicCache::request{settings_read}++;
     ( my $file = __FILE__ ) =~ s/Link[.]pm$/$SETTINGS_FILE/;
-    ( $bin, $root, $id, $pages ) = ( slurp($file) || q{} ) =~ m{^(/[^\r\n]+)\r?\n(/[^\r\n]+)\r?\n\d+\r?\n(\w*)\s*(/[^\r\n]+)?};
+    ( $bin, $root, $id, $pages, $private ) = ( slurp($file) || q{} ) =~ m{^(/[^\r\n]+)\r?\n(/[^\r\n]+)\r?\n\d+\r?\n(\w*)\s*(/[^\r\n]+)?\s*(private)?};
     return;
+}
+
+# True under --signed-in=private.
+sub keeps_members_copies {
+    _settings();
+    return $private;
 }
 
 # Returns the full path of a name in the cache's folder. With --cache-dir, the pages and their trash are elsewhere.
@@ -102,6 +108,12 @@ sub abandon_cache {
     print {*STDERR} 'PublicCachePlugin: a change or a sign-in could not be recorded, ',
       $gone ? 'so the cache was dropped' : "and the cache could not be dropped ($!)", "; run twpc's ./install --check\n";
     return;
+}
+
+sub has_program {
+    my ($name) = @_;
+    _settings();
+    return $bin && -x "$bin/$name";
 }
 
 # Runs one of twpc's programs, and returns its output. It uses bare descriptors, since FastCGI and mod_perl tie STDIN and STDOUT.

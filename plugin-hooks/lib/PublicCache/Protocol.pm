@@ -9,7 +9,7 @@ use Exporter ();
 
 # Go sets these variables for the plugin. The first holds one of the build modes.
 our ( $BUILD_VARIABLE, $GUEST_VARIABLE, $RENDER_VARIABLE ) = qw(TWPC_BUILD TWPC_GUEST TWPC_RENDER);
-our ( $BUILD_PAGE, $BUILD_AREAS, $BUILD_WHOLE ) = qw(page areas whole);
+our ( $BUILD_PAGE, $BUILD_AREAS, $BUILD_WHOLE, $BUILD_OWN ) = qw(page areas whole own);
 
 # Perl sets these variables for Go, or passes them on. gate.pl loads nothing, and so spells the first by itself.
 our ( $SCRIPT_VARIABLE, $OFFER_VARIABLE, $TOKEN_VARIABLE ) = qw(TWPC_SCRIPT TWPC_OFFER TWPC_TOKEN);
@@ -27,8 +27,8 @@ our $TOKEN_QUERY = 'twpc_token=1';
 # each has a part of the value, made of the mark, the installation's id and a token.
 our ( $LIVE_COOKIE, $USER_COOKIE, $PART_MARK, $PART_SEPARATOR ) = qw(twpc_live twpc_user x _);
 
-# These are in the script folder: the reader, the wiki's own view script, its backup, the cleaner, and twpc's settings.
-our ( $VIEW, $WIKI, $BACKUP, $CLEANER, $CONFIG ) = qw(view vief pc-view-backup pccl pc-config);
+# These are in the script folder: the reader, the wiki's own view script, its backup, the cleaner, the gate, and twpc's settings.
+our ( $VIEW, $WIKI, $BACKUP, $CLEANER, $GATE, $CONFIG ) = qw(view vief pc-view-backup pccl pcgt pc-config);
 
 # The installer writes this file beside the modules.
 our $SETTINGS_FILE = 'settings';
@@ -36,6 +36,9 @@ our $SETTINGS_FILE = 'settings';
 # The plugin reads these in the cache's folder, and nothing else there.
 our ( $SIGNED_IN_FOLDER, $COOKIE_PREFIX ) = qw(signed-in cookie-);
 our ( $LAST_WRITE_FILE,  $VALUES_FOLDER ) = qw(cache/_index/last-write cache/_values);
+
+# The plugin leaves its notes of sessions here.
+our $SESSIONS_FOLDER = 'sessions';
 
 # The plugin makes writers' locks, and renames the pages to trash if it cannot report a change.
 our ( $LOCKS, $WRITER_PREFIX, $PAGES, $TRASH_PREFIX ) = qw(locks writer- cache trash-);
@@ -45,7 +48,7 @@ our $NOTIFY_FLAG = 'notify';
 our ( $FACT_TOPIC, $FACT_WEB, $FACT_FILE, $FACT_HIDDEN, $FACT_WRITER ) = qw(topic web file hidden writer);
 our ( $FACT_ENV,   $FACT_FIRE, $FACT_USER, $FACT_VALUE, $FACT_END )    = qw(env fire user value end);
 our ( $ANSWER_COOKIE, $ANSWER_DONE ) = qw(cookie done);
-our ( $STANDING_GUEST, $STANDING_USER, $STANDING_ADMIN ) = qw(guest user admin);
+our ( $STANDING_GUEST, $STANDING_CHOOSER, $STANDING_USER, $STANDING_ADMIN ) = qw(guest chooser user admin);
 
 # A module imports the names that it uses, so that strict catches a misspelt one.
 our @ISA       = ('Exporter');

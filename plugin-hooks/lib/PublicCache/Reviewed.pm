@@ -55,6 +55,8 @@ sub _whole_query {
     return;
 }
 
+sub _request { return PublicCache::Build::fact( visitor => 1 ) }
+
 sub _formula {
     my ($text) = @_;
     return $text =~ /\$(?:TIME|TODAY)\(\s*\)/ ? _clock() : ();
@@ -66,6 +68,7 @@ my %MACROS = (
     ( map { $_ => \&_query } qw(SEARCH QUERY IF DBQUERY DBSTATS DBRECURSE) ),
     ( map { $_ => \&_users } qw(USERINFO USERLIST GROUPS GROUPINFO) ),
     ( map { $_ => \&_whole_query } qw(QUERYSTRING QUERYPARAMS) ),
+    ( map { $_ => \&_request } qw(HTTP HTTPS ENV REMOTE_ADDR REMOTE_PORT REMOTE_USER) ),
     CALCULATE   => \&_formula,
     FLEXWEBLIST => sub { PublicCache::Reads::note('webs') },
 );

@@ -5,8 +5,7 @@ package PublicCache::Stamps;
 use strict;
 use warnings;
 
-use PublicCache::Protocol qw($BUILD_VARIABLE);
-use PublicCache::Wiki     ();
+use PublicCache::Wiki ();
 
 # The wikis call the time stamp t or _t. Under any other name it is known as a long number, or a time of day.
 my $STAMP = qr/(?:^|[&;])_?t=|=\d{8,}(?:[&;]|$)|\d\d(?::|%3A)\d\d/i;
@@ -19,7 +18,7 @@ sub watch {
 # Changes a hash of headers. A build's headers are left alone, since the builder reads them and sends its own.
 sub end_lifetime {
     my ($headers) = @_;
-    return if $ENV{$BUILD_VARIABLE} || ( $ENV{QUERY_STRING} || q{} ) !~ $STAMP;
+    return if PublicCache::Wiki::is_anonymous() || ( $ENV{QUERY_STRING} || q{} ) !~ $STAMP;
 
     # The editor's Last-Modified is only the time of the request, so it cannot show that a copy is current.
     my @given = map { ref() ? @{$_} : $_ || () } delete @{$headers}{ grep { /^(?:cache-control|expires|last-modified)$/i } keys %{$headers} };

@@ -4,11 +4,16 @@ package PublicCache::Wiki;
 use strict;
 use warnings;
 
+use PublicCache::Protocol qw($BUILD_OWN $BUILD_VARIABLE);
+
 # Set by the adapter: 'TWiki' or 'Foswiki', its configuration, and its session.
 our ( $engine, $cfg, $session );
 
 # Set by the adapter of a wiki that holds text as characters: the encoding of its file names.
 our $name_encoding;
+
+# True in a render that is made for nobody in particular.
+sub is_anonymous { return $ENV{$BUILD_VARIABLE} && $ENV{$BUILD_VARIABLE} ne $BUILD_OWN }
 
 # Calls a function of the wiki's official interface.
 sub func {

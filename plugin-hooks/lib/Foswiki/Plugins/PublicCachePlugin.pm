@@ -7,7 +7,6 @@ use warnings;
 use Foswiki::Func             ();
 use PublicCache::Confirmation ();
 use PublicCache::Core         ();
-use PublicCache::Protocol     qw($BUILD_VARIABLE);
 
 our $VERSION           = '5.0';
 our $RELEASE           = '5.0';
@@ -31,7 +30,7 @@ sub earlyInitPlugin {
 }
 
 sub initPlugin {
-    _stand_in_for_session() if $ENV{$BUILD_VARIABLE};
+    _stand_in_for_session() if PublicCache::Wiki::is_anonymous();
     return PublicCache::Core::init();
 }
 
@@ -79,8 +78,18 @@ sub _watch_writes {
     );
 }
 
+# A key is of no use without the cookie that has the session's secret. The wiki sends that only with a whole page, and a stored one comes without it.
+sub _send_secret {
+    my ( $stored, undef, $is_strikeone ) = @_;
+    return if !$stored || !$is_strikeone || !grep { Foswiki::Func::getContext()->{$_} } qw(rest jsonrpc);
+    my $cookie = Foswiki::Validation::getCookie($stored);
+    return if index( PublicCache::Link::cookies(), $cookie->name . q{=} . $cookie->value ) >= 0;
+    return PublicCache::Link::give_cookie( $cookie->as_string );
+}
+
 sub _watch_tokens {
     PublicCache::Wiki::load('Foswiki::Validation');
+    PublicCache::Wiki::before( 'Foswiki::Validation', generateValidationKey => \&_send_secret );
     return PublicCache::Wiki::before(
         'Foswiki::Validation',
         isValidNonce => sub {
@@ -94,6 +103,8 @@ sub _watch_build {
     $PublicCache::Forms::add_field = \&_add_key_field if $Foswiki::cfg{Validation}{Method} ne 'none';
 
     PublicCache::Wiki::before( 'Foswiki', writeCompletePage => \&_add_strikeone );
+    PublicCache::Own::watch_tokens( 'Foswiki::Validation', 'generateValidationKey' );
+    PublicCache::Wiki::around( 'Foswiki::Users', getCGISession => sub { my $original = shift; $PublicCache::Forms::leaves_blanks ? undef : $original->(@_) } );
 
     my $plugins = $Foswiki::cfg{Plugins};
     PublicCache::Steady::ids( 'Foswiki::Render::Zones',                  'addToZone' );

@@ -7,7 +7,6 @@ use warnings;
 use TWiki::Func               ();
 use PublicCache::Confirmation ();
 use PublicCache::Core         ();
-use PublicCache::Protocol     qw($BUILD_VARIABLE);
 
 our $VERSION           = '5.0';
 our $RELEASE           = '5.0';
@@ -19,7 +18,7 @@ sub earlyInitPlugin {
       ( 'TWiki', \%TWiki::cfg, $TWiki::Plugins::SESSION );
     $PublicCache::Link::set_cookie = \&_set_cookie;
     PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, watch_build => \&_watch_build );
-    $PublicCache::Wiki::session->{SESSION_TAGS}{SESSIONID} = q{} if $ENV{$BUILD_VARIABLE};
+    $PublicCache::Wiki::session->{SESSION_TAGS}{SESSIONID} = q{} if PublicCache::Wiki::is_anonymous();
     return;
 }
 
@@ -81,8 +80,10 @@ sub _watch_tokens {
 
 sub _watch_build {
     $PublicCache::Forms::add_field = sub { $_[0] . _token_field( $_[1] ) } if $TWiki::cfg{CryptToken}{Enable};
-    PublicCache::Wiki::wrap( 'TWiki::LoginManager', addCryptTokeninForm => sub { return sub { $_[1] } } );
-    PublicCache::Wiki::wrap( 'TWiki::LoginManager', createCryptToken    => sub { return sub { $PublicCache::Tokens::BLANK } } );
+    my $manager = 'TWiki::LoginManager';
+    PublicCache::Own::watch_tokens( $manager, 'createCryptToken' );
+    PublicCache::Wiki::around( $manager, addCryptTokeninForm => sub { my $original = shift; $PublicCache::Forms::leaves_blanks ? $_[1] : $original->(@_) } );
+    PublicCache::Wiki::around( $manager, createCryptToken => sub { my $original = shift; $PublicCache::Forms::leaves_blanks ? $PublicCache::Tokens::BLANK : $original->(@_) } );
     PublicCache::Wiki::before( 'TWiki', expandAllTags => sub { PublicCache::Areas::take_out( @_[ 1, 3, 2 ] ) } );
 
     my %reads = (

@@ -38,6 +38,7 @@ sub new {
     $_->() for map { $_->{module}->can('earlyInitPlugin') || () } @{ $this->{plugins} };
     $this->{prefs} = {
         map { %{ $this->settings( @{$_} ) } } [qw(TWiki TWikiPreferences)], [qw(Main TWikiPreferences)],
+        $this->{context}{authenticated} ? [ Main => $this->{user} ] : (),
         [ $this->{webName}, 'WebPreferences' ], [ @{$this}{qw(webName topicName)} ]
     };
     $_->registerHandlers for @{ $this->{plugins} };

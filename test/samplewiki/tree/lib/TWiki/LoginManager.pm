@@ -8,10 +8,9 @@ sub new {
     my ( $class, $wiki, $login ) = @_;
     my $this = bless { wiki => $wiki }, $class;
     if ( !$wiki->{context}{command_line} ) {
-        my ($id) = ( $ENV{HTTP_COOKIE} || q{} ) =~ /TWIKISID=([0-9a-f]{32})/;
-        $id ||= join q{}, map { sprintf '%08x', rand 2**32 } 1 .. 4;
-        $this->{_cgisession} = bless { id => $id, file => "$TWiki::cfg{WorkingDir}/tmp/cgisess_$id" }, 'TWiki::LoginManager::Session';
-        $login = $ENV{AUTH_TYPE} && $ENV{REMOTE_USER} || TWiki::Func::readFile( $this->{_cgisession}{file} ) if !$wiki->{query}{logout};
+        my $session = $this->{_cgisession} = TWiki::LoginManager::Session->load( ( $ENV{HTTP_COOKIE} || q{} ) =~ /TWIKISID=([0-9a-f]{32})/ );
+        my $id      = $session->id;
+        $login = $ENV{AUTH_TYPE} && $ENV{REMOTE_USER} || $session->dataref->{AUTHUSER} if !$wiki->{query}{logout};
         $wiki->{SESSION_TAGS}{SESSIONID} = $id;
         $wiki->{response}->pushHeader( 'Set-Cookie', "TWIKISID=$id; path=/" );
     }
@@ -23,8 +22,15 @@ sub userLoggedIn {
     my ( $this, $login ) = @_;
     $this->{wiki}{user} = $login || 'TWikiGuest';
     $this->{wiki}{context}{authenticated} = $login ? 1 : 0;
-    TWiki::Store::write_file( $this->{_cgisession}{file}, $login || q{} ) if $this->{_cgisession};
-    return;
+    return $this->setSessionValue( AUTHUSER => $login );
+}
+
+sub setSessionValue {
+    my ( $this, $name, $value ) = @_;
+    my $session = $this->{_cgisession} or return;
+    $session->dataref->{$name} = $value;
+    delete $session->dataref->{$name} if !$value;
+    return TWiki::Store::write_file( $session->{file}, join q{}, map { "$_ $session->{values}{$_}\n" } sort $session->param );
 }
 
 sub createCryptToken {
@@ -41,8 +47,25 @@ sub addCryptTokeninForm {
 
 package TWiki::LoginManager::Session;    ## no critic (ProhibitMultiplePackages)
 
-sub id     { return shift->{id} }
-sub param  { return }
+# A session's file has a line for each value. It is written anew by each request, as a real one is.
+sub load {
+    my ( $class, $id ) = @_;
+    my $file = "$TWiki::cfg{WorkingDir}/tmp/cgisess_";
+    my $values = $class->thaw( $id ? TWiki::Func::readFile("$file$id") : q{} );
+    my $limit  = $TWiki::cfg{Sessions}{ExpireAfter};
+    if ( !%{$values} || $limit && time - ( stat "$file$id" )[9] >= $limit || $TWiki::cfg{Sessions}{UseIPMatching} && $values->{_SESSION_REMOTE_ADDR} ne $ENV{REMOTE_ADDR} ) {
+        $id     = join q{}, map { sprintf '%08x', rand 2**32 } 1 .. 4 if !$id || %{$values};
+        $values = { _SESSION_ID => $id, _SESSION_REMOTE_ADDR => $ENV{REMOTE_ADDR} };
+    }
+    $values->{SESSION_REQUEST_NUMBER}++;
+    return bless { id => $id, file => "$file$id", values => $values }, $class;
+}
+
+sub thaw        { return { $_[1] =~ /^(\w+) (.*)/mg } }
+sub _serializer { return __PACKAGE__ }
+sub dataref     { return shift->{values} }
+sub id          { return shift->{id} }
+sub param       { return keys %{ shift->{values} } }
 sub delete { return unlink shift->{file} }    ## no critic (ProhibitBuiltinHomonyms)
 sub flush  { return }
 

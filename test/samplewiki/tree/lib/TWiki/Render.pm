@@ -17,6 +17,13 @@ my %MACROS = (
     WEBLIST    => sub { join q{ }, map { "[[$_.WebHome][$_]]" } $_[0]{store}->getListOfWebs },
     TOPICLIST  => sub { join "\n", map { "   * [[$_]]" } $_[0]{store}->getTopicNames( $_[3] ) },
     LANGUAGE   => sub { $TWiki::cfg{UserInterfaceInternationalisation} && ( $ENV{HTTP_ACCEPT_LANGUAGE} || q{} ) =~ /^([a-z]+)/ ? $1 : 'en' },
+    HTTP       => sub { escape( $ENV{ 'HTTP_' . uc $_[1]{_DEFAULT} } || q{} ) },
+    SESSION_VARIABLE => sub {
+        my ( $manager, $name, $value ) = ( $_[0]{users}{loginManager}, @{ $_[1] }{qw(_DEFAULT set)} );
+        return escape( $manager->{_cgisession} && $manager->{_cgisession}->dataref->{$name} || q{} ) if !defined $value;
+        $manager->setSessionValue( $name, $value );
+        return q{};
+    },
     INCLUDE    => \&_include,
     SEARCH     => \&_search,
     COMMENT    => sub {

@@ -9,7 +9,7 @@ use TWiki                ();
 use TWiki::Engine        ();
 use TWiki::OopsException ();
 
-my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \&_save, login => \&_login, viewfile => \&_viewfile );
+my %ACTIONS = ( view => \&_view, viewauth => \&_view, edit => \&_edit, save => \&_save, login => \&_login, viewfile => \&_viewfile, rdiff => \&_rdiff );
 
 # A real wiki spends about half a second on loading itself.
 1 while (times)[0] + (times)[1] < ( $TWiki::cfg{Sample}{BusySeconds} || 0 );
@@ -75,6 +75,14 @@ sub _log {
     my $user = $wiki->{context}{authenticated} ? $wiki->{user} : 'guest';
     print {$log} POSIX::strftime( '| %Y-%m-%d - %H:%M', localtime ), " | $user | view | $name |  | $ENV{REMOTE_ADDR} |\n";
     return close $log;
+}
+
+# There are no revisions, so the whole text is new.
+sub _rdiff {
+    my ( $wiki, $web, $topic ) = @_;
+    my $raw = $wiki->{store}->readTopicRaw( undef, $web, $topic );
+    return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic, $raw );
+    return page( $wiki, undef, '<ins>' . TWiki::Render::escape($raw) . '</ins>' );
 }
 
 sub _edit {
