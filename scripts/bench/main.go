@@ -23,7 +23,7 @@ type section struct {
 var sections = []section{
 	{"process", (*bench).process}, {"misses", (*bench).misses}, {"warm", (*bench).warm}, {"throughput", (*bench).throughput}, {"crowd", (*bench).crowd},
 	{"popular", (*bench).popular}, {"idle", (*bench).idle}, {"crawl", (*bench).crawl}, {"refusals", (*bench).refusals}, {"edges", (*bench).edges},
-	{"plugin", (*bench).plugin}, {"stock", (*bench).stock}, {"scale", (*bench).scale},
+	{"members", (*bench).members}, {"plugin", (*bench).plugin}, {"stock", (*bench).stock}, {"scale", (*bench).scale},
 	{"full", (*bench).full}, {"space", (*bench).space}, {"drops", (*bench).drops}, {"cleaner", (*bench).idleCleaner},
 }
 

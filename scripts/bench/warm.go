@@ -78,7 +78,14 @@ func (b *bench) warm() {
 }
 
 func atMost(measure string, a, b, target float64) {
-	row(measure, fmt.Sprintf("at most %gx", target), a/b <= target, "%.2fx (%.0f ms, %.0f ms)", a/b, a, b)
+	row(measure, fmt.Sprintf("at most %gx", target), a/b <= target, "%.2fx (%s, %s)", a/b, milliseconds(a), milliseconds(b))
+}
+
+func milliseconds(ms float64) string {
+	if ms < 100 {
+		return fmt.Sprintf("%.3g ms", ms)
+	}
+	return fmt.Sprintf("%.0f ms", ms)
 }
 
 // residentKB adds up the proportional sizes of the site's workers.

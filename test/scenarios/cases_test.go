@@ -10,7 +10,7 @@ import (
 
 // caseOptions are the options that the table of cases assumes.
 func caseOptions(more ...string) []string {
-	return append(more, "--ignore-params="+cases.IgnoreParams, "--cache-params="+cases.CacheParams)
+	return append(more, "--ignore-params="+cases.IgnoreParams, "--cache-params="+cases.CacheParams, "--vary-cookie="+cases.VaryCookies)
 }
 
 // sendCases makes a request for each row that a client can send, and passes the reply to check.
@@ -71,20 +71,28 @@ func TestTheVCLAgreesWithTheTable(t *testing.T) {
 func TestAcceleratorRulesAgreeWithTheTable(t *testing.T) {
 	t.Parallel()
 	sampleOnly(t)
-	w := start(t, setup{install: caseOptions(), serving: site.Serving{Rules: "accelerator", Extra: `ScriptAlias /bin/view "{root}/bin/vief"`}})
-	w.warm(page)
-	w.sendCases(func(c cases.Case, r reply) {
-		if c.Script != "view" {
-			if strings.HasPrefix(r.Cache, "hit") {
-				t.Errorf("%s: another script got a stored page", c.Name)
-			}
-			return
-		}
-		isGuestsView := !c.Is("writes") && !c.Is("identity") && c.Value("live") == "" && !c.IsStricter("accelerator")
-		// Only twpc can refresh a page or store a variant, so it gets those requests from everyone.
-		want := isGuestsView || c.Is("listed") || c.Value("refresh") != ""
-		if reached := r.Cache != ""; reached != want || r.Code >= 500 {
-			t.Errorf("%s: it reached twpc: %t, want %t (status %d, %q)", c.Name, reached, want, r.Code, r.Cache)
-		}
-	})
+	for _, members := range []string{"--signed-in=live", private} {
+		t.Run(members, func(t *testing.T) {
+			t.Parallel()
+			slowVariantUnless(t, members, "--signed-in=live")
+			w := start(t, setup{install: caseOptions(members), serving: site.Serving{Rules: "accelerator", Extra: `ScriptAlias /bin/view "{root}/bin/vief"`}})
+			w.warm(page)
+			w.sendCases(func(c cases.Case, r reply) {
+				if c.Script != "view" {
+					if strings.HasPrefix(r.Cache, "hit") {
+						t.Errorf("%s: another script got a stored page", c.Name)
+					}
+					return
+				}
+				isGuestsView := !c.Is("writes") && !c.Is("identity") && c.Value("live") == "" && !c.IsStricter("accelerator")
+				// The wiki itself checks X-Authorization, so no copy can answer that.
+				mayHaveCopy := c.Value("user") == "chooser" || members == private && c.Is("identity") && !strings.Contains(c.Name, "X-Authorization")
+				// Only twpc can refresh a page or store a variant, so it gets those requests from everyone.
+				want := isGuestsView || mayHaveCopy || c.Is("listed") || c.Value("refresh") != ""
+				if reached := r.Cache != ""; reached != want || r.Code >= 500 {
+					t.Errorf("%s: it reached twpc: %t, want %t (status %d, %q)", c.Name, reached, want, r.Code, r.Cache)
+				}
+			})
+		})
+	}
 }

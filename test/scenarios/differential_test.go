@@ -37,10 +37,22 @@ var (
 // Those are sorted, since the wikis emit scripts and attributes in the order of Perl's hashes.
 func normalised(body string) []string {
 	body = volatile.ReplaceAllString(body, "")
-	markup := strings.FieldsFunc(body, func(r rune) bool { return r <= ' ' || strings.ContainsRune("<>,;?{}", r) })
+	markup := strings.FieldsFunc(body, func(r rune) bool { return r <= ' ' || strings.ContainsRune(`<>,;?{}"'`, r) })
 	slices.Sort(markup)
 	return append(strings.Fields(tag.ReplaceAllString(unseen.ReplaceAllString(body, " "), " ")), markup...)
 }
+
+// surplus returns the words that a has more often than b.
+func surplus(a, b []string) []string {
+	left := map[string]int{}
+	for _, word := range b {
+		left[word]++
+	}
+	return slices.DeleteFunc(slices.Clone(a), func(word string) bool { left[word]--; return left[word] >= 0 })
+}
+
+// fixedDate begins a topic. Without it, the wikis date a topic by the moment at which they read it.
+const fixedDate = `%META:TOPICINFO{author="TestUser" date="1500000000" format="1.1" version="1"}%` + "\n"
 
 func TestTheComparisonSeesOrder(t *testing.T) {
 	if slices.Equal(normalised("<li>a</li><li>b</li>"), normalised("<li>b</li><li>a</li>")) {
@@ -81,8 +93,7 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 	}
 	exists, all := map[string]bool{}, topics{}
 	for _, name := range names[:9] {
-		// Without this line, the wikis date a topic by the moment at which they read it.
-		exists[name], all[name] = true, `%META:TOPICINFO{author="TestUser" date="1500000000" format="1.1" version="1"}%`+"\n"+text()
+		exists[name], all[name] = true, fixedDate+text()
 	}
 	w := start(t, setup{topics: all})
 	attached := map[string]bool{}
@@ -155,10 +166,7 @@ func TestCachedPagesMatchFreshRenders(t *testing.T) {
 				continue
 			}
 			if got, want := normalised(cached.Body), normalised(fresh(name)); !slices.Equal(got, want) {
-				only := func(a, b []string) []string {
-					return slices.DeleteFunc(slices.Clone(a), func(word string) bool { return slices.Contains(b, word) })
-				}
-				t.Fatalf("seed %d: %s is stale after %s\ncached only: %q\nfresh only: %q", seed, name, history, only(got, want), only(want, got))
+				t.Fatalf("seed %d: %s is stale after %s\ncached only: %q\nfresh only: %q", seed, name, history, surplus(got, want), surplus(want, got))
 			}
 			compared++
 		}

@@ -8,7 +8,8 @@ import (
 	"twpc/test/site"
 )
 
-// startBy gives a wiki that is served "bare" (without twpc), by "direct" hits, "varnish", "fastcgi" or "mod_perl", or else by the reader.
+// startBy gives a wiki that is served "bare" (without twpc), by "direct" hits, "varnish", "fastcgi",
+// "nginx and fastcgi" (with no rules) or "mod_perl", or else by the reader.
 func startBy(t *testing.T, way string, o setup) *wiki {
 	t.Helper()
 	o.server, o.notInstalled = "none", way == "bare" || way == "varnish" || way == "mod_perl"
@@ -32,6 +33,21 @@ func startBy(t *testing.T, way string, o setup) *wiki {
 		}
 		o.serving.Extra = accelerator + "Alias /bin \"{root}/bin/foswiki.fcgi\"\n"
 		o.serving.Rules = "accelerator"
+	case "nginx and fastcgi":
+		if !site.Exists(w.Path("bin/foswiki.fcgi")) {
+			t.Skip("this wiki has no FastCGI engine")
+		}
+		engine, err := w.FoswikiFastCGI()
+		w.must(err)
+		w.serve("nginx", site.Serving{Extra: `location ~ ^/bin/ {
+  fastcgi_pass unix:` + engine.Address + `;
+  fastcgi_split_path_info ^(/bin/\w+)(.*);
+  include /etc/nginx/fastcgi_params;
+  fastcgi_param PATH_INFO $fastcgi_path_info;
+  fastcgi_param HTTP_HOST $http_host;
+}
+location ~ ^/(Lab/.*)$ { rewrite ^/(.*)$ /bin/view/$1; }`})
+		return w
 	case "mod_perl":
 		if !site.Exists("/usr/lib/apache2/modules/mod_perl.so") {
 			w.must(fmt.Errorf("%w: libapache2-mod-perl2", site.ErrMissing))

@@ -47,6 +47,7 @@ type setup struct {
 	topics   topics
 	settings []string
 	install  []string
+	users    []string
 	// server is Apache unless it is given; "none" starts none.
 	server       string
 	serving      site.Serving
@@ -85,7 +86,7 @@ func start(t *testing.T, o setup) *wiki {
 	if o.plainHeaders && hasPlugin("SecurityHeaders") {
 		o.settings = append([]string{"$cfg{Plugins}{SecurityHeadersPlugin}{Enabled} = 0;"}, o.settings...)
 	}
-	s, err := site.New(programs, site.Options{Wiki: realWiki, Folder: o.folder, Settings: o.settings, Topics: all, Suffix: o.suffix})
+	s, err := site.New(programs, site.Options{Wiki: realWiki, Folder: o.folder, Settings: o.settings, Topics: all, Suffix: o.suffix, Users: o.users})
 	t.Cleanup(s.Close)
 	w := &wiki{Site: s, t: t}
 	w.must(err)

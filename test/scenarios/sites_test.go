@@ -126,24 +126,11 @@ func (w *wiki) editCycleOnce() {
 // Foswiki's Docker image has nothing that could run a CGI program.
 func TestNginxInFrontOfFoswikisFastCGI(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{server: "none"})
-	if !site.Exists(w.Path("bin/foswiki.fcgi")) {
-		t.Skip("needs a real Foswiki")
-	}
-	engine, err := w.FoswikiFastCGI()
-	w.must(err)
-	w.serve("nginx", site.Serving{Extra: `location ~ ^/bin/ {
-  fastcgi_pass unix:` + engine.Address + `;
-  fastcgi_split_path_info ^(/bin/\w+)(.*);
-  include /etc/nginx/fastcgi_params;
-  fastcgi_param PATH_INFO $fastcgi_path_info;
-  fastcgi_param HTTP_HOST $http_host;
-}
-location ~ ^/(Lab/.*)$ { rewrite ^/(.*)$ /bin/view/$1; }`})
+	w := startBy(t, "nginx and fastcgi", setup{})
 	w.install("--check")
 	w.warmAny(page)
 	w.get(page, gzipOK).is("hit").has("first text")
-	w.get(page + "?raw=on").code(200).is("")
+	w.get(page + "?raw=on").code(200).is("|fwd=bypass; detail=parameters")
 	w.install("-u", "--configure-server")
 	w.warmAny(page)
 	w.get(page).is("hit; detail=direct")
@@ -151,7 +138,7 @@ location ~ ^/(Lab/.*)$ { rewrite ^/(.*)$ /bin/view/$1; }`})
 	editor := w.Visitor("127.0.0.3")
 	w.must(editor.Save(page, "second text"))
 	w.as(editor, page).is("").has("second text")
-	w.as(w.Visitor("127.0.0.3"), page).is("").has("second text")
+	w.as(w.Visitor("127.0.0.3"), page).is("|fwd=bypass; detail=changer").has("second text")
 	w.get(page).hit().has("first text")
 	w.save(page, "second text"+protection)
 	w.get(page).lacks("first text", "second text")

@@ -47,6 +47,8 @@ type Options struct {
 	// Topics are by "Web/Topic". A web is made for each.
 	Topics map[string]string
 	Suffix string
+	// Users have accounts too, besides User and Admin.
+	Users []string
 }
 
 // Site is a scratch wiki.
@@ -91,7 +93,7 @@ func New(programs string, o Options) (s *Site, err error) {
 	if err != nil {
 		return s, err
 	}
-	err = errors.Join(s.addSuffix(), s.addAccounts(), s.configure(o.Settings), s.Put("working/probe/renders", ""),
+	err = errors.Join(s.addSuffix(), s.addAccounts(o.Users), s.configure(o.Settings), s.Put("working/probe/renders", ""),
 		s.Put("lib/"+s.Engine+"/Plugins/TwpcProbePlugin.pm", strings.ReplaceAll(probePlugin, "ENGINE", s.Engine)),
 		os.WriteFile(filepath.Join(s.Dir, "write.pl"), []byte(writeScript), 0o644))
 	for page, text := range o.Topics {
@@ -185,14 +187,14 @@ func (s *Site) addSuffix() (err error) {
 	return err
 }
 
-func (s *Site) addAccounts() error {
+func (s *Site) addAccounts(others []string) error {
 	users, admins := "Main/TWikiUsers", "Main/TWikiAdminGroup"
 	if s.Engine == "Foswiki" {
 		users, admins = "Main/WikiUsers", "Main/AdminGroup"
 	}
 	var passwords, list string
 	var err error
-	for _, name := range []string{Admin, User} {
+	for _, name := range append([]string{Admin, User}, others...) {
 		passwords += name + ":" + cryptedPassword + ":" + name + "@example.org\n"
 		list += "   * " + name + " - " + name + " - 01 Jan 2020\n"
 		err = errors.Join(err, s.PutTopic("Main/"+name, "An account for tests."))
