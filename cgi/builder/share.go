@@ -35,6 +35,8 @@ func (v *visit) fillAreas(o outcome) outcome {
 	result, _ := v.collapse(v.backend.Pages.LockPath(v.target.Key)+areasFlight, limit, func(wiki backend.Backend) backend.SharedRender {
 		return wiki.FillAreas(v.target, &o.Found)
 	})
+	// Such a page has no validators.
+	v.request.IfNoneMatch = ""
 	return v.useShared(result, outcome{source: o.source, reason: render.DirtyAreas}, result.Failure)
 }
 

@@ -30,7 +30,7 @@ func TestACrowdOnOneURLSharesARender(t *testing.T) {
 			own++
 			continue
 		}
-		r.is("fwd=miss(; collapsed)?; detail=parameters").lacks("mine").header("Set-Cookie", "").header("Cache-Control", "private, no-cache")
+		r.is("fwd=miss; (collapsed|stored); detail=parameters").lacks("mine").header("Set-Cookie", "").header("Cache-Control", "private, no-cache")
 	}
 	if w.wantRenders(page, before+2); own != 1 {
 		t.Errorf("%d had the wiki's own reply", own)

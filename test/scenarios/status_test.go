@@ -46,7 +46,7 @@ func TestTheAdminPageSaysWhetherItIsWorking(t *testing.T) {
 	w.get(page + "?x=1")
 	editor := w.Visitor("127.0.0.3")
 	w.must(errors.Join(editor.Save(page, "second text"), editor.Save(page, "third text"), editor.Save("Lab/Other", "more text")))
-	shown := w.admin("").has("The cache is working.", "With parameters it is not stored", "had not been built yet", `href="/bin/view/"`).Body
+	shown := w.admin("").has("The cache is working.", "is stored once guests have asked for it twice", "had not been built yet", `href="/bin/view/"`).Body
 	for table, rows := range map[string]int{"pending": 2, "changers": 1} {
 		if _, rest, _ := strings.Cut(shown, `<table id="`+table); strings.Count(strings.Split(rest, "</table>")[0], "<tr><td>") != rows {
 			t.Errorf("%s has not %d rows: %.500s", table, rows, rest)

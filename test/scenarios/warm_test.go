@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -63,8 +64,8 @@ func TestWorkersKeepVisitorsApart(t *testing.T) {
 	w.awaitWorkers()
 	w.rebuilt(page).has("nice=5", "taint="+processLine.FindStringSubmatch(cold.Body)[2])
 	seen := map[string]bool{}
-	for range 3 {
-		for _, r := range []reply{w.rebuilt("Lab/Other"), w.as(user, page).has(site.User, "nice=0"), w.get(page + "?x=1").has("nice=5").lacks(site.User)} {
+	for i := range 3 {
+		for _, r := range []reply{w.rebuilt("Lab/Other"), w.as(user, page).has(site.User, "nice=0"), w.get(page + "?x=" + strconv.Itoa(i)).has("nice=5").lacks(site.User)} {
 			pid, random := r.ranIn()
 			if seen[pid] || seen[random] {
 				t.Fatalf("the process %s, or its random number %s, has served another", pid, random)
