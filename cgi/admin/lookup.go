@@ -28,12 +28,16 @@ func (c *call) lookUp(name string) *lookup {
 		_, path, _ = strings.Cut(rest, "/")
 		path, _ = url.PathUnescape("/" + path)
 	}
+	if rest, isScript := strings.CutPrefix(path, c.store.ScriptURL+"/"); isScript && c.store.ScriptURL != "" {
+		// Another script's address names a topic too.
+		_, path, _ = strings.Cut(rest, "/")
+	}
 	path = strings.TrimPrefix(strings.TrimPrefix(path, c.store.Script(layout.View)), c.store.ViewURL)
 	page, ok := c.store.Topics.Resolve("/" + strings.TrimPrefix(path, "/"))
 	if !ok {
 		return &lookup{Page: name, Answer: render.UnusualPath.Explain()}
 	}
-	l := &lookup{Page: c.name(page), Answer: "Nobody has asked for it since it was last dropped. It is built on its next view."}
+	l := &lookup{Page: c.name(page), Answer: "No guest has asked for it since it was last dropped. It is built when one does, unless guests may not see it."}
 	if !c.store.Topics.HasTopic(page) {
 		l.Answer = render.MissingTopic.Explain()
 	} else if c.store.Topics.Matches(page, c.store.Exclude) {
@@ -49,6 +53,9 @@ func (c *call) lookUp(name string) *lookup {
 	}
 	if query != "" {
 		l.Answer += " " + render.Parameters.Explain()
+	}
+	if c.store.SignedInPrivate {
+		l.Answer += " This is the guests' page. A member's Cache-Status header says whether they have a copy of their own, or why not."
 	}
 	for _, dependency := range c.store.Pages.Dependencies(page) {
 		l.Dependencies = append(l.Dependencies, c.store.Topics.ToURL(dependency))

@@ -78,6 +78,8 @@ func (v *visit) share(o outcome) outcome {
 	switch o.source = unstored; {
 	case waited:
 		o.source = collapsed
+	case result.ShowsRequest:
+		return toWiki(render.ShowsRequest)
 	case result.Stored:
 		o.source = stored
 		wiki.Mark(stays)

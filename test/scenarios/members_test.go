@@ -1,10 +1,13 @@
 package scenarios
 
 import (
+	"crypto/md5"
+	"fmt"
 	"net/http/cookiejar"
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -151,5 +154,28 @@ func TestAccountsAndPreferencesActOnCopiesAtOnce(t *testing.T) {
 		change()
 		w.as(user, page)
 		w.wantRenders(page, before+1)
+	}
+}
+
+func TestARequestThatOverlapsATokensDoesNotLoseIt(t *testing.T) {
+	t.Parallel()
+	if realWiki == "" {
+		t.Skip("the sample wiki keeps no tokens")
+	}
+	w := start(t, setup{})
+	user := w.member(site.User, "127.0.0.3")
+	w.hold()
+	slow := w.sendAs(user, 1, same(page+"?probe=hold"))
+	w.awaitHeld(1)
+	form := w.do(user, "POST", w.View(page)+"?twpc_token=1", "").code(200)
+	w.release()
+	slow.wait()
+	// Foswiki keeps a sum of the key and its secret, and TWiki the token itself.
+	token := regexp.MustCompile(`value=['"][?]?([0-9a-f]{32})`).FindStringSubmatch(form.Body)[1]
+	if w.Engine == "Foswiki" {
+		token = fmt.Sprintf("%x", md5.Sum([]byte(token+user.Cookie("FOSWIKISTRIKEONE"))))
+	}
+	if session, err := os.ReadFile(w.sessionFile(user)); !strings.Contains(string(session), token) {
+		t.Errorf("the session has lost the token: %v", err)
 	}
 }

@@ -3,11 +3,15 @@ package scenarios
 import (
 	"net/http/cookiejar"
 	"testing"
+
+	"twpc/test/site"
 )
 
 const (
 	storedReply = "fwd=miss; stored; detail=parameters"
 	keptReply   = "hit; detail=parameters"
+	// neverStored is a parameter that could name a session.
+	neverStored = "xsid=1"
 	guestsDiffs = "$cfg{FeatureAccess}{AllowHistory} = 'all'; $cfg{FeatureAccess}{AllowRaw} = 'all';"
 )
 
@@ -52,6 +56,16 @@ func TestAURLThatActsIsNeverAnsweredFromTheStore(t *testing.T) {
 		w.get(name + "?x=1").live(reason)
 	}
 	w.wantRenders("Lab/Counter", 3)
+	for range 3 {
+		w.get("Lab/Agent?x=2", "Accept: mine").has("agent mine")
+	}
+
+	w.save("Lab/WebPreferences", "   * Set ALLOWWEBVIEW = "+site.User+"\n")
+	for range 3 {
+		w.get(page + "?x=1").lacks("first text")
+	}
+	w.save("Lab/WebPreferences", "open")
+	w.get(page + "?x=1").is(storedReply)
 }
 
 func TestAGuestsChoiceIsHonoured(t *testing.T) {

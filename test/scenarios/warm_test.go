@@ -37,7 +37,7 @@ func (r reply) ranIn() (pid, random string) {
 func (w *wiki) awaitWorkers() {
 	w.t.Helper()
 	w.await("the resident Perl listens", func() bool {
-		w.get("Lab/Attic?x=1")
+		w.get("Lab/Attic?" + neverStored)
 		sockets, _ := filepath.Glob(w.cache("warm/*/pool-????????????-0"))
 		return len(sockets) > 0
 	})
@@ -154,7 +154,7 @@ func TestAResidentPerlServesOnlyItsOwnSandbox(t *testing.T) {
 	w := start(t, setup{server: "none", topics: topics{page: `%PROBE{"mounts"}% made %PROBE{"warmth"}%`}})
 	mounts := regexp.MustCompile(`mounts=\d+`)
 	view := func(ownMounts bool) string {
-		command := w.CGI("view", "/"+page, "SERVER_SOFTWARE=test", "QUERY_STRING=x=1")
+		command := w.CGI("view", "/"+page, "SERVER_SOFTWARE=test", "QUERY_STRING="+neverStored)
 		if ownMounts {
 			command.SysProcAttr.Cloneflags = syscall.CLONE_NEWNS
 		}

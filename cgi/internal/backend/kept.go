@@ -89,6 +89,10 @@ func (b Backend) keep(key string, r recording, expiry verdict.Expiry, gzipped *e
 		kept.Expires = kept.Built + life
 	}
 	dependencies, files := []string{wiki.Topic + r.page, wiki.Page + r.page}, r.files
+	if against == render.Redirect || against == render.NotAView {
+		// The wiki may have refused before the plugin could report what it had read.
+		dependencies = append(dependencies, wiki.Webs, wiki.Groups)
+	}
 	// A render that writes would void its own refusal.
 	if against != render.Writes {
 		dependencies, files = append(dependencies, r.Dependencies()...), append(files, r.Files()...)

@@ -22,6 +22,8 @@ type SharedRender struct {
 	Failure render.Reason
 	// Stored says that the reply was kept for later requests too.
 	Stored bool `json:"-"`
+	// ShowsRequest says that whoever caused the render is better served by the wiki's own reply.
+	ShowsRequest bool `json:"-"`
 	// Lengths are those of the encoded entries, which follow in the order of sharedCodings.
 	Lengths []int
 	entries map[string]*entry.Entry
@@ -51,6 +53,7 @@ func (b Backend) RenderWhole(t *Target, keeps bool) (s SharedRender) {
 	if s.Failure == "" || s.Failure == render.Writes {
 		s.entries = b.entries(r.Verdict)
 	}
+	s.ShowsRequest = keeps && against == render.ShowsRequest
 	s.Stored = keeps && b.keep(t.ReplyKey(), r, expiry, s.entries[layout.Gzip], against)
 	return s
 }

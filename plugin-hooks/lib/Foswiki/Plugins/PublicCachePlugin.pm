@@ -7,6 +7,7 @@ use warnings;
 use Foswiki::Func             ();
 use PublicCache::Confirmation ();
 use PublicCache::Core         ();
+use PublicCache::Keys         ();
 
 our $VERSION           = '5.0';
 our $RELEASE           = '5.0';
@@ -22,6 +23,7 @@ sub earlyInitPlugin {
     $PublicCache::Wiki::name_encoding = $Foswiki::cfg{Store}{Encoding} || 'utf-8' if $Foswiki::UNICODE;
     $PublicCache::Link::set_cookie    = sub { $PublicCache::Wiki::session->{response}->pushHeader( 'Set-Cookie', shift ) };
     PublicCache::Core::begin( watch_writes => \&_watch_writes, watch_tokens => \&_watch_tokens, watch_build => \&_watch_build );
+    PublicCache::Wiki::guarded( \&PublicCache::Keys::begin );
     if ( ref($Foswiki::engine) =~ /FastCGI/ && !$INC{'PublicCache/Accelerated.pm'} ) {
         require PublicCache::Accelerated;
         PublicCache::Accelerated::watch();
@@ -89,6 +91,7 @@ sub _send_secret {
 
 sub _watch_tokens {
     PublicCache::Wiki::load('Foswiki::Validation');
+    PublicCache::Wiki::before( 'Foswiki::LoginManager', complete => sub { my ($manager) = @_; PublicCache::Wiki::guarded( sub { PublicCache::Keys::merge($manager) } ) } );
     PublicCache::Wiki::before( 'Foswiki::Validation', generateValidationKey => \&_send_secret );
     return PublicCache::Wiki::before(
         'Foswiki::Validation',
