@@ -56,7 +56,9 @@ type Wiki struct {
 	Hosts     []string `key:"hosts"`
 	ScriptURL string   `key:"script-url"`
 	ViewURL   string   `key:"view-url"` // differs from ScriptURL/view under short URLs
-	Charset   string   `key:"charset"`  // the character set of pages
+	// PubURL is the URL path of Pub. It is empty if another host serves those files.
+	PubURL  string `key:"pub-url" omit:"empty"`
+	Charset string `key:"charset"` // the character set of pages
 	// NameCharset is the character set of topics' file names, which the cache's file names use too.
 	NameCharset string   `key:"name-charset"`
 	Languages   []string `key:"languages"`

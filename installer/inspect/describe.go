@@ -58,9 +58,24 @@ func describe(bin string, f map[string]string, extraHosts []string) (*Site, erro
 		s.ViewURL = strings.TrimSuffix(short, "/")
 	}
 	err := s.findHosts(f["DefaultUrlHost"], append(wiki.SplitList(f["PermittedRedirectHostUrls"]), extraHosts...))
+	s.findPubURL(f["PubUrlPath"])
 	s.findHomePage(page(f["siteDefault"]), strings.Fields(f["homeByHost"]))
 	s.findLogs(f, path)
 	return s, err
+}
+
+// plainPath matches a URL path that reads the same in a request, on disk and in server rules.
+var plainPath = regexp.MustCompile(`^(/[\w~-][\w.~-]*)+$`)
+
+// findPubURL sets PubURL, if the setting is a plain path on one of the wiki's own hosts.
+func (s *Site) findPubURL(setting string) {
+	parsed, err := url.Parse(strings.TrimSuffix(setting, "/"))
+	if err != nil || !plainPath.MatchString(parsed.Path) {
+		return
+	}
+	if _, host, _ := ParseHost(setting); parsed.Host == "" || slices.Contains(s.Hosts, host) {
+		s.PubURL = parsed.Path
+	}
 }
 
 // findHomePage sets HomePage as Foswiki's HomePagePlugin would. It stays empty if the plugin gives the wiki's hosts home pages of their own.

@@ -31,7 +31,7 @@ func checkValues(c *config.Config) error {
 		pattern *regexp.Regexp
 		values  []string
 	}{
-		{"URL", urlPath, []string{c.ScriptURL, c.ViewURL}}, {"name of the home page", urlPath, []string{c.HomePage, c.HomeWeb, c.HomeTopic}},
+		{"URL", urlPath, []string{c.ScriptURL, c.ViewURL, c.PubURL}}, {"name of the home page", urlPath, []string{c.HomePage, c.HomeWeb, c.HomeTopic}},
 		{"script suffix", word, []string{c.Suffix}}, {"installation id", word, []string{c.ID}}, {"character set", word, []string{c.Charset}},
 		{"scheme", word, []string{c.Scheme}}, {"language", word, c.Languages}, {"script", word, c.Gated}, {"host", host, c.Hosts},
 		{"parameter", parameter, c.IgnoreParams}, {"cookie", word, c.VaryCookies},
