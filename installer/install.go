@@ -104,7 +104,7 @@ func install(out io.Writer, s *privilege.Subject) error {
 	defer t.Close()
 	var notes console.Notes
 	activity := activityOf(in)
-	c, err := change(t, in, &notes)
+	c, page, err := change(t, in, &notes)
 	if err != nil {
 		return undoInstall(t, in, activity, err)
 	}
@@ -117,6 +117,9 @@ func install(out io.Writer, s *privilege.Subject) error {
 		notes.Add("The admin token has changed, and the cache is kept.")
 	} else if startCache(in, c, &notes); mayKeepCache {
 		notes.Add("The cache was cleared, because the installer found these settings of pc-config changed too: %s.", strings.Join(changed, ", "))
+	}
+	if copied := cachework.CopyAssets(c, page); copied != "" {
+		notes.Add("%s", copied)
 	}
 	for _, pattern := range unmatched(c) {
 		notes.Add("Note: --exclude=%s matches no topic so far. Capitals matter.", pattern)
@@ -153,14 +156,14 @@ func ensureToken(c *config.Config) string {
 	return "Sign in to the admin page with this link. Keep it: it is not shown again.\n  " + url + "?token=" + token
 }
 
-// change takes every step that can fail, all of which can be undone. It returns the configuration that is now in force.
-func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*config.Config, error) {
+// change takes every step that can fail, all of which can be undone. It returns the configuration that is now in force, and the trial's page.
+func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (c *config.Config, page string, err error) {
 	if err := runPlan(t, notes, func(d *plan.Draft) { d.Programs(in) }); err != nil {
-		return nil, err
+		return nil, "", err
 	}
 	found, err := verify.Try(in.Config, in.Programs, in.Script, notes)
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
 	final, edit := *in.Config, knownEdit(in, found)
 	final.DirectHeaders, final.WarmProblem, final.ServerEdits, in.Config = found.DirectHeaders, found.WarmProblem, edit != "", &final
@@ -176,7 +179,7 @@ func change(t *apply.Transaction, in plan.Installation, notes *console.Notes) (*
 	if edit != "" {
 		notes.Add("The web server edits pages (%s), so twpc hands them over uncompressed, and leaves compression to the server.", edit)
 	}
-	return in.Config, cmp.Or(err, t.Interrupted())
+	return in.Config, found.Body, cmp.Or(err, t.Interrupted())
 }
 
 // knownEdit says why the web server is taken to edit pages, or returns "".

@@ -10,5 +10,14 @@ const (
 	AssetsBrotli = Assets + "/br"
 )
 
-// AssetHeader, in a request, has the rules leave a file in pub to the site. Rules that can add a header set it in a reply from a copy.
+// AssetList, in the cache's own folder, lists the files that pages load, and why any of them has no copy.
+const AssetList = "assets.json"
+
+// CopyFlag has the cleaner make the copies that are due. FirstCopyFlag does so for the page on its standard input, and prints the result.
+const (
+	CopyFlag      = "copy-assets"
+	FirstCopyFlag = "copy-first-assets"
+)
+
+// AssetHeader, in a request, has nginx's rules leave a file in pub to the site. They set it in a reply from a copy.
 const AssetHeader = "Twpc-Asset"

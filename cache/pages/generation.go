@@ -30,7 +30,7 @@ func (l *Locked) newGeneration(retire bool, cause string) error {
 	}
 	destination, err := newRetiredName(c.Disk.Now()), c.Disk.Prepare()
 	if !retire {
-		destination, err = disk.TrashName(), errors.Join(err, c.discardRetired())
+		destination, err = disk.TrashName(), errors.Join(err, c.discardRetired(), c.Disk.Trash(layout.Assets))
 	}
 	// The purge is queued before the new index exists, so after a crash here the next process clears and purges again.
 	if err = errors.Join(err, c.swapGeneration(destination), c.Edges.PostAll()); err != nil {
@@ -85,12 +85,14 @@ func (c *Cache) Abandon() error {
 		_ = os.Chmod(root, info.Mode()|0o200)
 		defer func() { _ = os.Chmod(root, info.Mode()) }()
 	}
-	err := errors.Join(c.Disk.Trash(layout.Pages), c.discardRetired())
+	err := errors.Join(c.Disk.Trash(layout.Pages, layout.Assets), c.discardRetired())
 	if err == nil || disk.CanWrite(c.Disk.Path(layout.Pages)) != nil {
 		return err
 	}
 	// This user cannot rename the generation, but can empty it. The index goes first, so that no page can be added.
-	_, _ = os.RemoveAll(c.Disk.Path(indexDir)), os.RemoveAll(c.Disk.Path(layout.Pages))
+	for _, name := range []string{indexDir, layout.Pages, layout.Assets} {
+		_ = os.RemoveAll(c.Disk.Path(name))
+	}
 	if len(c.Disk.Names(layout.Pages)) == 0 {
 		return nil
 	}

@@ -9,11 +9,13 @@ import (
 	"twpc/cache/changes"
 	"twpc/cache/edge"
 	"twpc/cache/edge/outbox"
+	"twpc/cache/layout"
 	"twpc/cache/lock"
 	"twpc/cache/replies"
 	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/background"
+	"twpc/cgi/internal/copier"
 	"twpc/cgi/internal/refill"
 	"twpc/cgi/internal/sessions"
 )
@@ -39,9 +41,10 @@ func Clean(s *cache.Store, publishNow bool) error {
 		return err
 	}
 	defer held.Release()
+	copies := copier.New(s)
 	// Each step runs whatever became of the others: a full disk must not stop the one that frees it.
 	err = errors.Join(s.Pages.Tidy(), s.Pages.Disk.Prepare(), s.Changes.FinishWithdrawals(), afterReboot(s.Changes), s.Changes.Scan(),
-		s.Changes.ScanFiles(), s.Changes.EndBypasses())
+		s.Changes.ScanFiles(), copies.Follow(), s.Changes.EndBypasses())
 	s.Outbox.StartDelivery(s.Edges...)
 	builder := background.New(s)
 	stats, errFold := FoldTraffic(s)
@@ -59,6 +62,9 @@ func Clean(s *cache.Store, publishNow bool) error {
 		SendPurges(s)
 	}
 	s.Changes.Confirm()
+	if copies.HasWork(copies.Loaded(stats)) {
+		s.Tasks.Start(layout.Cleaner, "--"+layout.CopyFlag)
+	}
 	refill.StartIfNeeded(s, stats)
 	if err != nil {
 		s.Log.Warn("the cleaner: %v", err)

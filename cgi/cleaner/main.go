@@ -14,6 +14,7 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/traffic"
 	"twpc/cgi/command"
+	"twpc/cgi/internal/copier"
 	"twpc/cgi/report"
 )
 
@@ -37,7 +38,7 @@ func Main(args []string) int {
 		return value
 	}
 	notify, deliver, nudged := internal(layout.NotifyFlag), internal("deliver"), internal("nudged")
-	count := internal("count")
+	count, copyDue, copyFirst := internal("count"), internal(layout.CopyFlag), internal(layout.FirstCopyFlag)
 	probeURL, probeAddress := flags.String("probe", "", ""), flags.String("probe-at", "", "")
 	_, _ = flags.MarkHidden("probe"), flags.MarkHidden("probe-at")
 	return command.Run(flags, usage, args, func(s *cache.Store) error {
@@ -56,10 +57,11 @@ func Main(args []string) int {
 				return command.CallAdmin(s, url.Values{"action": {"status"}}, os.Stdout)
 			}
 			Status(os.Stdout, s)
+			copier.New(s).Describe(os.Stdout)
 			return nil
 		}
 		if err := s.WritableOrAbandoned(); err != nil {
-			if *deliver || *nudged {
+			if *deliver || *nudged || *copyDue || *copyFirst {
 				return err
 			}
 			return command.ViaAdmin(s, err, remoteAction(*publish, *fire), nil)
@@ -68,6 +70,10 @@ func Main(args []string) int {
 		case *deliver:
 			edge.Courier{Outbox: s.Outbox, Log: s.Log, Topics: s.Topics}.Deliver()
 			return nil
+		case *copyDue:
+			return copyDueAssets(s)
+		case *copyFirst:
+			return copyFirstAssets(s, os.Stdin, os.Stdout)
 		case len(*fire) > 0:
 			return Fire(s, *fire)
 		case *nudged:

@@ -1,0 +1,47 @@
+package copier
+
+import (
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var (
+	// loadingTag matches from the start of a tag up to a URL that the browser loads: one in an attribute, a style or a script.
+	loadingTag = regexp.MustCompile(`(?i)^<(?:(?:link|img)\s[^>]*$|(?:script|style)[\s>])`)
+	styleURL   = regexp.MustCompile(`(?i)(?:@import\s*["']|url\(\s*["']?)([^"')\s]+)`)
+)
+
+// loadedByPage returns the paths below pubURL that a page loads. A link that a visitor must follow does not count.
+func loadedByPage(html, pubURL string) (names []string) {
+	// tagAt is the last "<" before from. It is carried along, so that the time is linear in the page's length.
+	const longestTag = 2000
+	for from, tagAt := 0, 0; ; {
+		skipped := strings.Index(html[from:], pubURL+"/")
+		if skipped < 0 {
+			return names
+		}
+		at := from + skipped
+		if later := strings.LastIndexByte(html[from:at], '<'); later >= 0 {
+			tagAt = from + later
+		}
+		length := strings.IndexAny(html[at:], "\"'?#)<> \t\r\n")
+		if length < 0 {
+			return names
+		}
+		if from = at + length; loadingTag.MatchString(html[tagAt:min(at, tagAt+longestTag)]) {
+			names = append(names, html[at:from])
+		}
+	}
+}
+
+// loadedByStyle returns the paths that the style sheet of the given name imports or shows.
+func loadedByStyle(name, text string) (names []string) {
+	for _, match := range styleURL.FindAllStringSubmatch(text, -1) {
+		if target, err := (&url.URL{Path: name}).Parse(match[1]); err == nil && !slices.Contains(names, target.Path) {
+			names = append(names, target.Path)
+		}
+	}
+	return names
+}

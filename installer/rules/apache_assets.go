@@ -1,0 +1,37 @@
+package rules
+
+import (
+	"path/filepath"
+
+	"twpc/cache/assets"
+	"twpc/cache/layout"
+)
+
+// pubRules is the data for Apache's rules for the files in pub.
+type pubRules struct {
+	// Folder holds a folder for each of the Codings, which are in the order of preference.
+	Folder  string
+	Codings []pubCoding
+	// Copied matches the endings of the files that can have copies, and Static those that get a lifetime in the system web.
+	Copied, Static string
+	// VersionInQuery and VersionInPath match a URL that will change when its file does.
+	VersionInQuery, VersionInPath string
+	// Long and Modest are the lifetimes with and without a version, in seconds.
+	Long, Modest int
+}
+
+type pubCoding struct{ Name, Dir string }
+
+// ApachePub returns nil if the wiki's files are on another host, or have names that rules cannot hold.
+func (s site) ApachePub() *pubRules {
+	if s.PubURL == "" || !filepath.IsAbs(s.Pub) || unquotable.MatchString(s.Pub) || !word.MatchString(s.SystemWeb) {
+		return nil
+	}
+	return &pubRules{
+		Folder:  layout.Assets,
+		Codings: []pubCoding{{"br", filepath.Base(layout.AssetsBrotli)}, {"gzip", filepath.Base(layout.AssetsGzip)}},
+		Copied:  assets.Endings, Static: assets.Endings + "|gif|png|jpe?g|webp|avif|ico|woff2?|ttf|otf|eot",
+		VersionInQuery: `(?:^|[&;])(?:(?:v|ver|version|t)=[^&;]|[0-9a-f.]{6,}$)`, VersionInPath: `[/-]v?[0-9]+[.][0-9]+[.][0-9]`,
+		Long: 30 * 24 * 3600, Modest: 3600,
+	}
+}
