@@ -12,6 +12,8 @@ type pubRules struct {
 	// Folder holds a folder for each of the Codings, which are in the order of preference.
 	Folder  string
 	Codings []pubCoding
+	// SystemURL is the URL path of the system web's files.
+	SystemURL string
 	// Copied matches the endings of the files that can have copies, and Static those that get a lifetime in the system web.
 	Copied, Static string
 	// VersionInQuery and VersionInPath match a URL that will change when its file does.
@@ -28,10 +30,10 @@ func (s site) ApachePub() *pubRules {
 		return nil
 	}
 	return &pubRules{
-		Folder:  layout.Assets,
+		Folder: layout.Assets, SystemURL: s.PubURL + "/" + s.SystemWeb,
 		Codings: []pubCoding{{"br", filepath.Base(layout.AssetsBrotli)}, {"gzip", filepath.Base(layout.AssetsGzip)}},
 		Copied:  assets.Endings, Static: assets.Endings + "|gif|png|jpe?g|webp|avif|ico|woff2?|ttf|otf|eot",
-		VersionInQuery: `(?:^|[&;])(?:(?:v|ver|version|t)=[^&;]|[0-9a-f.]{6,}$)`, VersionInPath: `[/-]v?[0-9]+[.][0-9]+[.][0-9]`,
+		VersionInQuery: `(?:^|[&;])(?:(?:v|ver|version|t)=[^&;]|[0-9a-f.]{6,}$)`, VersionInPath: `(?<=[0-9])[.][0-9]+[.][0-9]`,
 		Long: 30 * 24 * 3600, Modest: 3600,
 	}
 }

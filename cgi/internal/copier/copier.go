@@ -57,8 +57,8 @@ func (c Copier) lockPath() string { return c.Disk.LockPath(layout.Assets, "copie
 // Follow removes the copies of files that have changed or gone. It costs one stat a file.
 func (c Copier) Follow() (err error) {
 	l := c.read()
-	if len(l) == 0 {
-		return c.Copies.Pages.Disk.Trash(layout.Assets)
+	if folder := c.Copies.Pages.Disk; len(l) == 0 && folder.Has(layout.Assets) {
+		return folder.Trash(layout.Assets)
 	}
 	for name, f := range l {
 		if f.Stamp != c.Copies.Stamp(name) {
