@@ -31,7 +31,7 @@ const (
 	// The copies may take a tenth of --max-size.
 	shareOfCache = 10
 	// runWait is how long a run waits for one that is under way.
-	runWait = 30 * time.Second
+	runWait = 2 * time.Minute
 )
 
 // Copier makes one wiki's copies.
