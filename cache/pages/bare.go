@@ -61,7 +61,7 @@ func (c *Cache) placeBare(st *Staged) error {
 		}
 	}
 	for ending, body := range st.bare {
-		name := directName(c.directOrigin(st.Key), st.Key.Page, ending)
+		name := directName(c.directFolder(st.Build), st.Key.Page, ending)
 		if err != nil || c.Disk.Has(name) {
 			continue
 		}
@@ -94,7 +94,7 @@ func (c *Cache) placeLink(from, name string) error {
 // keepBodies has a build use the bare bodies that are in place. A coding whose body there is another is left as it is.
 func (c *Cache) keepBodies(st *Staged) {
 	for ending, body := range st.bare {
-		name := directName(c.directOrigin(st.Key), st.Key.Page, ending)
+		name := directName(c.directFolder(st.Build), st.Key.Page, ending)
 		if !c.Disk.Has(name) {
 			continue
 		}

@@ -123,8 +123,8 @@ func (l *Locked) store(st *Staged) error {
 			err = c.unlink(key.stem()+ending, key.stem()+ending+layout.Body)
 		}
 	}
-	if origin := c.directOrigin(key); err == nil && origin != "" {
-		err = c.removeDirect(origin, key.Page)
+	if err == nil {
+		err = c.removeBare(key)
 	}
 	if err != nil {
 		return err

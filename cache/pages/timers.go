@@ -55,10 +55,8 @@ func (c *Cache) expire(key Key, timer, retireTo string) error {
 			}
 			c.logDrops(key.Page + "\tits timer ran out")
 		}
-		if origin := c.directOrigin(key); origin != "" {
-			if err := c.removeDirect(origin, key.Page); err != nil {
-				return err
-			}
+		if err := c.removeBare(key); err != nil {
+			return err
 		}
 		if err := c.dropVariant(key, retireTo); err != nil {
 			return err

@@ -90,7 +90,7 @@ func (w *wiki) revalidation() {
 }
 
 func (w *wiki) ownHeaders() {
-	names := []string{"Lab/Feed", "Lab/Timed"}
+	names := []string{"Lab/Timed"}
 	// With security headers, every page has the one that this page asks for.
 	if w.get(page).Header.Get("X-Frame-Options") == "" {
 		names = append(names, "Lab/Framed")
@@ -100,7 +100,8 @@ func (w *wiki) ownHeaders() {
 		w.get(name).is("hit").header("Content-Type", miss.Header.Get("Content-Type")).header("X-Frame-Options", miss.Header.Get("X-Frame-Options"))
 	}
 	w.get("Lab/Framed").header("X-Frame-Options", "DENY")
-	w.get("Lab/Feed").header("Content-Type", "text/xml; charset=utf-8")
+	w.get("Lab/Feed").stored()
+	w.get("Lab/Feed").hit().header("Content-Type", "text/xml; charset=utf-8")
 }
 
 func (w *wiki) spellings(plainHit string) {

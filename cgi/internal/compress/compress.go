@@ -17,7 +17,7 @@ import (
 	"twpc/cache/config"
 	"twpc/cache/entry"
 	"twpc/cache/layout"
-	"twpc/cgi/reply"
+	"twpc/cache/pages"
 )
 
 // Levels of gzip.
@@ -69,8 +69,10 @@ func LengthLine(body string) string { return fmt.Sprintf("Content-Length: %d\r\n
 
 // CanBeSentBare reports whether the web server's rules would give the page the very headers that it has.
 func CanBeSentBare(c *config.Config, plain *entry.Entry, cleanerKeepsTime bool) bool {
-	return (plain.Expires == 0 || cleanerKeepsTime) && len(c.Edges) == 0 &&
-		strings.EqualFold(plain.Content, "Status: 200 OK\r\nContent-Type: "+reply.BareType(c.Charset)+"\r\n"+c.CommonHeaders()+LengthLine(plain.Body))
+	kind, hasKind := pages.KindOf(plain)
+	headers := strings.Replace(plain.Content, "\n"+pages.StampLine, "\n", 1)
+	return hasKind && (plain.Expires == 0 || cleanerKeepsTime) && len(c.Edges) == 0 &&
+		strings.EqualFold(headers, "Status: 200 OK\r\nContent-Type: "+kind.Type+"; charset="+c.Charset+"\r\n"+c.CommonHeaders()+LengthLine(plain.Body))
 }
 
 // coded returns an uncompressed entry with a compressed body in place of its own.

@@ -16,7 +16,7 @@ import (
 // ownHeaders are set for each reply, by the wiki or by twpc, and so may differ between a cached and a bypassing reply.
 var ownHeaders = []string{
 	"Accept-Ranges", "Age", "Cache-Control", "Cache-Status", "Content-Encoding", "Content-Length", "Date", "Etag", "Expires", "Last-Modified", "Pragma",
-	"Set-Cookie", "Surrogate-Key", "Cache-Tag", "Vary", rules.VersionHeader, reply.ProxyHeader,
+	"Set-Cookie", "Surrogate-Key", "Cache-Tag", "Vary", rules.VersionHeader, reply.ProxyHeader, reply.ReadsHeader,
 }
 
 func isOwnHeader(name string) bool {

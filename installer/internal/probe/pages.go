@@ -77,7 +77,7 @@ func (p Prober) FirstStored() (key pages.Key, e entry.Entry, found bool) {
 }
 
 func (p Prober) whyNotBare(key pages.Key, e *entry.Entry) string {
-	own, _, _ := strings.Cut(e.Content, "Content-Length: ")
+	own, _, _ := strings.Cut(strings.Replace(e.Content, pages.StampLine, "", 1), "Content-Length: ")
 	switch _, own, _ = strings.Cut(own, "\r\n"); {
 	case e.Expires != 0 && !p.Pages.CleanerKeepsTime(key):
 		return key.Page + " has a timer, set by PUBLIC_CACHE_EXPIRE or the like, which only the reader can keep"
