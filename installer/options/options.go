@@ -95,7 +95,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVar(&o.NewToken, "new-token", false, "replace the admin token")
 	f.BoolVar(&o.DryRun, "dry-run", false, "say what would be done, and change nothing")
 	f.BoolVar(&o.Check, "check", false, "diagnose the installation, and change nothing")
-	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, apache-count, htaccess, nginx, nginx-location, nginx-named, varnish or accelerator")
+	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, apache-count, htaccess, nginx, nginx-location, nginx-named, nginx-pub, varnish or accelerator")
 	f.BoolVarP(&o.Forget, "forget", "p", false, "")
 	_ = f.MarkHidden("forget") // uninstall's
 	f.BoolVarP(&o.Help, "help", "h", false, "show this")

@@ -58,6 +58,9 @@ type Hints struct {
 	Logins []string
 	// CannotNest is the file and line of a location that runs view, and is not fit for the rules "nginx-location".
 	CannotNest string
+	// Pub has the places that send the files of pub, and PubNotes says why any other gets no rules.
+	Pub      []PubPlace
+	PubNotes []string
 }
 
 // usualLogins are the headers in which well-known sign-on proxies send a name.

@@ -27,7 +27,7 @@ import (
 //go:embed *.tmpl
 var templates embed.FS
 
-var servers = []string{"apache", "htaccess", "nginx", "apache-count", "nginx-location", "nginx-named", "varnish", "accelerator"}
+var servers = []string{"apache", "htaccess", "nginx", "apache-count", "nginx-location", "nginx-named", "nginx-pub", "varnish", "accelerator"}
 
 // A request with VersionHeader gets Version back in the same header, from rules that can add one.
 const (
@@ -76,6 +76,8 @@ func (s site) write(server string) (text, caution string, err error) {
 		caution = "these rules have no effect until you install with --direct"
 	case server == "nginx":
 		caution = nginxCaution(s)
+	case server == "nginx-pub":
+		caution = nginxPubCaution(s.hints)
 	}
 	all, err := template.New("").Funcs(template.FuncMap{
 		"regexp": regexp.QuoteMeta,

@@ -59,6 +59,7 @@ func (s *Setup) placeInNginx() error {
 			s.include(server, server.open, s.ownRules(fmt.Sprint("server", i+1), "nginx", &rules.Surroundings{Counting: counting, Asides: asides}))
 		}
 	}
+	s.placePubInNginx(servers)
 	return nil
 }
 
@@ -166,7 +167,14 @@ func (s *Setup) include(block *directive, at int, path string) {
 func NginxHints(wiki *config.Config) (hints rules.Hints) {
 	for _, r := range slices.DeleteFunc(All(), func(r *Running) bool { return !r.Nginx }) {
 		s := &Setup{Running: r, wiki: wiki, texts: map[string]string{}}
-		places, _ := s.placesIn(s.wikisServers(s.readNginx()))
+		servers := s.wikisServers(s.readNginx())
+		pub, notes := s.pubPlaces(servers)
+		hints.PubNotes = append(hints.PubNotes, notes...)
+		for _, place := range pub {
+			place.Where = s.whereInNginx(place.block)
+			hints.Pub = append(hints.Pub, place.PubPlace)
+		}
+		places, _ := s.placesIn(servers)
 		for _, place := range places {
 			for _, location := range place {
 				hints.Logins = append(hints.Logins, loginsOf(location)...)

@@ -45,8 +45,12 @@ func surroundingsOf(location *directive) *rules.Surroundings {
 			around.MapsOfURI = append(around.MapsOfURI, d.args[1])
 		}
 	}
-	around.EditsPages = slices.ContainsFunc(bodyFilters, func(name string) bool { return len(inEffect(location, name)) > 0 && settingIn(location, name) != "off" })
+	around.EditsPages = editsBodies(location)
 	return around
+}
+
+func editsBodies(block *directive) bool {
+	return slices.ContainsFunc(bodyFilters, func(name string) bool { return len(inEffect(block, name)) > 0 && settingIn(block, name) != "off" })
 }
 
 // textsOf returns directives as the rules must repeat them, where $uri has become the name of a file.
