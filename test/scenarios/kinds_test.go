@@ -30,6 +30,9 @@ func TestFeedsAndPagesThatReadTheStampGoDirectly(t *testing.T) {
 			if realWiki != "" {
 				system := w.store().SystemWeb
 				names = append(names, system+"/WebRss", system+"/WebAtom")
+				if system == "TWiki" && name == "apache" {
+					names = append(names, "TWiki/TWikiVariables")
+				}
 			}
 			for _, page := range names {
 				w.get(page).code(200)
