@@ -75,6 +75,7 @@ func (c *checkup) checkServer() {
 	c.checkProxy(paths[0])
 	c.checkEdges(paths[0])
 	c.checkDirect(fast)
+	c.checkParts(c.prober.Paths(c.HomeWeb + "/" + c.HomeTopic)[0])
 }
 
 // checkEdits returns false if the web server edits pages and twpc does not know, since compressed pages may then be unreadable.

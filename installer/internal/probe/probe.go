@@ -65,6 +65,8 @@ type Answer struct {
 	Code   int
 	Header http.Header
 	Body   string
+	// Compressed says that the body came in gzip.
+	Compressed bool
 }
 
 func (p Prober) host() string { return cmp.Or(p.Host, p.Hosts[0]) }
@@ -104,7 +106,7 @@ func (p Prober) Get(site, path string, header http.Header) (Answer, error) {
 	// The web server's edits may make a page larger than --max-page.
 	body, err := io.ReadAll(io.LimitReader(response.Body, 2*p.MaxPage+1<<20))
 	p.endSessions(response.Cookies())
-	return Answer{response.StatusCode, response.Header, string(body)}, errors.Join(err, response.Body.Close())
+	return Answer{response.StatusCode, response.Header, string(body), response.Uncompressed}, errors.Join(err, response.Body.Close())
 }
 
 // NothingListens reports whether an error of Get came before any connection was made.

@@ -1,0 +1,52 @@
+package check
+
+import (
+	"net/http"
+	"strings"
+
+	"twpc/installer/internal/console"
+)
+
+// checkParts names the parts of a page that slow a first visit. The site works all the same, so these are only notes.
+func (c *checkup) checkParts(path string) {
+	page, err := c.prober.Get(c.Site(), path, nil)
+	if err != nil || page.Code != http.StatusOK {
+		return
+	}
+	parts, err := c.prober.LoadParts(path, page.Body)
+	if err != nil {
+		console.Say(c.out, "skipped  the parts of %s: %v", path, err)
+		return
+	}
+	var missing, perl, plain []string
+	for _, part := range parts {
+		if part.Missing {
+			missing = append(missing, part.Path)
+		}
+		if part.RunsPerl {
+			perl = append(perl, part.Path)
+		}
+		if part.Uncompressed {
+			plain = append(plain, part.Path)
+		}
+	}
+	perlRemedy := "link to the file in pub, let guests view its topic, or name its rest handler in --cache-rest; behind FastCGI or mod_perl, run " + c.reinstall + " --configure-server"
+	if !c.GateAll {
+		perlRemedy = "run " + c.reinstall + " --gate=all, so that twpc answers for viewfile"
+	}
+	for _, note := range []struct {
+		paths        []string
+		what, remedy string
+	}{
+		{missing, "are missing", "put each file there, or take the link to it out of the skin, the preferences or the topic"},
+		{perl, "run Perl for every guest", perlRemedy},
+		{plain, "go uncompressed", "have the web server compress their types (AddOutputFilterByType DEFLATE, gzip_types), or run " + c.reinstall + " --configure-server"},
+	} {
+		if len(note.paths) > 0 {
+			console.Say(c.out, "note     these parts of %s %s:\n           %s\n         Remedy: %s", path, note.what, strings.Join(note.paths, "\n           "), note.remedy)
+		}
+	}
+	if len(missing)+len(perl)+len(plain) == 0 && len(parts) > 0 {
+		console.Say(c.out, "ok       the parts of %s are there, run no Perl, and are compressed", path)
+	}
+}

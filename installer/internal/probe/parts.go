@@ -1,0 +1,123 @@
+package probe
+
+import (
+	"html"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"twpc/cgi/render"
+)
+
+const (
+	// maxParts bounds the files that are loaded for one page, and maxRedirects the requests for each.
+	maxParts     = 100
+	maxRedirects = 3
+	// worthCompressing is the size below which web servers are usually told not to compress.
+	worthCompressing = 1024
+)
+
+var (
+	notLoaded   = regexp.MustCompile(`(?is)<!--.*?-->|<textarea\b.*?</textarea>|<noscript\b.*?</noscript>|(<script\b[^>]*>).*?</script>`)
+	loadingTag  = regexp.MustCompile(`(?i)<(?:script|img|link)\s[^>]*>`)
+	loadingLink = regexp.MustCompile(`(?i)\srel\s*=\s*["']?(?:stylesheet|(?:shortcut )?icon|(?:module)?preload)\b`)
+	address     = regexp.MustCompile(`(?i)\s(?:src|href)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))`)
+	styleBlock  = regexp.MustCompile(`(?is)<style\b.*?</style>`)
+	cssComment  = regexp.MustCompile(`(?s)/\*.*?\*/`)
+	cssImport   = regexp.MustCompile(`(?i)@import\s*(?:url\(\s*)?["']?([^"')\s;]+)`)
+	textType    = regexp.MustCompile(`^text/|javascript|json|xml`)
+)
+
+// Part is a file that a page loads, and what a guest's request for it costs.
+type Part struct {
+	Path                            string
+	Missing, RunsPerl, Uncompressed bool
+}
+
+// LoadParts loads a page's styles, scripts and images, and what its styles import. It leaves out those of other sites.
+func (p Prober) LoadParts(path, page string) (parts []Part, err error) {
+	var paths []string
+	add := func(from string, links []string) {
+		for _, link := range links {
+			if own := p.onSite(from, link); own != "" && len(paths) < maxParts && !slices.Contains(paths, own) {
+				paths = append(paths, own)
+			}
+		}
+	}
+	add(path, loadedBy(page))
+	for i := 0; i < len(paths); i++ {
+		part, last, err := p.loadPart(paths[i])
+		// twpc stores an answer at the second request, so only the third shows what later guests cost.
+		for again := 0; again < 2 && part.RunsPerl && err == nil; again++ {
+			part, last, err = p.loadPart(paths[i])
+		}
+		if err != nil {
+			return nil, err
+		}
+		if parts = append(parts, part); !part.Missing && strings.HasPrefix(last.Header.Get("Content-Type"), "text/css") {
+			add(paths[i], imports(last.Body))
+		}
+	}
+	return parts, nil
+}
+
+func (p Prober) loadPart(path string) (part Part, a Answer, err error) {
+	part.Path = path
+	for try := 0; try < maxRedirects && path != ""; try++ {
+		if a, err = p.Get(p.serverURL(), path, nil); err != nil {
+			return part, a, err
+		}
+		// TWiki redirects to a page that says so.
+		part.Missing = part.Missing || a.Code == http.StatusNotFound || a.Code == http.StatusGone || strings.Contains(path, "def=no_such_attachment")
+		part.RunsPerl = part.RunsPerl || p.ranPerl(path, a)
+		path = p.onSite(path, a.Header.Get("Location"))
+	}
+	part.Uncompressed = !part.Missing && a.Code == http.StatusOK && !a.Compressed && len(a.Body) >= worthCompressing && textType.MatchString(a.Header.Get("Content-Type"))
+	return part, a, nil
+}
+
+// ranPerl recognises the wiki's own reply. A file that the web server sends has a validator, and its own errors set no session.
+func (p Prober) ranPerl(path string, a Answer) bool {
+	if status := a.Status(); strings.Contains(status, "twpc") || a.IsDirect() {
+		return !a.IsDirect() && (!strings.Contains(status, "twpc; hit") || strings.Contains(status, string(render.DirtyAreas)))
+	}
+	if a.Header.Get("Etag")+a.Header.Get("Last-Modified") != "" {
+		return false
+	}
+	return a.Code == http.StatusOK || p.ScriptURL != "" && strings.HasPrefix(path, p.ScriptURL+"/") && a.Code != http.StatusNotFound ||
+		a.Header.Get("X-Foswikiaction") != "" || strings.Contains(strings.Join(a.Header.Values("Set-Cookie"), " "), "WIKISID=")
+}
+
+// onSite returns the path and the query that a link leads to, or "" if that is not on the wiki's own site.
+func (p Prober) onSite(from, link string) string {
+	base, err := url.Parse(p.Scheme + "://" + p.host() + from)
+	if link = strings.TrimSpace(link); err != nil || link == "" || link[0] == '#' {
+		return ""
+	}
+	to, err := base.Parse(link)
+	if err != nil || !strings.HasPrefix(to.Scheme, "http") || !slices.Contains(p.Hosts, strings.ToLower(to.Host)) {
+		return ""
+	}
+	return to.RequestURI()
+}
+
+func loadedBy(page string) (links []string) {
+	for _, style := range styleBlock.FindAllString(page, -1) {
+		links = append(links, imports(style)...)
+	}
+	for _, tag := range loadingTag.FindAllString(notLoaded.ReplaceAllString(page, "$1"), -1) {
+		if found := address.FindStringSubmatch(tag); found != nil && (!strings.EqualFold(tag[:5], "<link") || loadingLink.MatchString(tag)) {
+			links = append(links, html.UnescapeString(strings.Join(found[1:], "")))
+		}
+	}
+	return links
+}
+
+func imports(style string) (links []string) {
+	for _, found := range cssImport.FindAllStringSubmatch(cssComment.ReplaceAllString(style, ""), -1) {
+		links = append(links, found[1])
+	}
+	return links
+}
