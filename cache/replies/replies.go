@@ -38,6 +38,8 @@ type Reply struct {
 	entry.Entry `json:"-"`
 	// Refusal, if it is set, says why the wiki must answer. The entry then has only its times.
 	Refusal string
+	// IsFile says that the entry's body is only the digest and the path of the file to send.
+	IsFile bool `json:",omitempty"`
 	// Began is from before the render.
 	Began pages.Moment
 	Slots []uint16

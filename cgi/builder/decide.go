@@ -97,14 +97,18 @@ func (v *visit) decideForScript(knownHost bool) outcome {
 	page, _ := v.backend.Pages.Topics.Resolve(r.Path)
 	isRest := script.Name == "rest" && slices.Contains(c.CacheRest, strings.ReplaceAll(strings.Trim(r.Path, "/"), ".", "/"))
 	language := r.Language(strings.Join(c.Languages, " "))
+	isPart := asksForPart(script.Name, r)
 	switch v.client.page = page; {
-	case !script.MayBeKept && !isRest || !v.script.gated || !r.Reads() || forward.HasBody():
-	case !isRest && v.mayHaveOwnCopy(query, page, knownHost):
+	case !script.MayBeKept && !isRest && !isPart || !v.script.gated || !r.Reads() || forward.HasBody():
+	case script.MayBeKept && v.mayHaveOwnCopy(query, page, knownHost):
 		return outcome{next: recallOwn, reason: render.OtherScript}
 	case !knownHost || query.Personal || query.Refresh != "" || language == request.UnsureLanguage || strings.HasSuffix(script.Name, "auth"):
 	case !v.backend.Pages.Topics.Matches(page, c.Exclude):
 		v.exact = v.backend.Target(page, v.origin, language, v.site.WithoutTracking(r.Query))
-		v.exact.Script, v.exact.Path, v.exact.Cookies, v.exact.FromScript = script.Name, r.Path, v.site.Cookies(r), isRest && r.FromScript
+		v.exact.Script, v.exact.Path, v.exact.Cookies, v.exact.FromScript = script.Name, r.Path, v.site.Cookies(r), !script.MayBeKept && r.FromScript
+		if isPart {
+			return outcome{next: sendPart, reason: render.OtherScript}
+		}
 		return toShare(render.Parameters)
 	}
 	return toWiki(render.OtherScript)

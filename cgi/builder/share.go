@@ -44,7 +44,7 @@ func (v *visit) share(o outcome) outcome {
 	// No stored page stands for this URL.
 	t, wiki := v.exact, v.backend
 	v.target, v.ticket.ServesOneRequest = nil, true
-	if t == nil || v.who.Known() || v.ticket.SkipsGate || v.class.Visitor.ClaimsIdentity || v.client.embedded {
+	if t == nil || !v.isOnlyAGuest() || v.client.embedded {
 		return toWiki(o.reason)
 	}
 	// A page's script may want the token that the wiki sends in a header.
@@ -81,6 +81,10 @@ func (v *visit) share(o outcome) outcome {
 		wiki.Mark(stays)
 	}
 	return v.useShared(result, o, o.reason)
+}
+
+func (v *visit) isOnlyAGuest() bool {
+	return !v.who.Known() && !v.ticket.SkipsGate && !v.class.Visitor.ClaimsIdentity
 }
 
 // isUnshareable reports whether the page without parameters has proved unfit to share.

@@ -35,6 +35,7 @@ const (
 	build           // render the page for nobody, and store it
 	fillAreas       // render a stored page's dirty areas
 	share           // a guest's URL with parameters: is its reply stored? If not, render it once for all who ask together
+	sendPart        // a guest asks for an attachment: is it known that they may have it, or that there is none?
 	recallOwn       // has this visitor a copy of their own?
 	recordOwn       // have the wiki answer this very request, and keep the reply for this visitor
 	passToWiki      // have the wiki answer this very request
@@ -114,7 +115,7 @@ func (v *visit) serve() {
 	defer v.locks.keepFor(done)
 	steps := [...]func(outcome) outcome{
 		decide: v.decide, lookUp: v.lookUp, wait: v.wait, build: v.build,
-		fillAreas: v.fillAreas, share: v.share, recallOwn: v.recallOwn, recordOwn: v.recordOwn,
+		fillAreas: v.fillAreas, share: v.share, sendPart: v.sendPart, recallOwn: v.recallOwn, recordOwn: v.recordOwn,
 		passToWiki: v.passToWiki, fallBack: v.fallBack, deliver: v.deliver,
 	}
 	for o := (outcome{next: decide}); o.next != done; o = steps[o.next](o) {

@@ -52,6 +52,8 @@ const (
 	Languages        Reason = "languages"
 	MissingTopic     Reason = "missing-topic"
 	OtherScript      Reason = "other-script"
+	Attachment       Reason = "attachment"
+	NoAttachment     Reason = "no-attachment"
 	DirtyAreas       Reason = "dirty-areas"
 	Busy             Reason = "busy"
 	Rebuilding       Reason = "rebuilding"
@@ -88,6 +90,8 @@ var explanations = map[Reason]string{
 	StoreInTrouble:   "The store of replies did not answer.",
 	UnusualPath:      "That is no topic's name. Write Web.Topic, or paste the page's address.",
 	MissingTopic:     "There is no such topic.",
+	Attachment:       "Guests may have this attachment, so twpc sends it from pub.",
+	NoAttachment:     "The wiki has said that there is no such attachment.",
 	DirtyAreas:       "Its dirty areas are rendered afresh, once for all who ask together.",
 	CacheUnavailable: "The web server's user cannot write the cache.",
 	SwitchedOff:      "The cache is switched off in pcad.",

@@ -21,6 +21,7 @@ type Request struct {
 	RemoteAddr, RemoteUser, Cookies                  string
 	AcceptEncoding, AcceptLanguage                   string
 	IfMatch, IfNoneMatch                             string
+	Range, IfRange                                   string
 	IfModifiedSince, IfUnmodifiedSince               string
 	ForwardedFor, ForwardedHost, ForwardedProto      string
 	URI, DocumentURI, RedirectStatus, AuthType, Peer string
@@ -70,7 +71,7 @@ func (r *Request) Set(variable string) {
 		{"HTTP_HOST", &r.Host}, {"SERVER_NAME", &r.ServerName}, {"SERVER_PORT", &r.ServerPort}, {"SERVER_ADDR", &r.ServerAddr}, {"HTTPS", &r.HTTPS},
 		{"REMOTE_ADDR", &r.RemoteAddr}, {"REMOTE_USER", &r.RemoteUser}, {"AUTH_TYPE", &r.AuthType}, {"TWPC_PEER", &r.Peer}, {"HTTP_COOKIE", &r.Cookies},
 		{ScriptVariable, &r.Script}, {"HTTP_USER_AGENT", &r.UserAgent}, {"HTTP_ACCEPT", &r.Accept}, {"HTTP_CACHE_CONTROL", &r.CacheControl},
-		{"HTTP_REFERER", &r.Referer}, {RenderTokenVariable, &r.RenderToken},
+		{"HTTP_REFERER", &r.Referer}, {RenderTokenVariable, &r.RenderToken}, {"HTTP_RANGE", &r.Range}, {"HTTP_IF_RANGE", &r.IfRange},
 		{"REQUEST_URI", &r.URI}, {"DOCUMENT_URI", &r.DocumentURI}, {"REDIRECT_STATUS", &r.RedirectStatus},
 		{"HTTP_ACCEPT_ENCODING", &r.AcceptEncoding}, {"HTTP_ACCEPT_LANGUAGE", &r.AcceptLanguage}, {"HTTP_IF_MATCH", &r.IfMatch},
 		{"HTTP_IF_NONE_MATCH", &r.IfNoneMatch}, {"HTTP_IF_MODIFIED_SINCE", &r.IfModifiedSince}, {"HTTP_IF_UNMODIFIED_SINCE", &r.IfUnmodifiedSince},

@@ -195,7 +195,7 @@ func TestAnIdleWikiRefusesNoImage(t *testing.T) {
 	w.must(w.Put("pub/Lab/Page/small.png", "an image"))
 	w.hold()
 	const images = 100
-	gallery := w.sendTo(w.guest, images, same("/bin/viewfile/"+page+"?filename=small.png"), asImage, "X-Probe: probe=hold")
+	gallery := w.sendTo(w.guest, images, same("/bin/viewfile/"+page+"?filename=small.png"+sentByWiki), asImage, "X-Probe: probe=hold")
 	w.await("all have arrived", func() bool { return w.atGate().Waiting+gallery.answered() >= images-2 })
 	w.release()
 	for _, r := range gallery.wait() {
@@ -228,7 +228,7 @@ func TestARendersOwnRequestsRunOnItsSlot(t *testing.T) {
 	const includer = `before %PROBE{"nested"}% after`
 	w := start(t, setup{install: []string{"--max-renders=2"}, topics: topics{"Lab/A": includer, "Lab/B": includer + uncached}})
 	w.write("attach", "Lab", "Page", "note.txt")
-	w.must(errors.Join(w.Put("pub/Lab/Page/note.txt", "the note"), w.Put("working/probe/nested", "/bin/viewfile/"+page+"?filename=note.txt")))
+	w.must(errors.Join(w.Put("pub/Lab/Page/note.txt", "the note"), w.Put("working/probe/nested", "/bin/viewfile/"+page+"?filename=note.txt"+sentByWiki)))
 	w.get("Lab/B").has("the note")
 	w.hold()
 	readers := w.send(2, func(i int) string { return []string{"Lab/A", "Lab/B"}[i] })
@@ -283,7 +283,7 @@ func TestScriptsThatStreamOrWaitForTheirClientsKeepNobodyOut(t *testing.T) {
 	w.write("attach", "Lab", "Page", "big.bin")
 	w.must(w.Put("pub/Lab/Page/big.bin", strings.Repeat("0123456789abcdef", 2<<20)))
 	for range 4 {
-		response, err := http.Get("http://" + w.Host + "/bin/viewfile/" + page + "?filename=big.bin")
+		response, err := http.Get("http://" + w.Host + "/bin/viewfile/" + page + "?filename=big.bin" + sentByWiki)
 		w.must(err)
 		defer response.Body.Close()
 		if response.StatusCode != http.StatusOK {
@@ -402,7 +402,7 @@ func TestSlowClientsHoldNoSlotAndWritesAreNeverEnded(t *testing.T) {
 		return connection
 	}
 	upload := open("POST /bin/login/" + page + "\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: 33\r\n\r\nusername=")
-	download, err := http.ReadResponse(bufio.NewReader(open("GET /bin/viewfile/"+page+"?filename=big.bin\r\n\r\n")), nil)
+	download, err := http.ReadResponse(bufio.NewReader(open("GET /bin/viewfile/"+page+"?filename=big.bin"+sentByWiki+"\r\n\r\n")), nil)
 	w.must(err)
 	defer download.Body.Close()
 	w.await("both are stalled, without a slot", func() bool { return len(w.processes("pcbd")) == 2 && w.atGate().Running == 0 })
@@ -414,7 +414,7 @@ func TestSlowClientsHoldNoSlotAndWritesAreNeverEnded(t *testing.T) {
 	if signedIn.StatusCode != http.StatusFound {
 		t.Errorf("the slow POST gave %s", signedIn.Status)
 	}
-	for _, r := range w.sendTo(w.guest, 40, func(int) string { return "/bin/viewfile/" + page + "?filename=small.png" }).wait() {
+	for _, r := range w.sendTo(w.guest, 40, func(int) string { return "/bin/viewfile/" + page + "?filename=small.png" + sentByWiki }).wait() {
 		r.code(200).has("an image")
 	}
 

@@ -78,7 +78,7 @@ func TestSlowClientsNeverTakeTheLastOfTheDisk(t *testing.T) {
 
 	var replies []io.Reader
 	for range downloads {
-		replies = append(replies, w.begin(w.guest, "/bin/viewfile/"+page+"?filename=big.bin"))
+		replies = append(replies, w.begin(w.guest, "/bin/viewfile/"+page+"?filename=big.bin"+sentByWiki))
 	}
 	w.await("all are stalled, without a slot", func() bool { return w.atGate().Running == 0 })
 	if wantFree(); w.chunksTaken() == 0 {

@@ -21,6 +21,8 @@ import (
 type Recalled struct {
 	// Found has an entry if there is a current reply.
 	pages.Found
+	// IsFile says that the entry has the headers of an attachment, and that OpenFile has its bytes.
+	IsFile bool
 	// Refusal says why the reply cannot be stored, if that is known.
 	Refusal render.Reason
 	// Outdated says that there was one. Unusable says that the store is in trouble.
@@ -36,6 +38,8 @@ func (b Backend) Recall(key string, codings []string) (r Recalled) {
 		r.Unusable = !r.Outdated && !errors.Is(err, replies.ErrNone)
 	case stored.Refusal != "":
 		r.Refusal = render.Reason(stored.Refusal)
+	case stored.IsFile:
+		r.Entry, r.IsFile = stored.Entry, true
 	default:
 		r.Entry, r.Ending = compress.ForClient(&stored.Entry, codings)
 	}
@@ -80,7 +84,7 @@ func (b Backend) keep(key string, r recording, expiry verdict.Expiry, gzipped *e
 	}
 	kept, life := replies.Reply{Began: r.began, Refusal: string(against)}, int64(against.Holds()/time.Second)
 	if against == "" {
-		kept.Entry, life = *gzipped, expiry.Seconds
+		kept.Entry, kept.IsFile, life = *gzipped, r.Attachment() != "", expiry.Seconds
 	}
 	if expiry.Renew {
 		life = min(life, b.Config.MaxAge)

@@ -21,11 +21,13 @@ type Target struct {
 	Script, Path, Cookies string
 	// FromScript says that a page's JavaScript asks.
 	FromScript bool
+	// URI is what the client asked for, if the web server may have passed that on to the script. ErrorStatus is set if it did so for an error.
+	URI, ErrorStatus string
 }
 
 // ReplyKey names the target in the store of replies.
 func (t *Target) ReplyKey() string {
-	return strings.Join([]string{layout.BuildWhole, t.Page, t.Variant, t.Query, t.Script, t.Path, t.Cookies, strconv.FormatBool(t.FromScript)}, "\x00")
+	return strings.Join([]string{layout.BuildWhole, t.Page, t.Variant, t.Query, t.Script, t.Path, t.Cookies, strconv.FormatBool(t.FromScript), t.URI, t.ErrorStatus}, "\x00")
 }
 
 // Target returns the page for an origin, a language and a query.
@@ -87,6 +89,12 @@ func (b Backend) environment(t *Target, mode string) []string {
 	}
 	if t.Query != "" {
 		uri += "?" + t.Query
+	}
+	if t.URI != "" {
+		uri = t.URI
+	}
+	if t.ErrorStatus != "" {
+		environ = append(environ, "REDIRECT_STATUS="+t.ErrorStatus)
 	}
 	if t.Language != "" {
 		environ = append(environ, "HTTP_ACCEPT_LANGUAGE="+t.Language)

@@ -9,7 +9,7 @@ use PublicCache::Protocol qw($GATE $LIVE_COOKIE $OFFER_VARIABLE $SCRIPT_VARIABLE
 use PublicCache::Wiki     ();
 
 # These scripts only read. The gate takes them, if it is installed.
-my %MAY_BE_KEPT = map { $_ => 1 } qw(viewauth rdiff rdiffauth compare compareauth diff diffauth search changes);
+my %MAY_BE_KEPT = map { $_ => 1 } qw(viewauth rdiff rdiffauth compare compareauth diff diffauth search changes viewfile);
 
 sub watch {
     return PublicCache::Wiki::around(

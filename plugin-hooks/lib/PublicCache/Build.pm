@@ -9,6 +9,7 @@ use PublicCache::Areas    ();
 use PublicCache::Forms    ();
 use PublicCache::Link     ();
 use PublicCache::Own      ();
+use PublicCache::Parts    ();
 use PublicCache::Plugins  ();
 use PublicCache::Protocol qw($BUILD_AREAS $BUILD_VARIABLE $PLUGIN_HEADER $REPORT_HEADER $VIEW_HEADER);
 use PublicCache::Reads    ();
@@ -23,6 +24,7 @@ my ( @facts, $session_id, $address, $reported );
 # Adds a field to the report: type, the kind of page; form, why a form cannot be shared; or 1 for session (its id is in the page),
 # stamp, clock and external (the page read the URL's time stamp, the time or the network), unfetched (a fetch failed) and wrote.
 # These keep any but a plain page from being stored: chose (it set a session's value), dirty (it has a dirty area), and visitor (it shows request data).
+# A render of viewfile adds attachment and name, for the file that it sent, or missing.
 # A visitor's own render adds identity, blanked (it has no token of the wiki's), and login, which names a setting that hides who the users are.
 sub fact {
     my ( $name, $value ) = @_;
@@ -42,6 +44,9 @@ sub begin {
 
     # The builder logs the view, with the visitor's address, if there was a visitor.
     $cfg->{Log}{view} = $cfg->{Log}{Action}{view} = 0;
+
+    # It would log a download under the made-up address.
+    $cfg->{Log}{viewfile} = $cfg->{Log}{Action}{viewfile} = 0;
     $PublicCache::Forms::leaves_blanks = 1;
     _end_session();
     _make_up_address();
@@ -74,6 +79,7 @@ sub _make_up_address {
 sub watch {
     my $engine = $PublicCache::Wiki::engine;
     PublicCache::Plugins::watch();
+    PublicCache::Parts::watch( sub { fact( missing => 1 ) } );
     PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
     PublicCache::Wiki::around( $engine, writeCompletePage => \&_write_page );
     _watch_time_stamp();
@@ -143,11 +149,16 @@ sub _is_refusing {
     return 0;
 }
 
-# Called as the session ends. A rest handler may have printed its reply by itself.
+# Called as the session ends. The replies of viewfile and of rest handlers are no pages, and a handler may have printed its own.
 sub end {
-    return if $reported || !PublicCache::Wiki::func('getContext')->{rest};
     my $response = $PublicCache::Wiki::session->{response};
-    return if !$response || !defined $response->{body} || ref $response->{body} || $response->{outputHasStarted};
+    return if $reported || !$response || $response->{outputHasStarted};
+    if ( PublicCache::Parts::is_viewfile() ) {
+        my ( $file, $name ) = PublicCache::Parts::take_body($response);
+        push @facts, type => 'bodiless', $file ? ( attachment => $file, name => $name ) : ();
+        return _print_report();
+    }
+    return if !PublicCache::Wiki::func('getContext')->{rest} || !defined $response->{body} || ref $response->{body};
     fact( type    => 'other' );
     fact( session => 1 ) if $session_id && index( $response->{body}, $session_id ) >= 0;
     _print_report();

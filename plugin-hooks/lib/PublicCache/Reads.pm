@@ -69,7 +69,8 @@ sub _digest {
 
 # A file that the build itself has changed, such as a counter, is left out, or every render would call for another.
 sub _files_read {
-    return grep { !$PublicCache::request{saved}{$_} || $files{$_} eq _digest($_) } keys %files;
+    my $saved = $PublicCache::request{saved} || {};
+    return grep { !$saved->{$_} || $files{$_} eq _digest($_) } keys %files;
 }
 
 sub files {

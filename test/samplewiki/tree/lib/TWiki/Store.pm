@@ -35,6 +35,11 @@ sub webExists {
     return -f _getHandler( $this, $web, 'WebPreferences' );
 }
 
+sub attachmentExists {
+    my ( undef, $web, $topic, $name ) = @_;
+    return -f "$TWiki::cfg{PubDir}/$web/$topic/$name";
+}
+
 sub _names {
     my ($path) = @_;
     opendir my $folder, $path or return;

@@ -102,10 +102,21 @@ sub _save {
     return $wiki->{response}->redirect( $wiki->url( view => $web, $topic ) );
 }
 
+# Like Foswiki's, it also takes the file's name from the path, or as an error document from the URL that failed.
 sub _viewfile {
     my ( $wiki, $web, $topic ) = @_;
-    $wiki->{response}->pushHeader( 'Content-Type', 'application/octet-stream' );
-    return $wiki->{response}{body} = TWiki::Func::readFile( "$TWiki::cfg{PubDir}/$web/$topic/" . $wiki->{query}{filename} =~ tr{/}{}dr );
+    my ( $name, $response ) = ( $wiki->{query}{filename}, $wiki->{response} );
+    my $path = ( $ENV{REDIRECT_STATUS} || 200 ) == 200 ? !defined $name && $ENV{PATH_INFO} : $ENV{REQUEST_URI} =~ s{^/pub|[?].*}{}gr;
+    ( $web, $topic, $name ) = $path =~ m{^/([\w/]+)/(\w+)/([^/]+)$} ? ( $1, $2, $3 ) : ( $web, $topic ) if $path;
+    $name = ( $name // q{} ) =~ tr{/}{}dr;
+    return $response->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic );
+    if ( !$wiki->{store}->attachmentExists( $web, $topic, $name ) ) {
+        $response->status(404);
+        TWiki::OopsException->throw( attention => ( def => 'no_such_attachment', message => 'There is no file ' . TWiki::Render::escape($name) ) );
+    }
+    $response->pushHeader( 'Content-Type', 'application/octet-stream' );
+    $response->pushHeader( 'Content-Disposition', 'inline' );
+    return $response->{body} = $wiki->{query}{rev} ? 'an earlier revision' : TWiki::Func::readFile("$TWiki::cfg{PubDir}/$web/$topic/$name");
 }
 
 sub _login {
