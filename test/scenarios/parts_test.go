@@ -83,6 +83,8 @@ func TestAGuestsAttachmentsAndMissingFilesNeedNoWiki(t *testing.T) {
 		}
 	}
 
+	spellings := []string{path, "/bin/viewfile/" + page + "/a.bin"}
+	get(spellings[1])
 	w.save("Main/ReadersGroup", "   * Set GROUP = TWikiGuest, WikiGuest\n")
 	for _, change := range []struct{ topic, open, closed string }{
 		{page, "public", "   * Set ALLOWTOPICVIEW = " + site.User},
@@ -90,15 +92,18 @@ func TestAGuestsAttachmentsAndMissingFilesNeedNoWiki(t *testing.T) {
 		{"Lab/WebPreferences", "   * Set ALLOWWEBVIEW = Main.ReadersGroup", ""},
 	} {
 		w.save(change.topic, change.open+"\n")
-		get(path).code(200)
-		get(path).is(sent)
+		for _, path := range spellings {
+			get(path).code(200)
+			get(path).is(sent)
+		}
 		if change.closed == "" {
 			w.save("Main/ReadersGroup", "   * Set GROUP = "+site.User+"\n")
 		} else {
 			w.save(change.topic, change.closed+"\n")
 		}
-		get(path).lacks("replaced")
-		get(path).lacks("replaced")
+		for _, path := range append(spellings, path) {
+			get(path).lacks("replaced")
+		}
 		w.save(change.topic, "public\n")
 	}
 	w.do(member, "GET", path, "").code(200).has("replaced")
@@ -146,5 +151,48 @@ func TestCheckNamesThePartsThatSlowAVisit(t *testing.T) {
 	}
 	if realWiki != "" {
 		t.Log(output)
+	}
+}
+
+func TestAKnownAttachmentNeedsNoSlot(t *testing.T) {
+	exhaustive(t)
+	skipOnTWiki4(t, "prints an attachment before the plugin can see it")
+	w := start(t, setup{
+		install: []string{"--max-renders=2", smallRoom, "--exclude=Lab.Other"},
+		topics:  topics{"Lab/Slow": slowPage, "Lab/Uncached": "text" + uncached},
+	})
+	get := func(topic string) reply {
+		t.Helper()
+		return w.do(w.guest, "GET", "/bin/viewfile/Lab/"+topic+"?filename=a.png", "")
+	}
+	for topic, status := range map[string]string{"Page": "hit; detail=attachment", "Other": "", "Uncached": ""} {
+		w.must(w.Put("pub/Lab/"+topic+"/a.png", "pixels"))
+		get(topic)
+		get(topic)
+		get(topic).is(status).has("pixels")
+	}
+	crawler := w.fillGate(2, w.manyAddresses)
+	get("Page").is("hit; detail=attachment").has("pixels")
+	w.release()
+	crawler.wait()
+	w.write("move", "Lab", "Page", "Lab", "Moved")
+	get("Page").is("|fwd=miss.*")
+}
+
+func TestAttachmentsBehindAnAccelerator(t *testing.T) {
+	for _, way := range []string{"fastcgi", "nginx and fastcgi"} {
+		t.Run(way, func(t *testing.T) {
+			w := startBy(t, way, setup{})
+			w.warmAny(page)
+			bytes := "\r\n\r\n\xff\x00pixels"
+			w.must(w.Put("pub/Lab/Page/a.png", bytes))
+			const path = "/bin/viewfile/" + page + "/a.png"
+			w.do(w.guest, "GET", path, "").code(200).has(bytes)
+			w.do(w.guest, "GET", path, "").is("hit; detail=attachment").has(bytes)
+			w.do(w.guest, "GET", path, "", "Range: bytes=-6").code(206).has("pixels").lacks("\n")
+			w.do(w.guest, "GET", path+"?sid=0", "").code(200).has(bytes)
+			w.save(page, protection)
+			w.do(w.guest, "GET", path, "").lacks("pixels")
+		})
 	}
 }
