@@ -60,8 +60,8 @@ type Copy struct {
 	Plain, Gzip, Brotli string
 }
 
-// Size is the sum of the codings' lengths.
-func (c Copy) Size() int64 { return int64(len(c.Plain) + len(c.Gzip) + len(c.Brotli)) }
+// Size is the sum of the lengths of the codings that are stored.
+func (c Copy) Size() int64 { return int64(len(c.Gzip) + len(c.Brotli)) }
 
 // Put stores a copy, unless the file has other bytes by now. A save removes copies
 // under the same lock after it has written, so no outdated copy can outlast it.
@@ -76,30 +76,23 @@ func (c Copies) Put(file Copy) error {
 		if err := l.Reserve(file.Size()); err != nil {
 			return err
 		}
-		all := layout.AssetsAll + file.Name
-		// The plain copy is the one that nginx looks for, so it comes last.
-		return errors.Join(c.place(file.Gzip, file.Modified, all+layout.Gzip, layout.AssetsGzip+file.Name),
-			c.place(file.Brotli, file.Modified, all+layout.Brotli, layout.AssetsBrotli+file.Name), c.place(file.Plain, file.Modified, all))
+		// Has looks for the Brotli copy, so that comes last.
+		return errors.Join(c.place(file.Gzip, file.Modified, layout.AssetsGzip+file.Name), c.place(file.Brotli, file.Modified, layout.AssetsBrotli+file.Name))
 	})
 }
 
-// place writes one file under each of the names. Each is a hard link, where the file system has those.
-func (c Copies) place(body string, modified time.Time, names ...string) error {
-	folder := c.Pages.Disk
-	for i, name := range names {
-		if body == "" || i > 0 && folder.Remove(name) == nil && folder.Link(names[0], name) == nil {
-			continue
-		}
-		temp, err := folder.Stage([]byte(body))
-		if err = errors.Join(err, os.Chtimes(temp, time.Time{}, modified)); err == nil {
-			err = folder.Place(temp, name)
-		}
-		if err != nil {
-			_ = os.Remove(temp)
-			return err
-		}
+func (c Copies) place(body string, modified time.Time, name string) error {
+	if body == "" {
+		return nil
 	}
-	return nil
+	temp, err := c.Pages.Disk.Stage([]byte(body))
+	if err = errors.Join(err, os.Chtimes(temp, time.Time{}, modified)); err == nil {
+		err = c.Pages.Disk.Place(temp, name)
+	}
+	if err != nil {
+		_ = os.Remove(temp)
+	}
+	return err
 }
 
 // Get returns a file's stored codings, without the plain one. found is false unless both are there.
@@ -114,8 +107,7 @@ func (c Copies) Has(name string) bool { return c.Pages.Disk.Has(layout.AssetsBro
 
 // Remove deletes the copies of a file, or of all below a folder.
 func (c Copies) Remove(name string) (err error) {
-	all := layout.AssetsAll + name
-	for _, stored := range []string{all, all + layout.Gzip, all + layout.Brotli, layout.AssetsGzip + name, layout.AssetsBrotli + name} {
+	for _, stored := range []string{layout.AssetsGzip + name, layout.AssetsBrotli + name} {
 		err = errors.Join(err, disk.UnlessAbsent(os.RemoveAll(c.Pages.Disk.Path(stored))))
 	}
 	return err

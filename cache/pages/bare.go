@@ -51,7 +51,7 @@ func (c *Cache) placeBare(st *Staged) error {
 		}
 	}
 	temp, err := c.Disk.Stage(append(heads, c.listing(st.Key.Page)...))
-	defer os.Remove(temp)
+	defer func() { _ = os.Remove(temp) }()
 	if err == nil {
 		err = c.placeLink(temp, dependencies)
 	}
@@ -77,7 +77,7 @@ func (c *Cache) placeBare(st *Staged) error {
 // placeLink replaces a name with a hard link to the file at a path, or with a copy where the file system has no links.
 func (c *Cache) placeLink(from, name string) error {
 	temp := c.Disk.Path(disk.TempDir, rand.Text())
-	defer os.Remove(temp)
+	defer func() { _ = os.Remove(temp) }()
 	if os.Link(from, temp) != nil {
 		data, err := os.ReadFile(from)
 		info, failed := os.Stat(from)

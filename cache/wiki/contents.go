@@ -61,7 +61,7 @@ func (t Tree) fileSum(path string) (uint64, fs.FileInfo) {
 	// Where a group shares the cache, this may not be the web server's user. Unless the file is plainly open to that user, its rights count as content.
 	owner, mode := info.Sys().(*syscall.Stat_t), info.Mode().Perm()
 	if t.GroupWrites && mode&0o044 != 0o044 && (mode&0o040 == 0 || int64(owner.Gid) != t.GID) {
-		fmt.Fprint(hash, owner.Uid, owner.Gid, mode)
+		hash.Write(fmt.Append(nil, owner.Uid, owner.Gid, mode))
 	}
 	return binary.BigEndian.Uint64(hash.Sum(nil)), info
 }

@@ -145,7 +145,8 @@ func whyNotPlainFiles(block *directive) string {
 // The rules compare each file's path with it, so a guess is safe where the configuration has a variable or a pattern.
 func (s *Setup) pubFolder(block *directive) string {
 	for ; block != nil; block = block.parent {
-		for _, d := range slices.Concat(childrenNamed(block, "root"), childrenNamed(block, "alias")) {
+		if roots := slices.Concat(childrenNamed(block, "root"), childrenNamed(block, "alias")); len(roots) > 0 {
+			d := roots[0]
 			folder := strings.TrimSuffix(lastWord(d), "/") + s.wiki.PubURL
 			if d.name == "alias" {
 				_, prefix := locationOf(block)

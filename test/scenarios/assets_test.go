@@ -128,7 +128,7 @@ func TestApacheSendsStylesAndScriptsFromCopies(t *testing.T) {
 	w.warm("Lab/Other")
 	w.run("pccl")
 	w.part(skin+"app.js", browserCodings).has("new.js")
-	if site.Exists(w.cache("assets/all", skin, "moved.js")) {
+	if site.Exists(w.cache("assets/gz", skin, "moved.js")) {
 		t.Error("a deleted file has kept its copy")
 	}
 	w.awaitCopier(later)

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"twpc/cache/assets"
-	"twpc/cache/layout"
 )
 
 // errNoAnswer says nothing about a file, so it ends the run and changes no copy.
@@ -115,7 +114,7 @@ func (c Copier) checkCopy(file assets.Copy, codings string, own answer) error {
 }
 
 // ofTransfer are the headers that follow from the coding or the connection.
-var ofTransfer = []string{"Accept-Ranges", "Age", "Connection", "Content-Encoding", "Content-Length", "Date", "Etag", "Keep-Alive", layout.AssetHeader}
+var ofTransfer = []string{"Accept-Ranges", "Age", "Connection", "Content-Encoding", "Content-Length", "Date", "Etag", "Keep-Alive"}
 
 // differences names the headers in which two replies for one file differ.
 func differences(a, b http.Header) []string {

@@ -1,6 +1,7 @@
 package copier
 
 import (
+	"crypto/rand"
 	"errors"
 	"net/http"
 	"net/http/httptest"
@@ -86,7 +87,7 @@ func (s *site) after(wait time.Duration, want bool, loaded ...string) int64 {
 	if s.must(s.Follow()); s.HasWork(loaded) {
 		s.must(s.Run(loaded))
 	}
-	if s.Copies.Has(style) != want || s.Disk.Has(layout.AssetsGzip+style) != want || s.Disk.Has(layout.AssetsAll+style) != want {
+	if s.Copies.Has(style) != want || s.Disk.Has(layout.AssetsGzip+style) != want {
 		s.t.Fatalf("want a copy: %t; the list is %s", want, s.Disk.Read(layout.AssetList))
 	}
 	return s.requests.Load() - before
@@ -142,15 +143,23 @@ func TestDamageAndDisuse(t *testing.T) {
 	s.after(forgetAfter+time.Hour, false)
 }
 
+// noise returns text that compresses to about five eighths of its size.
+func noise(size int) (text string) {
+	for len(text) < size {
+		text += rand.Text()
+	}
+	return text
+}
+
 func TestCopiesAreBounded(t *testing.T) {
 	s := newSite(t)
 	room := s.store.Pages.Room()
-	s.put(style, strings.Repeat("a", 50<<10))
+	s.put(style, noise(40<<10))
 	s.after(0, true, style)
-	if taken := room - s.store.Pages.Room(); taken < 50<<10 {
+	if taken := room - s.store.Pages.Room(); taken < 40<<10 {
 		t.Errorf("the copies count as %d bytes", taken)
 	}
-	s.put(style, strings.Repeat("a", 200<<10))
+	s.put(style, noise(200<<10))
 	s.after(0, false, style)
 }
 

@@ -24,8 +24,8 @@ type pubRules struct {
 
 type pubCoding struct{ Name, Dir string }
 
-// ApachePub returns nil if the wiki's files are on another host, or have names that rules cannot hold.
-func (s site) ApachePub() *pubRules {
+// PubRules returns nil if the wiki's files are on another host, or have names that rules cannot hold.
+func (s site) PubRules() *pubRules {
 	if s.PubURL == "" || !filepath.IsAbs(s.Pub) || unquotable.MatchString(s.Pub) || !word.MatchString(s.SystemWeb) {
 		return nil
 	}
