@@ -58,7 +58,7 @@ func (b *bench) throughput() {
 	varnish := must(f.Varnish(site.FreeAddress(), minimalVCL(cgi))).Address
 	for _, address := range []string{apache, htaccess, nginx, varnish} {
 		f.guest.To = address
-		if r := get(f.guest, view); address != varnish && r.Cache != "hit; detail=direct" {
+		if r := get(f.guest, view); address != varnish && r.Cache != directHit {
 			panic("the rules are not in effect: " + r.Cache)
 		}
 	}

@@ -22,7 +22,7 @@ type section struct {
 
 var sections = []section{
 	{"process", (*bench).process}, {"misses", (*bench).misses}, {"warm", (*bench).warm}, {"throughput", (*bench).throughput}, {"crowd", (*bench).crowd},
-	{"popular", (*bench).popular}, {"idle", (*bench).idle}, {"crawl", (*bench).crawl}, {"refusals", (*bench).refusals}, {"edges", (*bench).edges},
+	{"visit", (*bench).visit}, {"popular", (*bench).popular}, {"idle", (*bench).idle}, {"crawl", (*bench).crawl}, {"refusals", (*bench).refusals}, {"edges", (*bench).edges},
 	{"members", (*bench).members}, {"plugin", (*bench).plugin}, {"stock", (*bench).stock}, {"scale", (*bench).scale},
 	{"full", (*bench).full}, {"space", (*bench).space}, {"drops", (*bench).drops}, {"cleaner", (*bench).idleCleaner},
 }
@@ -33,6 +33,7 @@ type bench struct {
 	earlier                string
 	crawlers, bareCrawlers []string
 	visits, workers        int
+	rounds                 int
 	limit                  time.Duration
 	cleanups               []func()
 }
@@ -51,13 +52,14 @@ func main() {
 	pflag.IntVar(&b.visits, "visits", 20, "how many new people visit under each crawler")
 	pflag.DurationVar(&b.limit, "limit", 40*time.Second, "how long those people have in all; the reader and the editor, and a wiki without twpc, have half")
 	pflag.IntVar(&b.workers, "workers", 0, "Apache's workers under every crawler, instead of each one's own number")
+	pflag.IntVar(&b.rounds, "rounds", 3, "how often the section visit takes each rate, for a second")
 	only := pflag.StringSlice("only", names, "the sections to run")
 	pflag.Parse()
 	checkChoices("only", *only, names)
 	checkChoices("crawlers", b.crawlers, crawlerNames(false))
 	checkChoices("bare", b.bareCrawlers, crawlerNames(true))
-	if b.visits < 1 || b.limit < time.Second || b.workers < 0 {
-		fmt.Fprintln(os.Stderr, "bench: give --visits at least 1, --limit at least 1s, and --workers no negative number")
+	if b.visits < 1 || b.rounds < 1 || b.limit < time.Second || b.workers < 0 {
+		fmt.Fprintln(os.Stderr, "bench: give --visits and --rounds at least 1, --limit at least 1s, and --workers no negative number")
 		os.Exit(2)
 	}
 	b.programs = must(site.TempDir())

@@ -40,8 +40,7 @@ Group #%d
 Timeout 300
 ThreadsPerChild 25
 MaxRequestWorkers 150
-TypesConfig /etc/mime.types
-AddOutputFilterByType DEFLATE text/html text/plain text/xml text/css
+{types}
 DocumentRoot "{root}"
 <IfModule cgid_module>
   ScriptSock {dir}/cgi
@@ -58,6 +57,11 @@ DocumentRoot "{root}"
   Require all denied
 </FilesMatch>
 `
+
+const (
+	apacheTypes    = "TypesConfig /etc/mime.types\nAddOutputFilterByType DEFLATE text/html text/plain text/xml text/css"
+	apachePackaged = "Include /etc/apache2/mods-available/mime.conf\nInclude /etc/apache2/mods-available/deflate.conf"
+)
 
 const apacheTuning = `ListenBacklog 16384
 EnableSendfile On
@@ -113,7 +117,11 @@ func (s *Site) Apache(o Serving) (*Server, error) {
 	if !o.Unlogged {
 		text.WriteString(`CustomLog {dir}/access.log "%h %l %u %t \"%r\" %>s %b"` + "\n")
 	}
-	fmt.Fprintf(&text, stock, s.Owner.UID, s.Owner.GID)
+	types := apacheTypes
+	if o.Packaged {
+		types = apachePackaged
+	}
+	fmt.Fprintf(&text, strings.Replace(stock, "{types}", types, 1), s.Owner.UID, s.Owner.GID)
 	if o.Tuned {
 		text.WriteString(apacheTuning)
 	}

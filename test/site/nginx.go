@@ -92,6 +92,9 @@ func (s *Site) NginxAs(workers string, o Serving) (*Server, error) {
 	if o.Tuned {
 		connections, backlog, o.InHTTP = "16000", "backlog=16384", o.InHTTP+"keepalive_requests 100000;"
 	}
+	if o.Packaged {
+		o.InHTTP += "types_hash_max_size 2048; include /etc/nginx/mime.types; default_type application/octet-stream;"
+	}
 	if o.BrotliModule != "" {
 		main = "load_module " + o.BrotliModule + ";"
 	}

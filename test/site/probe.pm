@@ -89,7 +89,7 @@ sub initPlugin {
     srand 1 if $ENGINE::cfg{Probe}{Steady};
     _hold() if ( $ENV{HTTP_X_PROBE} || $ENV{QUERY_STRING} || q{} ) =~ /\bprobe=hold\b/;
     _stream() if ( $ENV{QUERY_STRING} || q{} ) =~ /\bprobe=stream\b/;
-    _append( renders => "$session->{webName}/$session->{topicName} $$" ) if ENGINE::Func::getContext()->{view};
+    _append( renders => "$session->{webName}/$session->{topicName} $$" ) if ENGINE::Func::getContext()->{view} || $ENGINE::cfg{Probe}{CountsEveryScript};
     PublicCache::declareExact() if defined &PublicCache::declareExact;
     PublicCache::declareStateless() if defined &PublicCache::declareStateless;
     ENGINE::Func::registerTagHandler( PROBE => sub { $MACROS{ $_[1]{_DEFAULT} }->() } );

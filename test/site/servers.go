@@ -41,6 +41,8 @@ type Serving struct {
 	Workers int
 	// BrotliModule is loaded into nginx, and switched on in the rules.
 	BrotliModule string
+	// Packaged has the server read Debian's own files on types and compression, which cover a skin's scripts and styles.
+	Packaged bool
 	// Unlogged leaves out the access log.
 	Unlogged bool
 	// Tuned departs from the stock settings as the manual advises for heavy load.
