@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"twpc/test/memcached"
 	"twpc/test/site"
 )
 
@@ -96,11 +97,11 @@ func (c *club) firstView(v *site.Visitor, status string) func() float64 {
 // members measures members' own copies and guests' URLs with parameters.
 func (b *bench) members() {
 	files, earlier := b.newClub(b.programs, false, installing(privateFlag)), b.newClub(b.earlierPrograms(), false, installing())
-	memcached := b.newClub(b.programs, false, func(f fixture) {
-		must(f.Install(privateFlag, "--store=memcached://"+must(f.Memcached()).Address))
-	})
+	store := must(memcached.Launch(site.FreeAddress()))
+	b.cleanups = append(b.cleanups, store.Stop)
+	inMemory := b.newClub(b.programs, false, installing(privateFlag, "--store=memcached://"+store.Address))
 	files.guestsReplies()
-	ms := inTurn(repeatedViews, memcached.ownView(), files.ownView(), memcached.guestsView(files.View(small)+printView), files.guestsView(files.View(small)+printView))
+	ms := inTurn(repeatedViews, inMemory.ownView(), files.ownView(), inMemory.guestsView(files.View(small)+printView), files.guestsView(files.View(small)+printView))
 	atMost("a member's repeated view from memcached, against files", ms[0], ms[1], 1.3)
 	atMost("a guest's print view from memcached, against files", ms[2], ms[3], 1.3)
 

@@ -1,4 +1,4 @@
-// Package memcached runs a real memcached for a test.
+// Package memcached runs a real memcached for a test or the benchmark.
 package memcached
 
 import (
@@ -40,8 +40,18 @@ func OnLoopback(t testing.TB, args ...string) *Server {
 	t.Helper()
 	listener := Listen(t)
 	_ = listener.Close()
-	host, port, _ := net.SplitHostPort(listener.Addr().String())
-	return start(t, listener.Addr().String(), append(args, "-l", host, "-p", port))
+	return onPort(listener.Addr().String(), args).startFor(t)
+}
+
+// Launch starts a server outside a test. The caller stops it.
+func Launch(address string) (*Server, error) {
+	s := onPort(address, nil)
+	return s, s.launch()
+}
+
+func onPort(address string, args []string) *Server {
+	host, port, _ := net.SplitHostPort(address)
+	return &Server{Address: address, args: append(args, "-l", host, "-p", port)}
 }
 
 // OnSocket starts a server whose socket has the given mode, in octal.
@@ -53,16 +63,16 @@ func OnSocket(t testing.TB, mode string) *Server {
 		t.Fatal("no folder for the socket:", err)
 	}
 	path := filepath.Join(dir, "socket")
-	return start(t, path, []string{"-s", path, "-a", mode})
+	s := &Server{Address: path, args: []string{"-s", path, "-a", mode}}
+	return s.startFor(t)
 }
 
-func start(t testing.TB, address string, args []string) *Server {
+func (s *Server) startFor(t testing.TB) *Server {
 	t.Helper()
 	if _, err := exec.LookPath("memcached"); err != nil && os.Getenv("CI") == "" {
 		t.Skip("memcached is not installed; run scripts/packages")
 	}
-	// Only root's memcached reads -u, and it will not start without it.
-	s := &Server{Address: address, t: t, args: append(args, "-u", "root", "-U", "0", "-t", "1")}
+	s.t = t
 	t.Cleanup(s.Stop)
 	s.Start()
 	return s
@@ -71,23 +81,29 @@ func start(t testing.TB, address string, args []string) *Server {
 // Start returns once the server accepts connections.
 func (s *Server) Start() {
 	s.t.Helper()
+	if err := s.launch(); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+func (s *Server) launch() error {
 	var output strings.Builder
-	process, network := exec.Command("memcached", s.args...), "tcp"
+	// Only root's memcached reads -u, and it will not start without it.
+	process, network := exec.Command("memcached", append([]string{"-u", "root", "-U", "0", "-t", "1"}, s.args...)...), "tcp"
 	process.Stderr = &output
 	if err := process.Start(); err != nil {
-		s.t.Fatal(err)
+		return err
 	}
 	if s.process = process; filepath.IsAbs(s.Address) {
 		network = "unix"
 	}
 	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
 		if connection, err := net.Dial(network, s.Address); err == nil {
-			_ = connection.Close()
-			return
+			return connection.Close()
 		}
 	}
 	s.Stop()
-	s.t.Fatalf("memcached did not start: %s", &output)
+	return fmt.Errorf("memcached did not start: %s", &output)
 }
 
 // Stop kills the server, which loses all that it held.

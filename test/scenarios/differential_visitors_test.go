@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"testing"
 
+	"twpc/test/memcached"
 	"twpc/test/site"
 )
 
@@ -20,7 +21,7 @@ import (
 type twins struct {
 	*wiki
 	bare      *wiki
-	memcached *site.Server
+	memcached *memcached.Server
 	random    *rand.Rand
 	people    []*person
 	// racer is a second browser of the first member's, and so shares their copies. It reads while changes are made.
@@ -112,9 +113,7 @@ func startTwins(t *testing.T, way string, random *rand.Rand) *twins {
 		guestsDiffs, "$cfg{Sessions}{UseIPMatching} = 1; $cfg{Sessions}{HideSessionVariable} = 0;",
 	}}
 	if w.bare = startBy(t, "bare", o); way == "memcached" {
-		var err error
-		w.memcached, err = w.bare.Memcached()
-		w.bare.must(err)
+		w.memcached = memcached.OnLoopback(t)
 		o.install = append(o.install, "--store=memcached://"+w.memcached.Address)
 	}
 	w.wiki = startBy(t, way, o)
@@ -264,10 +263,10 @@ func (w *twins) kindsOfChange() []func(aim habit, n int) {
 				}
 			})
 			if w.memcached != nil {
-				w.memcached.Kill()
+				w.memcached.Stop()
 				edit(aim, n)
 				w.compare(aim, 1)
-				w.must(w.memcached.Start())
+				w.memcached.Start()
 			}
 		},
 	}

@@ -94,16 +94,6 @@ func (s *Site) Varnish(address, vcl string) (*Server, error) {
 	return v, v.launch(vcl, "varnishd", "-F", "-j", "none", "-n", "{dir}/state", "-a", "{address}", "-T", "none", "-f", "{dir}/conf", "-s", "malloc,64m")
 }
 
-// Memcached starts one.
-func (s *Site) Memcached() (*Server, error) {
-	v, err := s.newServer("memcached", FreeAddress())
-	if err != nil {
-		return nil, err
-	}
-	host, port, _ := net.SplitHostPort(v.Address)
-	return v, v.launch("", "memcached", "-l", host, "-p", port, "-U", "0", "-u", s.Owner.Name())
-}
-
 // ServeCGI runs the scripts from this process, so that the demo needs no web server. It blocks.
 func (s *Site) ServeCGI(listener net.Listener) error {
 	server := http.Server{ReadHeaderTimeout: time.Minute, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
