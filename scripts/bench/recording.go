@@ -130,8 +130,11 @@ func (p replay) once() (int, error) {
 				return 0, err
 			}
 			// Closing reads the rest of the body.
-			if err := response.Body.Close(); err != nil || response.StatusCode != left[0].code {
-				return 0, fmt.Errorf("%s gave %d, and Chromium got %d (%w)", left[0].uri, response.StatusCode, left[0].code, err)
+			if err := response.Body.Close(); err != nil {
+				return 0, err
+			}
+			if response.StatusCode != left[0].code {
+				return 0, fmt.Errorf("%s gave %d, and Chromium got %d", left[0].uri, response.StatusCode, left[0].code)
 			}
 			open = !response.Close
 		}

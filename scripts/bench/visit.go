@@ -98,7 +98,9 @@ func (f fixture) cache(pages ...string) {
 func (f fixture) visitedBy(chromium *rod.Browser) visited {
 	article, second, _, _ := f.stockPages()
 	pages := f.record(chromium, article, second)
-	return visited{f, replay{pages[0], f.Host, f.Host}, pages[1]}
+	// Chromium checks an icon that the page names twice. It would not, had it been let guess a lifetime.
+	first := slices.DeleteFunc(pages[0], func(r recorded) bool { return r.code == http.StatusNotModified })
+	return visited{f, replay{first, f.Host, f.Host}, pages[1]}
 }
 
 // visit measures a new visitor's every request, and not the page alone.
