@@ -25,8 +25,8 @@ const (
 	awkward     = "Lab/Awkward"
 	missingPart = "/pub/Lab/Awkward/missing.css"
 	viewfileURL = "/bin/viewfile/Lab/Awkward?filename=dot.png"
-	// missingToViewfile is from Foswiki's sample configuration. Here it is kept to one web, so that it slows no other measure.
-	missingToViewfile = "<Directory {root}/pub/Lab>\nErrorDocument 404 /bin/viewfile\n</Directory>\n"
+	// missingToViewfile is from Foswiki's sample configuration. Here it is kept to one topic, so that it slows no other measure.
+	missingToViewfile = "<Directory {root}/pub/Lab/Awkward>\nErrorDocument 404 /bin/viewfile\n</Directory>\n"
 	// gzipTypes is the line that Debian's nginx.conf offers. Without it, "gzip on" is for HTML alone.
 	gzipTypes = "gzip_types text/plain text/css application/json application/javascript text/xml application/xml application/xml+rss text/javascript;\n"
 	// cacheAll has nginx keep every page, and check nothing.
@@ -98,7 +98,7 @@ func (f fixture) cache(pages ...string) {
 func (f fixture) visitedBy(chromium *rod.Browser) visited {
 	article, second, _, _ := f.stockPages()
 	pages := f.record(chromium, article, second)
-	// Chromium checks an icon that the page names twice. It would not, had it been let guess a lifetime.
+	// An icon that the page names twice is asked for again only because record hides its age.
 	first := slices.DeleteFunc(pages[0], func(r recorded) bool { return r.code == http.StatusNotModified })
 	return visited{f, replay{first, f.Host, f.Host}, pages[1]}
 }
