@@ -79,6 +79,10 @@ func (b *bench) configured(programs string, nginx bool) fixture {
 	article, second, _, _ := f.stockPages()
 	f.cache(article, second)
 	f.pccl()
+	// The cleaner compresses styles and scripts in the background.
+	for deadline := time.Now().Add(time.Minute); len(f.running("pccl")) > 0 && time.Now().Before(deadline); {
+		time.Sleep(50 * time.Millisecond)
+	}
 	return f
 }
 
@@ -135,6 +139,7 @@ func (b *bench) visit() {
 	note("new visitors a second without twpc", "%.1f under Apache, %.0f with nginx's `fastcgi_cache`, %.0f with Varnish before Apache", bare.first.slowRate(), r[6], r[7])
 	b.compareVisits("Apache", apache, earlierApache)
 	b.compareVisits("nginx", nginx, earlierNginx)
+	note("bytes of the limit's visit under Apache", "%.0f KB", float64(must(replay{limit, plain.Host, plain.Host}.once()))/1000)
 	row("renders caused by a first visit to a cached page with a missing file and a `viewfile` image", "none", renders == 0, "%d; %s: %d", renders, b.earlier, earlierRenders)
 	b.directPages(apache.fixture, earlierApache.fixture, plain)
 }
