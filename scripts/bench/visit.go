@@ -79,8 +79,8 @@ func (b *bench) configured(programs string, nginx bool) fixture {
 	article, second, _, _ := f.stockPages()
 	f.cache(article, second)
 	f.pccl()
-	// The cleaner compresses styles and scripts in the background.
-	for deadline := time.Now().Add(time.Minute); len(f.running("pccl")) > 0 && time.Now().Before(deadline); {
+	// The cleaner compresses styles and scripts in the background. Apache's counter of hits is a pccl too, and stays.
+	for deadline := time.Now().Add(time.Minute); len(f.running("pccl")) > len(f.running("--count")) && time.Now().Before(deadline); {
 		time.Sleep(50 * time.Millisecond)
 	}
 	return f
