@@ -41,6 +41,8 @@ type Serving struct {
 	Workers int
 	// BrotliModule is loaded into nginx, and switched on in the rules.
 	BrotliModule string
+	// Packaged has the server read Debian's own files on types and compression, which cover a skin's scripts and styles.
+	Packaged bool
 	// Unlogged leaves out the access log.
 	Unlogged bool
 	// Tuned departs from the stock settings as the manual advises for heavy load.
@@ -90,16 +92,6 @@ func (s *Site) Varnish(address, vcl string) (*Server, error) {
 		return nil, err
 	}
 	return v, v.launch(vcl, "varnishd", "-F", "-j", "none", "-n", "{dir}/state", "-a", "{address}", "-T", "none", "-f", "{dir}/conf", "-s", "malloc,64m")
-}
-
-// Memcached starts one.
-func (s *Site) Memcached() (*Server, error) {
-	v, err := s.newServer("memcached", FreeAddress())
-	if err != nil {
-		return nil, err
-	}
-	host, port, _ := net.SplitHostPort(v.Address)
-	return v, v.launch("", "memcached", "-l", host, "-p", port, "-U", "0", "-u", s.Owner.Name())
 }
 
 // ServeCGI runs the scripts from this process, so that the demo needs no web server. It blocks.
