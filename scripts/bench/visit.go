@@ -178,7 +178,9 @@ func (f fixture) rendersOfVisit(chromium *rod.Browser) int {
 	if !seen.has(missingPart) || !slices.ContainsFunc(seen, func(r recorded) bool { return r.uri == viewfileURL && r.contentType == "image/png" }) {
 		panic("Chromium did not get the parts of " + awkward)
 	}
-	must(replay{seen, f.Host, f.Host}.once())
+	// An answer is stored at its second request, and TWiki's redirect for a missing file then leads to one more URL.
+	f.record(chromium, awkward)
+	f.record(chromium, awkward)
 	before := f.Renders("")
 	f.record(chromium, awkward)
 	return f.Renders("") - before
