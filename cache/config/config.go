@@ -121,6 +121,8 @@ type Options struct {
 	Exclude []string `key:"exclude" omit:"empty"`
 	// SignedInPrivate gives each signed-in user copies of their own.
 	SignedInPrivate bool `key:"signed-in-private" omit:"empty"`
+	// TrustedPlugins are taken to read only through the wiki.
+	TrustedPlugins []string `key:"trusted-plugins" omit:"empty"`
 	// VaryCookies are the site's own cookies that can change a page.
 	VaryCookies []string `key:"vary-cookies" omit:"empty"`
 	// CacheRest lists the rest handlers, each as Plugin/verb, whose replies may be stored.

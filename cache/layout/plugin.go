@@ -12,6 +12,10 @@ const (
 	BuildVariable = "TWPC_BUILD"
 	// GuestVariable marks a guest's live request, which should leave no session file behind.
 	GuestVariable = "TWPC_GUEST"
+	// TrustedVariable lists the plugins of --trust-plugin, split by spaces.
+	TrustedVariable = "TWPC_TRUSTED"
+	// ProfileVariable has a build time its parts.
+	ProfileVariable = "TWPC_PROFILE"
 	// RenderVariable holds a token, a space, and the wiki's hosts. The plugin sends the token in RenderHeader with any request to one of those.
 	RenderVariable = "TWPC_RENDER"
 )
@@ -60,6 +64,8 @@ const (
 	CookiePrefix = "cookie-"
 	// SessionsFolder has the plugin's notes of sessions. Package sessions describes them.
 	SessionsFolder = "sessions"
+	// Accelerated is made by the plugin when it finds itself under FastCGI or mod_perl.
+	Accelerated = "accelerated"
 	// LastWriteFile has one line, a word that changes whenever the wiki is written or pages are dropped.
 	LastWriteFile = Pages + "/_index/last-write"
 	// ValuesFolder has each stored value under the MD5 of its name: a line with its length, a line of dependencies split by tabs, and the value.

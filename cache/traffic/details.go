@@ -29,13 +29,15 @@ type Details struct {
 	PrivateHits int64 `json:"private_hits"`
 }
 
-// addSpecialLine counts a spool line about the gate, a reason or a build's time. It returns false for any other line.
+// addSpecialLine counts a spool line about the gate, a reason or a time. It returns false for any other line.
 func (st *Stats) addSpecialLine(line string) bool {
 	switch kind, rest, _ := strings.Cut(line, "\t"); kind {
 	case "gate":
 		st.Gate.add(strings.Split(rest, "\t"))
 	case "why":
 		st.Details.Reasons[rest]++
+	case "render", "wait", TimedOut, Failed:
+		st.Times.add(kind, rest)
 	case "build":
 		if took, err := strconv.ParseInt(rest, 10, 32); err == nil {
 			st.Details.Builds++

@@ -53,6 +53,7 @@ type Stats struct {
 	Reads     map[string]float64 `json:"reads"`
 	Details   Details            `json:"details"`
 	Gate      Gate               `json:"gate"`
+	Times     Times              `json:"times"`
 	AccessLog position           `json:"access_log"`
 	// Unmatched holds requests that reached view, and are yet to be met in the access log.
 	Unmatched map[string]int `json:"unmatched,omitempty"`
@@ -81,6 +82,7 @@ func (st *Stats) decay(now time.Time) {
 		tally.decay(factor)
 	}
 	st.Folded = now
+	st.Times.decay(factor)
 	st.Details.prepare(now)
 }
 
@@ -90,6 +92,7 @@ func (st *Stats) save(folder *disk.Folder) error {
 	st.Details.Reasons.keep(keptSources)
 	st.Gate.Agents.keep(keptSources)
 	st.Gate.Kinds.keep(keptSources)
+	st.Times.keep(keptSources)
 	text, err := json.Marshal(st)
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"twpc/cache/layout"
+	"twpc/cache/pages"
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
 	"twpc/cgi/access"
@@ -36,6 +38,8 @@ var actions = map[string]action{
 	"fire":              {"What depended on that is dropped.", (*call).fire},
 	"build":             {"The build has started.", func(c *call) error { return c.build(false) }},
 	"build_all":         {"The build of all webs has started.", func(c *call) error { return c.build(true) }},
+	"stop_build":        {"The build stops once its present pages are done.", func(c *call) error { return prebuilder.Stop(c.store.Disk) }},
+	"sign_out":          {"You are signed out of the admin page.", (*call).signOut},
 	"reset":             {"The logs are emptied.", func(c *call) error { return errors.Join(c.store.Warnings.Empty(), c.store.Debug.Empty()) }},
 	"delete_old_caches": {"Retired pages are deleted.", func(c *call) error { return c.store.Pages.DeleteRetired() }},
 	"off":               {"The cache is off. Every request goes straight to the wiki.", (*call).switchOff},
@@ -59,7 +63,7 @@ func (c *call) findAction() (name string, act *action) {
 		case name != "":
 		case f.name == "cleartopics":
 			name = "topics"
-		case known, f.value == "" && !slices.Contains([]string{"action", "page", "gobackto", "redirectto", "topiclist", "format"}, f.name):
+		case known, f.value == "" && !slices.Contains([]string{"action", "page", "gobackto", "redirectto", "topiclist", "format", "measure"}, f.name):
 			name = f.name
 		}
 	}
@@ -103,11 +107,26 @@ func (c *call) switchOff() error {
 }
 
 func (c *call) clean(publishNow bool) error {
+	if publishNow {
+		c.notice = cmp.Or(strings.TrimSpace(c.publishing("Published")), c.notice)
+		if c.store.Changes.Schedule().Edits == 0 {
+			c.notice = "No edits were pending."
+		}
+	}
 	err := cleaner.Clean(c.store, publishNow)
 	if !c.wantsPage() { // a click does not show that cron is alive
 		err = errors.Join(err, c.store.Tasks.RecordCleaning())
 	}
 	return err
+}
+
+// publishing names the topics whose edits are pending.
+func (c *call) publishing(heading string) string {
+	var names []string
+	for _, edit := range c.store.Changes.PendingTopics() {
+		names = append(names, c.name(edit.Page))
+	}
+	return sentence(heading, names)
 }
 
 func (c *call) clearTopics() error {
@@ -116,15 +135,39 @@ func (c *call) clearTopics() error {
 		return fail(badRequest, "topiclist has %d names; give from 1 to %d, such as Main.WebHome. Nothing was cleared.", len(names), maxTopics)
 	}
 	var named []string
+	var cleared, uncached, unknown []string
 	for _, name := range names {
-		page, ok := c.store.Topics.Resolve("/" + strings.TrimPrefix(name, "/"))
-		if !ok {
+		page, _, ok := c.resolve(name)
+		switch {
+		case !ok:
 			return fail(badRequest, "%q is no topic's name; write Web.Topic or Web/Topic. Nothing was cleared.", name)
+		case c.store.Pages.Has(page):
+			cleared = append(cleared, c.name(page))
+		case c.store.Topics.HasTopic(page):
+			uncached = append(uncached, c.name(page))
+		default:
+			unknown = append(unknown, name)
 		}
+		// An edge or a member may have a copy of a page that is not stored.
 		named = append(named, page)
+	}
+	c.notice = strings.TrimSpace(sentence("Cleared", cleared) + sentence("Not cached, and so fresh at the next view", uncached) + sentence("No such topic", unknown))
+	if len(unknown) > 0 {
+		c.notice += " Write Web.Topic, or paste the page's address."
 	}
 	defer cleaner.SendPurges(c.store)
 	return c.store.Changes.ClearPages(named, "cleared by hand")
+}
+
+// sentence lists the first few names, or is empty if there are none.
+func sentence(heading string, names []string) string {
+	const shown = 20
+	if len(names) > shown {
+		names = append(names[:shown], fmt.Sprintf("and %d more", len(names)-shown))
+	} else if len(names) == 0 {
+		return ""
+	}
+	return heading + ": " + strings.Join(names, ", ") + ". "
 }
 
 func (c *call) fire() error {
@@ -158,12 +201,21 @@ func (c *call) build(all bool) error {
 	if before.Running {
 		return fail("409 Conflict", "Not started: %v.", prebuilder.ErrBuilding)
 	}
-	var args []string
-	if c.form.has("skip") {
-		args = []string{"--skip-webs=" + c.form.get("skip")}
-	} else if all {
-		args = []string{"--all"}
+	if c.store.Pages.IsOff() {
+		return fail("409 Conflict", "Not started: %v.", pages.ErrSwitchedOff)
 	}
+	args, skipped := []string{}, c.store.SkipWebs
+	if c.form.has("skip") {
+		args, skipped = []string{"--skip-webs=" + c.form.get("skip")}, wiki.SplitList(c.form.get("skip"))
+	} else if all {
+		args, skipped = []string{"--all"}, nil
+	}
+	count, _ := prebuilder.Count(c.store.Topics, skipped) // the build reports a failure
+	if count == 0 && c.wantsPage() {
+		c.notice = "Nothing was built, because the wiki has no webs but " + strings.Join(skipped, ", ") + ". “Build all webs” takes those too."
+		return nil
+	}
+	c.notice = fmt.Sprintf("%sThe build of %d pages has started.", c.publishing("Published first"), count)
 	c.store.Tasks.Start(layout.Prebuilder, args...)
 	for deadline := time.Now().Add(buildStartLimit); time.Now().Before(deadline); time.Sleep(buildPoll) {
 		if !prebuilder.ProgressIn(c.store.Disk).Started.Equal(before.Started) {

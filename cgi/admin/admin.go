@@ -49,6 +49,8 @@ type call struct {
 	form    form
 	// headers holds the header lines that are added to any reply, even an error.
 	headers string
+	// notice, if an action sets it, says what that did.
+	notice string
 }
 
 // Main runs pcad as a CGI script, or prints its usage in a shell.
@@ -66,8 +68,11 @@ func Main(args []string) int {
 	if err := c.serve(); err != nil {
 		problem := &failure{status: "500 Internal Server Error", message: err.Error()}
 		errors.As(err, &problem)
-		c.headers += problem.headers
-		c.reply(problem.status, "text/plain", problem.message+"\n")
+		if c.headers += problem.headers; isBrowser() {
+			c.showMessage(problem.status, message{Title: problem.status[len("400 "):], Text: problem.message})
+		} else {
+			c.reply(problem.status, "text/plain", problem.message+"\n")
+		}
 	}
 	return 0
 }
@@ -96,7 +101,7 @@ func (c *call) serve() (err error) {
 	case name == "status":
 		return c.showStatus()
 	case name == "" || name == "stats":
-		return c.show(actions[c.form.get("done")].notice)
+		return c.show(c.noticeAskedFor())
 	}
 	return fail(badRequest, "There is no action %q. The actions are: stats, status, %s.", name, strings.Join(slices.Sorted(maps.Keys(actions)), ", "))
 }
@@ -112,31 +117,37 @@ func (c *call) perform(name string, act *action) error {
 	if err := c.store.WritableOrAbandoned(); err != nil {
 		return fmt.Errorf("%w; run twpc's ./install --check", err)
 	}
+	if c.asksFirst(name) {
+		return nil
+	}
+	c.notice = act.notice
 	switch err := act.do(c); {
 	case err != nil:
 		return err
 	case destination != "":
 		c.redirect(destination)
-	case !c.wantsPage() && strings.HasPrefix(name, "build"):
+	case !c.wantsPage() && (name == "build" || name == "build_all"):
 		c.followBuild()
+	case isBrowser() && (!c.isAdmin() || name == "sign_out"):
+		c.showMessage("200 OK", message{Title: "Page cache", Text: c.notice})
 	case !c.wantsPage() || !c.isAdmin():
-		c.reply("200 OK", "text/plain", act.notice+"\n")
-	case c.request.Method == "POST" || strings.HasPrefix(name, "build"):
+		c.reply("200 OK", "text/plain", c.notice+"\n")
+	case isBrowser() || c.request.Method == "POST" || strings.HasPrefix(name, "build"):
 		// Reloading the page must not repeat the action.
-		query := url.Values{"done": {name}}
+		query := url.Values{"done": {name}, "notice": {c.leaveNotice(c.notice)}}
 		if back := c.form.get("gobackto"); back != "" {
 			query.Set("gobackto", back)
 		}
-		c.redirect(c.store.Script(layout.Admin) + "?" + query.Encode())
+		c.redirect(c.self() + "?" + query.Encode())
 	default:
-		return c.show(act.notice)
+		return c.show(c.notice)
 	}
 	return nil
 }
 
-func (c *call) wantsPage() bool {
-	return strings.Contains(os.Getenv("HTTP_ACCEPT"), "text/html") || c.form.has("gobackto")
-}
+func (c *call) self() string { return c.store.Script(layout.Admin) }
+
+func (c *call) wantsPage() bool { return isBrowser() || c.form.has("gobackto") }
 
 func (c *call) redirect(path string) {
 	c.headers += "Location: " + path + "\r\n"

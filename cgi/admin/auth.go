@@ -86,3 +86,9 @@ func (c *call) isOwnAddress() bool {
 		return err == nil && network.Addr() == client
 	})
 }
+
+func (c *call) signOut() error {
+	origin, _ := c.request.Origin(strings.Join(c.store.Hosts, " "), c.store.Proxies())
+	c.headers += "Set-Cookie: " + access.SetToken(c.request, request.AdminCookie, "", origin.Secure) + "\r\n"
+	return nil
+}

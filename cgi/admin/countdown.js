@@ -7,3 +7,10 @@ setInterval(() => {
     element.textContent = hours ? hours + " h " + minutes + " min" : (minutes ? minutes + " min " : "") + (left % 60) + " s";
   }
 }, 1000);
+
+// A build's progress is fetched again, unless the admin is using the page.
+const building = document.querySelector("[data-reload]");
+if (building) setInterval(() => {
+  const inputs = [...document.querySelectorAll("input:not([type=hidden])")];
+  if (!inputs.some((input) => input.value || input === document.activeElement)) location.replace(building.dataset.reload);
+}, 5000);

@@ -1,7 +1,7 @@
 package admin
 
 import (
-	"net/url"
+	"fmt"
 	"strings"
 	"time"
 
@@ -10,43 +10,82 @@ import (
 	"twpc/cache/layout"
 	"twpc/cache/pages"
 	"twpc/cache/wiki"
+	"twpc/cgi/internal/background"
+	"twpc/cgi/internal/verdict"
 	"twpc/cgi/render"
 )
 
-// lookup answers "why is this page not cached?".
+// lookup answers "why is this page not cached?", and "why is it slow?".
 type lookup struct {
 	Page         string        `json:"page"`
 	Cached       bool          `json:"cached"`
 	Answer       string        `json:"answer"`
 	Dependencies []string      `json:"dependencies"`
 	LastDrop     *journal.Line `json:"last_drop,omitempty"`
+	// Seconds and Parts are set if the page was rendered for the look-up.
+	Seconds float64        `json:"render_seconds,omitempty"`
+	Parts   []verdict.Part `json:"render_parts,omitempty"`
+	// CanMeasure says that there is a page to render.
+	CanMeasure bool `json:"-"`
 }
 
 func (c *call) lookUp(name string) *lookup {
-	path, query, _ := strings.Cut(name, "?")
-	if _, rest, isURL := strings.Cut(path, "://"); isURL {
-		_, path, _ = strings.Cut(rest, "/")
-		path, _ = url.PathUnescape("/" + path)
-	}
-	if rest, isScript := strings.CutPrefix(path, c.store.ScriptURL+"/"); isScript && c.store.ScriptURL != "" {
-		// Another script's address names a topic too.
-		_, path, _ = strings.Cut(rest, "/")
-	}
-	path = strings.TrimPrefix(strings.TrimPrefix(path, c.store.Script(layout.View)), c.store.ViewURL)
-	page, ok := c.store.Topics.Resolve("/" + strings.TrimPrefix(path, "/"))
+	page, query, ok := c.resolve(name)
 	if !ok {
 		return &lookup{Page: name, Answer: render.UnusualPath.Explain()}
 	}
-	l := &lookup{Page: c.name(page), Answer: "No guest has asked for it since it was last dropped. It is built when one does, unless guests may not see it."}
-	if !c.store.Topics.HasTopic(page) {
+	l := &lookup{Page: c.name(page), CanMeasure: c.store.Topics.HasTopic(page)}
+	switch {
+	case !l.CanMeasure:
 		l.Answer = render.MissingTopic.Explain()
-	} else if c.store.Topics.Matches(page, c.store.Exclude) {
+	case c.store.Pages.IsOff():
+		l.Answer = render.SwitchedOff.Explain()
+	case c.store.Topics.Matches(page, c.store.Exclude):
 		l.Answer = render.Excluded.Explain()
 	}
 	for _, key := range c.store.Pages.Variants(page) {
-		if e, ending, found := c.store.Pages.Read(key, layout.Gzip, pages.Dynamic, pages.Uncacheable); found && !l.Cached {
+		if e, ending, found := c.store.Pages.Read(key, layout.Gzip, layout.Identity, pages.Dynamic, pages.Uncacheable); found && !l.Cached {
 			l.Cached, l.Answer = c.describe(&e, ending)
 		}
+	}
+	// With nothing stored, only a render can tell whether the page could be.
+	if l.CanMeasure && (l.Answer == "" || c.form.has("measure")) {
+		c.measure(page, l)
+	}
+	c.addRemarks(page, query, l)
+	for _, dependency := range c.store.Pages.Dependencies(page) {
+		l.Dependencies = append(l.Dependencies, c.store.Topics.ToURL(dependency))
+	}
+	if drop, found := c.store.Pages.LastDrop(page); found {
+		drop.Text = c.store.Topics.ToURL(drop.Text)
+		l.LastDrop = &drop
+	}
+	return l
+}
+
+func (c *call) measure(page string, l *lookup) {
+	v, took, err := background.New(c.store).Measure(page)
+	found := "It can be cached, and is built when a guest next asks for it."
+	switch {
+	case err != nil:
+		l.Answer = strings.TrimSpace(l.Answer + " It could not be rendered just now, because the wiki is too busy.")
+		return
+	case v.Uncacheable == render.TimedOut:
+		found = fmt.Sprintf("It is not cached. Its render was given up after %s.", span(took))
+	case v.Uncacheable != "":
+		found = "It is not cached. " + c.store.Topics.ToURL(render.ExplainMarker(v.Uncacheable.Marker(v.Cause)))
+	}
+	if l.Answer == "" {
+		l.Answer = found
+	}
+	l.Seconds, l.Parts = took.Seconds(), v.Parts()
+	l.Parts = l.Parts[:min(len(l.Parts), shownPages)]
+}
+
+func (c *call) addRemarks(page, query string, l *lookup) {
+	if affected, _ := c.store.Changes.Affected([]string{page}); l.Cached && len(affected) > 0 {
+		l.Answer += " An edit to it, or to something that it shows, is pending: guests see the older text until the cleaner's first run after " +
+			clock(c.store.Changes.Schedule().Due) + ", or later if editing goes on."
 	}
 	if plugins := wiki.PluginsAmong(c.store.Pages.Dependencies(page)); plugins != nil {
 		l.Answer += " Every edit drops it, because twpc cannot see what these plugins read: " + strings.Join(plugins, ", ") + "."
@@ -57,14 +96,6 @@ func (c *call) lookUp(name string) *lookup {
 	if c.store.SignedInPrivate {
 		l.Answer += " This is the guests' page. A member's Cache-Status header says whether they have a copy of their own, or why not."
 	}
-	for _, dependency := range c.store.Pages.Dependencies(page) {
-		l.Dependencies = append(l.Dependencies, c.store.Topics.ToURL(dependency))
-	}
-	if drop, found := c.store.Pages.LastDrop(page); found {
-		drop.Text = c.store.Topics.ToURL(drop.Text)
-		l.LastDrop = &drop
-	}
-	return l
 }
 
 func (c *call) describe(e *entry.Entry, ending string) (cached bool, answer string) {

@@ -48,8 +48,13 @@ type overview struct {
 	Minutes  []hour      `json:"minutes"`
 	Reasons  []busy      `json:"not_hits"`
 	// PrivateHits counts the hits in Requests that were visitors' own copies.
-	PrivateHits int64  `json:"private_hits"`
-	Suggestion  string `json:"suggestion,omitempty"`
+	PrivateHits int64            `json:"private_hits"`
+	Suggestion  string           `json:"suggestion,omitempty"`
+	Advice      []health.Finding `json:"advice"`
+	// Uncounted names the views that are missing from these figures.
+	Uncounted []string `json:"uncounted"`
+	Slowest   slowest  `json:"slowest"`
+	times     traffic.Times
 	// RendersSaved and SecondsSaved cover Hours. Each hit is taken to save the mean time of a build.
 	RendersSaved int64   `json:"renders_saved"`
 	SecondsSaved float64 `json:"seconds_saved"`
@@ -131,10 +136,11 @@ func (c *call) gather() *overview {
 	r.CleanerRan, r.CleanerLate = c.store.Tasks.LastCleaning()
 	r.Off, r.PendingTopics = c.store.Pages.IsOff(), c.store.Changes.PendingTopics()
 	for i, e := range r.PendingTopics {
-		r.PendingTopics[i].Page, r.PendingTopics[i].By = c.name(e.Page), c.store.Topics.ToURL(e.By)
+		r.PendingTopics[i].Page, r.PendingTopics[i].By = c.name(e.Page), c.store.Topics.ToURL(c.store.Topics.WikiName(e.By))
 	}
 	reinstall := "./install -u " + c.store.Bin
 	r.Suggestion = health.SuggestCopies(c.store.Config, health.LiveMembers(stats), reinstall)
+	r.Advice, r.Slowest, r.times, r.Uncounted = c.advise(stats, reinstall), slowestIn(&stats.Times), stats.Times, c.uncounted()
 	findings := health.NewChecker(c.store).Check(reinstall)
 	for _, state := range []health.State{health.Problem, health.Notice} {
 		r.Health = append(r.Health, slices.DeleteFunc(slices.Clone(findings), func(f health.Finding) bool { return f.State != state })...)
@@ -161,6 +167,24 @@ func (c *call) gather() *overview {
 		r.Lookup = c.lookUp(name)
 	}
 	return r
+}
+
+// uncounted names the views that never reach twpc's counters.
+func (c *call) uncounted() (kinds []string) {
+	s := c.store
+	if s.Direct && s.AccessLog == "" && !health.NewChecker(s).CountsDirectHits() {
+		kinds = append(kinds, "direct hits")
+	}
+	if s.Pages.IsOff() {
+		kinds = append(kinds, "views while the cache is off")
+	}
+	if len(s.Edges) > 0 {
+		kinds = append(kinds, "hits at an edge")
+	}
+	if !s.SignedInPrivate && s.Disk.Has(layout.Accelerated) {
+		kinds = append(kinds, "members' views under FastCGI or mod_perl")
+	}
+	return kinds
 }
 
 // addReplies adds what the measure of the pages leaves out.

@@ -15,9 +15,10 @@ import (
 	"twpc/cache/traffic"
 	"twpc/cache/visitors"
 	"twpc/cgi/render"
+	"twpc/cgi/request"
 )
 
-//go:embed page.html page.css countdown.js
+//go:embed page.html message.html page.css countdown.js
 var assets embed.FS
 
 // page is the data for page.html.
@@ -27,9 +28,13 @@ type page struct {
 	// Back is the gobackto parameter: a link if BackIsSafe, and otherwise only text.
 	Back, BackAsGiven string
 	BackIsSafe        bool
-	Bypassing         bool
-	Now               time.Time
-	Chart, LastHour   chart
+	// HasCookie says that the admin has signed in by the token.
+	HasCookie bool
+	// Skipped names the webs that are no content webs.
+	Skipped         string
+	Bypassing       bool
+	Now             time.Time
+	Chart, LastHour chart
 	// Home is the wiki's URL.
 	Home string
 	// Authors are the changers, with one row for the address and the browser of each.
@@ -133,6 +138,7 @@ func (c *call) showPage(r *overview, notice string) error {
 		LastHour: newChart(r.Minutes, "60 minutes"), Home: c.store.ViewURL + "/", Authors: onePerAddress(r.Changers),
 	}
 	p.Back, p.BackIsSafe = c.localPath(p.BackAsGiven)
+	p.HasCookie, p.Skipped = c.store.IsToken(c.request.Token(request.AdminCookie)), strings.Join(c.store.SkipWebs, ", ")
 	p.Bypassing = c.store.Visitors.Roles(c.who.Visitor).Has(visitors.Bypasser)
 	all, err := template.New("page.html").Funcs(template.FuncMap{
 		"clock": clock, "size": size,
@@ -143,8 +149,8 @@ func (c *call) showPage(r *overview, notice string) error {
 		"explain": explain,
 		"span":    func(seconds float64) string { return span(time.Duration(seconds * float64(time.Second))) },
 		"first":   func(timers []pages.Timer) []pages.Timer { return timers[:min(len(timers), shownTimed)] },
-		"visitor": visitor,
-		"text":    func(s string) string { return strings.ToValidUTF8(s, "?") },
+		"visitor": visitor, "took": took,
+		"text": func(s string) string { return strings.ToValidUTF8(s, "?") },
 	}).ParseFS(assets, "*")
 	var html strings.Builder
 	if err == nil {
@@ -153,8 +159,22 @@ func (c *call) showPage(r *overview, notice string) error {
 	if err != nil {
 		return err
 	}
-	c.headers += fmt.Sprintf("Content-Security-Policy: default-src 'none'; style-src 'nonce-%s'; script-src 'nonce-%[1]s'; "+
-		"img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'\r\n", p.Nonce)
-	c.reply("200 OK", "text/html", html.String())
+	c.sendPage("200 OK", p.Nonce, html.String())
 	return nil
+}
+
+func (c *call) sendPage(status, nonce, html string) {
+	c.headers += fmt.Sprintf("Content-Security-Policy: default-src 'none'; style-src 'nonce-%s'; script-src 'nonce-%[1]s'; "+
+		"img-src data:; form-action 'self'; frame-ancestors 'none'; base-uri 'none'\r\n", nonce)
+	c.reply(status, "text/html", html)
+}
+
+func took(seconds float64) string {
+	switch {
+	case seconds < 1:
+		return fmt.Sprintf("%.0f ms", 1000*seconds)
+	case seconds < 60:
+		return fmt.Sprintf("%.1f s", seconds)
+	}
+	return span(time.Duration(seconds * float64(time.Second)))
 }

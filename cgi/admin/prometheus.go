@@ -40,6 +40,21 @@ func (r *overview) prometheus() string {
 			fmt.Fprintf(&text, "twpc_gate_recent_requests_by_%s{%[1]s=%s} %.1f\n", list.name, label(item.Name), item.Requests)
 		}
 	}
+	for _, h := range []struct {
+		name, help string
+		traffic.Histogram
+	}{{"render_seconds", "Runs of the wiki's scripts for visitors.", r.times.Renders}, {"wait_seconds", "Guests' waits for a slot at the gate.", r.times.Waits}} {
+		declare(h.name, "histogram", h.help)
+		var count int64
+		for i, n := range h.Counts {
+			bound := "+Inf"
+			if count += n; i < len(traffic.Buckets) {
+				bound = fmt.Sprint(traffic.Buckets[i])
+			}
+			fmt.Fprintf(&text, "twpc_%s_bucket{le=%q} %d\n", h.name, bound, count)
+		}
+		fmt.Fprintf(&text, "twpc_%s_sum %.3f\ntwpc_%[1]s_count %[3]d\n", h.name, h.Seconds, count)
+	}
 	problems := slices.DeleteFunc(slices.Clone(r.Health), func(f health.Finding) bool { return f.State != health.Problem })
 	gauge("problems", "Problems that the health checks have found.", int64(len(problems)))
 	gauge("pages", "Pages in the cache.", int64(r.Pages))

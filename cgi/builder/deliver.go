@@ -21,6 +21,9 @@ func (v *visit) hasLastGood() bool {
 }
 
 func (v *visit) fallBack(o outcome) outcome {
+	if kind := map[render.Reason]string{render.TimedOut: traffic.TimedOut, render.Failing: traffic.Failed}[o.reason]; kind != "" && v.ticket.Rendered {
+		v.ticket.CountFault(kind)
+	}
 	if e, ending, found := v.lastGood(); found {
 		o.next, o.source, o.Entry, o.Ending = deliver, stale, e, ending
 		if v.ticket.Rendered {

@@ -4,6 +4,7 @@ import (
 	"os"
 
 	"twpc/cache/layout"
+	"twpc/cache/traffic"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/forward"
 	"twpc/cgi/internal/policy"
@@ -43,6 +44,8 @@ func (v *visit) passToWiki(o outcome) outcome {
 		return unanswered(render.TimedOut)
 	case isView && (unusable || failed && v.hasLastGood()):
 		return unanswered(render.Failing)
+	case failed:
+		v.ticket.CountFault(traffic.Failed)
 	}
 	v.client.count(o)
 	answer.Send()

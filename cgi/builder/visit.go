@@ -13,6 +13,7 @@ import (
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/pages"
+	"twpc/cache/wiki"
 	"twpc/cgi/access"
 	"twpc/cgi/internal/admission"
 	"twpc/cgi/internal/backend"
@@ -119,6 +120,9 @@ func (v *visit) serve() {
 		passToWiki: v.passToWiki, fallBack: v.fallBack, deliver: v.deliver,
 	}
 	for o := (outcome{next: decide}); o.next != done; o = steps[o.next](o) {
+		if v.ticket.Page == "" && v.client.page != "" && v.class.Script.MayBeKept {
+			v.ticket.Page = v.backend.Pages.Topics.ToURL(wiki.Dotted(v.client.page))
+		}
 		v.locks.keepFor(o.next)
 	}
 }

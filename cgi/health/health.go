@@ -89,6 +89,9 @@ func (c Checker) Check(reinstall string) []Finding {
 		f = append(f, Finding{Problem, "pages are not being cached, because their builds keep failing; the last was " + wiki.Dotted(page), render.ExplainMarker(marker)})
 	}
 	c.checkReplies(&f, reinstall)
+	stats := traffic.ReadStats(c.Disk)
+	c.checkTimeouts(&f, stats)
+	c.checkPlugins(&f, stats, reinstall)
 	if c.Pages.IsOff() {
 		f = append(f, Finding{Problem, "the cache is switched off", "switch it on in pcad"})
 	}

@@ -41,6 +41,9 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 		return err
 	}
 	defer held.Release()
+	if err := s.Disk.Remove(stopFile); err != nil {
+		return err
+	}
 	progress := startProgress(s.Disk)
 	defer progress.finish()
 	// No visitor may have come yet to show how the server runs the wiki. If this fails, the first one will.
@@ -67,6 +70,9 @@ func prebuild(s *cache.Store, skipped []string, list io.Writer, showBar bool) er
 		workers.Go(func() error {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
+			}
+			if s.Disk.Has(stopFile) {
+				return errors.New("an admin asked for that")
 			}
 			line, result, err := buildOne(builder, page)
 			if err == nil {
@@ -118,6 +124,12 @@ func resultOf(reason render.Reason) result {
 		return protected
 	}
 	return uncacheable
+}
+
+// Count returns how many pages a build would look at.
+func Count(topics wiki.Tree, skipped []string) (int, error) {
+	names, err := pagesToBuild(topics, skipped, nil)
+	return len(names), err
 }
 
 // pagesToBuild leaves out template webs, and the subwebs of a web that is skipped.

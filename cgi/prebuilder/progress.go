@@ -16,6 +16,8 @@ const (
 	progressFile = "build.json"
 	// BuildList has a line for each page of the latest build.
 	BuildList = "build.txt"
+	// stopFile asks the build that is running to stop.
+	stopFile  = "build-stop"
 	buildLock = tasks.PrebuildLock
 	glance    = 200 * time.Millisecond
 )
@@ -36,6 +38,9 @@ func ProgressIn(folder *disk.Folder) (p Progress) {
 	p.Running = running
 	return p
 }
+
+// Stop has a running build end once its present pages are done.
+func Stop(folder *disk.Folder) error { return folder.WriteFile(stopFile, nil) }
 
 // result is what became of one page.
 type result int

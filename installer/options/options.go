@@ -63,6 +63,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolP("compiled", "O", false, "no effect: the reader is always compiled")
 	f.StringVar(&t.signedIn, "signed-in", "live", "what signed-in users get: `live|private|cached`")
 	f.StringVar(&t.invalidate, "invalidate", "exact", "what a change drops: `exact|all`")
+	f.StringSliceVar(&o.TrustedPlugins, "trust-plugin", nil, "vouch that the plugin `NAME` reads only through the wiki; if it does not, its pages go stale")
 	f.StringSliceVar(&o.Hosts, "host", nil, "cache pages for this `HOST` as well as the wiki's own")
 	f.StringSliceVar(&t.proxies, "trusted-proxy", nil, "believe the forwarding headers of this `ADDR_OR_CIDR`")
 	f.StringSliceVar(&t.ignoreParams, "ignore-params", nil, "more parameter `NAMES` that do not change a page; a name may end in *")

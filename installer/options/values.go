@@ -86,6 +86,7 @@ func (o *Options) interpret(t *text) (err error) {
 	o.IgnoreParams = slices.Concat(tracking, matching("--ignore-params", t.ignoreParams, parameterName, "ref or from_*"))
 	o.CacheParams = matching("--cache-params", o.CacheParams, parameterValue, "skin=print or page")
 	o.Exclude = matching("--exclude", o.Exclude, pagePattern, "Sandbox, Main.LiveFeed or '*.WebChanges'")
+	o.TrustedPlugins = matching("--trust-plugin", o.TrustedPlugins, regexp.MustCompile(`^[A-Za-z]\w*$`), "GaugePlugin")
 	o.AdminUsers = matching("--admin-user", o.AdminUsers, login, "a login without spaces")
 	o.VaryCookies = matching("--vary-cookie", o.VaryCookies, cookieName, "theme or site.region: a cookie's name, without a value")
 	for _, name := range o.VaryCookies {

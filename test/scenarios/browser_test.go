@@ -75,7 +75,7 @@ func TestTheAdminPageInABrowser(t *testing.T) {
 		loaded()
 	}
 	press(input.Tab, input.Tab, input.Enter)
-	contains(t, tab.MustHTML(), "Pending edits are published", "No edits are pending")
+	contains(t, tab.MustHTML(), "Published: Lab.Page.", "No edits are pending")
 	w.get(page).stored().has("second text")
 	w.must(tab.Keyboard.Type(input.Tab, input.Tab, input.Tab, input.Tab, input.Tab))
 	w.must(tab.InsertText("Lab.Clock"))

@@ -43,6 +43,8 @@ type Ticket struct {
 	ServesOneRequest bool
 	// Rendered says that a render was begun for the request.
 	Rendered bool
+	// Page is what the renders are counted under, if the request names one.
+	Page string
 	// BeforeLongWait is called if the request is still waiting after a moment.
 	BeforeLongWait func()
 
@@ -55,6 +57,8 @@ type Ticket struct {
 	result string
 	// borrowed is held by a render's own request, and session while a session is given a token.
 	borrowed, session *lock.Lock
+	// began is when the render that is under way did.
+	began time.Time
 	// depth counts the renders that are waiting for this request.
 	depth uint8
 }
@@ -85,6 +89,7 @@ func (t *Ticket) Enter(limit time.Duration, unless func() bool) error {
 		t.Log.Warn("the render gate cannot be used, so guests' renders have no bound: %v", err)
 	}
 	t.admitted, t.result = true, traffic.Rendered
+	t.Spool.Wait(time.Since(started))
 	if time.Since(started) > waitedAfter {
 		t.result = traffic.Waited
 	}
@@ -135,7 +140,8 @@ func (t *Ticket) Begin(job *render.Job) {
 	if t.result != "" {
 		t.Spool.Gate(t.Class.Script.Name, t.result)
 	}
-	t.Rendered, t.result = true, ""
+	t.countRender()
+	t.Rendered, t.result, t.began = true, "", time.Now()
 	job.Environ = append(slices.Clip(job.Environ), RenderVariable(t.Config, t.Spool.Disk, t.depth))
 	switch {
 	case t.Changer, t.SkipsGate && t.borrowed == nil:
@@ -152,7 +158,18 @@ func (t *Ticket) Place() *gate.Place { return t.place }
 
 // Leave gives up the slot.
 func (t *Ticket) Leave() {
+	t.countRender()
 	t.place.Leave()
 	t.place, t.admitted = nil, false
 	t.session.Release()
 }
+
+func (t *Ticket) countRender() {
+	if !t.began.IsZero() {
+		t.Spool.Render(t.Class.Script.Name, t.Page, time.Since(t.began))
+	}
+	t.began = time.Time{}
+}
+
+// CountFault counts a render that ended with traffic.TimedOut or traffic.Failed.
+func (t *Ticket) CountFault(kind string) { t.Spool.Fault(t.Class.Script.Name, t.Page, kind) }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -100,6 +101,9 @@ func (b Backend) Run(t *Target, job render.Job) (verdict.Verdict, error) {
 }
 
 func (b Backend) judge(asked verdict.Asked, job render.Job) (verdict.Verdict, error) {
+	if trusted := b.Config.TrustedPlugins; len(trusted) > 0 {
+		job.Environ = append(slices.Clip(job.Environ), layout.TrustedVariable+"="+strings.Join(trusted, " "))
+	}
 	output, err := job.Run()
 	if errors.Is(err, render.ErrInterrupted) {
 		return verdict.Verdict{}, err

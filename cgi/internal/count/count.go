@@ -47,3 +47,16 @@ func (s Spool) add(lines string) {
 	reply.AddSpoolPath(&path, s.Request)
 	traffic.Append(s.Disk, path.String(), lines)
 }
+
+// Render counts a run of a script, for a page that is spelled as in URLs.
+func (s Spool) Render(script, page string, took time.Duration) {
+	s.add(traffic.RenderLine(script, page, took))
+}
+
+// Fault counts a run that ended with traffic.TimedOut or traffic.Failed.
+func (s Spool) Fault(script, page, kind string) {
+	s.add(traffic.FaultLine(script, page, kind, s.Disk.Now()))
+}
+
+// Wait counts the time that a guest took to get a slot.
+func (s Spool) Wait(took time.Duration) { s.add(traffic.WaitLine(took)) }

@@ -11,7 +11,7 @@ use PublicCache::Link     ();
 use PublicCache::Own      ();
 use PublicCache::Parts    ();
 use PublicCache::Plugins  ();
-use PublicCache::Protocol qw($BUILD_AREAS $BUILD_VARIABLE $PLUGIN_HEADER $REPORT_HEADER $VIEW_HEADER);
+use PublicCache::Protocol qw($BUILD_AREAS $BUILD_VARIABLE $PLUGIN_HEADER $PROFILE_VARIABLE $REPORT_HEADER $VIEW_HEADER);
 use PublicCache::Reads    ();
 use PublicCache::Sessions ();
 use PublicCache::Steady   ();
@@ -79,6 +79,10 @@ sub _make_up_address {
 sub watch {
     my $engine = $PublicCache::Wiki::engine;
     PublicCache::Plugins::watch();
+    if ( $ENV{$PROFILE_VARIABLE} ) {
+        require PublicCache::Profile;
+        PublicCache::Profile::watch();
+    }
     PublicCache::Parts::watch( sub { fact( missing => 1 ) } );
     PublicCache::Wiki::before( "${engine}::Func", readFile => \&PublicCache::Reads::file );
     PublicCache::Wiki::around( $engine, writeCompletePage => \&_write_page );
@@ -196,6 +200,7 @@ sub _print_report {
         read   => join( "\n", PublicCache::Reads::dependencies() ),
         ( map { ( file => $_ ) } PublicCache::Reads::files() ),
         PublicCache::Areas::report(),
+        $ENV{$PROFILE_VARIABLE} ? PublicCache::Profile::report() : (),
     );
     my @pairs;
     while ( my ( $name, $value ) = splice @report, 0, 2 ) {

@@ -8,7 +8,7 @@ use Digest::MD5 ();
 
 use PublicCache           ();
 use PublicCache::Link     ();
-use PublicCache::Protocol qw($BACKUP $BUILD_VARIABLE $COOKIE_PREFIX $FACT_USER $GUEST_VARIABLE $RENDER_VARIABLE $SIGNED_IN_FOLDER
+use PublicCache::Protocol qw($ACCELERATED $BACKUP $BUILD_VARIABLE $COOKIE_PREFIX $FACT_USER $GUEST_VARIABLE $RENDER_VARIABLE $SIGNED_IN_FOLDER
   $STANDING_ADMIN $STANDING_CHOOSER $STANDING_GUEST $STANDING_USER $USER_COOKIE $VIEW $WIKI);
 use PublicCache::Sessions ();
 use PublicCache::Stamps   ();
@@ -28,6 +28,7 @@ sub begin {
     # An accelerator runs the script as vief, and TWiki 4 makes links from that name.
     $ENV{SCRIPT_FILENAME} =~ s{/$WIKI((?:[.]\w+)?)$}{/$VIEW$1} if $ENV{SCRIPT_FILENAME};
     _hook(%adapter) if !$hooked++;
+    _note_accelerator() if $hooked == 2 && $ENV{REQUEST_METHOD} && ( $ENV{MOD_PERL} || $INC{'FCGI.pm'} );
     PublicCache::Wiki::guarded( \&PublicCache::Sessions::begin );
     PublicCache::Build::begin() if $ENV{$BUILD_VARIABLE};
     return;
@@ -77,6 +78,13 @@ sub _hook {
         $adapter{watch_build}->();
     }
     return;
+}
+
+# The views that an accelerator keeps to itself are not counted, and pcad should say so.
+sub _note_accelerator {
+    my ($path) = PublicCache::Link::path($ACCELERATED) =~ /(.*)/s;
+    open my $file, '>', $path or return;
+    return close $file;
 }
 
 # In a persistent process, the next request's login manager is called before begin is.

@@ -7,6 +7,7 @@ use warnings;
 
 use PublicCache::Areas    ();
 use PublicCache::Link     ();
+use PublicCache::Protocol qw($TRUSTED_VARIABLE);
 use PublicCache::Reviewed ();
 use PublicCache::Wiki     ();
 
@@ -109,8 +110,9 @@ sub conclude {
         # Code that was loaded for this page, as by a form field or another plugin, ran for it.
         $took_part{$name} = 1 if !exists $loaded_at_start{$file};
     }
+    my %trusted = map { $_ => 1 } split q{ }, $ENV{$TRUSTED_VARIABLE} || q{};
     for my $name ( grep { !PublicCache::Reviewed::is_exact($_) && !$PublicCache::declared{$_} } keys %took_part ) {
-        $PublicCache::request{read}{$_} = 1 for 'anything', "plugin:$name";
+        $PublicCache::request{read}{$_} = 1 for $trusted{$name} ? () : ( 'anything', "plugin:$name" );
         next if !$wrote{$name};
         my $source = join "\n", map { PublicCache::Link::slurp($_) || () } @{ $files_of{$name} || [] };
         $source =~ s/^=[a-z].*?(?:^=cut|\z)|^\s*#[^\n]*//msg;

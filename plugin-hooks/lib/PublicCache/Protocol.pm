@@ -9,6 +9,7 @@ use Exporter ();
 
 # Go sets these variables for the plugin. The first holds one of the build modes.
 our ( $BUILD_VARIABLE, $GUEST_VARIABLE, $RENDER_VARIABLE ) = qw(TWPC_BUILD TWPC_GUEST TWPC_RENDER);
+our ( $TRUSTED_VARIABLE, $PROFILE_VARIABLE ) = qw(TWPC_TRUSTED TWPC_PROFILE);
 our ( $BUILD_PAGE, $BUILD_AREAS, $BUILD_WHOLE, $BUILD_OWN ) = qw(page areas whole own);
 
 # Perl sets these variables for Go, or passes them on. gate.pl loads nothing, and so spells the first by itself.
@@ -39,6 +40,9 @@ our ( $LAST_WRITE_FILE,  $VALUES_FOLDER ) = qw(cache/_index/last-write cache/_va
 
 # The plugin leaves its notes of sessions here.
 our $SESSIONS_FOLDER = 'sessions';
+
+# The plugin makes this file under FastCGI or mod_perl.
+our $ACCELERATED = 'accelerated';
 
 # The plugin makes writers' locks, and renames the pages to trash if it cannot report a change.
 our ( $LOCKS, $WRITER_PREFIX, $PAGES, $TRASH_PREFIX ) = qw(locks writer- cache trash-);

@@ -1,0 +1,56 @@
+package health
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"twpc/cache/traffic"
+	"twpc/cache/wiki"
+)
+
+const (
+	faultsLast = time.Hour
+	// A sample of the most read pages shows what all pages depend on, if it has leastSample of them.
+	sampleSize, leastSample = 50, 3
+)
+
+// checkTimeouts tells of guests who have lately waited for a render in vain.
+func (c Checker) checkTimeouts(f *findings, stats *traffic.Stats) {
+	recent := slices.DeleteFunc(slices.Clone(stats.Times.Faults), func(fault traffic.Fault) bool {
+		return fault.Kind != traffic.TimedOut || c.Disk.Now().Sub(fault.Time).Abs() > faultsLast
+	})
+	if len(recent) > 0 {
+		*f = append(*f, Finding{
+			Problem, fmt.Sprintf("the wiki has taken too long for guests within the last hour, most recently for %s", strings.TrimSpace(recent[len(recent)-1].Name)),
+			"look that page up in pcad, and measure it; then make it quicker, keep crawlers from it, or raise --render-timeout",
+		})
+	}
+}
+
+// SharedDependencies returns what nearly all of the most read pages depend on.
+func (c Checker) SharedDependencies(stats *traffic.Stats) (shared []string) {
+	counts, sampled := traffic.Tally{}, 0.0
+	for _, page := range stats.ByReads(c.Pages.Topics) {
+		if dependencies := c.Pages.Dependencies(page); len(dependencies) > 1 {
+			for _, dependency := range dependencies {
+				counts[dependency]++
+			}
+			if sampled++; sampled == sampleSize {
+				break
+			}
+		}
+	}
+	return slices.DeleteFunc(counts.Ranked(), func(dependency string) bool { return sampled < leastSample || counts[dependency] < 0.9*sampled })
+}
+
+func (c Checker) checkPlugins(f *findings, stats *traffic.Stats, reinstall string) {
+	if plugins := wiki.PluginsAmong(c.SharedDependencies(stats)); plugins != nil && !c.InvalidateAll {
+		*f = append(*f, Finding{
+			Notice, "every edit drops nearly every page, because twpc cannot see what these plugins read: " + strings.Join(plugins, ", "),
+			"disable those that you do not need. If one reads only through the wiki, vouch for it: run " + reinstall + " --trust-plugin=" +
+				strings.Join(append(slices.Clone(c.TrustedPlugins), plugins[0]), ","),
+		})
+	}
+}
