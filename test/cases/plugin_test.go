@@ -34,7 +34,7 @@ func TestThePluginAgreesWithTheTable(t *testing.T) {
 		t.Fatalf("Perl did not answer each row with one line: %v\n%s", err, output)
 	}
 	for i, c := range rows {
-		mayBeKept := c.Script == "view" || c.Script == "viewauth" || c.Script == "rdiff"
+		mayBeKept := c.Script == "view" || c.Script == "viewauth" || c.Script == "rdiff" || c.Script == "viewfile"
 		// The plugin asks view about credentials too, since it is view that decides.
 		asksView := mayBeKept && !c.Is("writes") && (c.Value("live")+c.Value("user") == "" || c.Value("user") == "chooser") && !c.IsStricter("fastcgi")
 		want := fmt.Sprintf("live=%s user=%s other-site=%t asks-view=%t", c.Value("live"), c.Value("user"), c.Is("other-site"), asksView)
