@@ -7,7 +7,7 @@ import (
 	"twpc/cache/layout"
 )
 
-// pubRules is the data for Apache's rules for the files in pub.
+// pubRules is the data for the rules for the files in pub.
 type pubRules struct {
 	// Folder holds a folder for each of the Codings, which are in the order of preference.
 	Folder  string
@@ -18,6 +18,8 @@ type pubRules struct {
 	Copied, Static string
 	// VersionInQuery and VersionInPath match a URL that will change when its file does.
 	VersionInQuery, VersionInPath string
+	// OnlyVersion matches a query with nothing else in it, or the copier's own. The site may give any other query headers of its own, which a copy would lack.
+	OnlyVersion string
 	// Long and Modest are the lifetimes with and without a version, in seconds.
 	Long, Modest int
 }
@@ -34,6 +36,7 @@ func (s site) PubRules() *pubRules {
 		Codings: []pubCoding{{"br", filepath.Base(layout.AssetsBrotli)}, {"gzip", filepath.Base(layout.AssetsGzip)}},
 		Copied:  assets.Endings, Static: assets.Endings + "|gif|png|jpe?g|webp|avif|ico|woff2?|ttf|otf|eot",
 		VersionInQuery: `(?:^|[&;])(?:(?:v|ver|version|t)=[^&;]|[0-9a-f.]{6,}$)`, VersionInPath: `(?<=[0-9])[.][0-9]+[.][0-9]`,
-		Long: 30 * 24 * 3600, Modest: 3600,
+		OnlyVersion: `^(?:(?:(?:v|ver|version|t|twpc)=[^&;]*|[0-9a-f.]+)(?:[&;]|$))+$`,
+		Long:        30 * 24 * 3600, Modest: 3600,
 	}
 }

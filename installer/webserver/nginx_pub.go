@@ -17,8 +17,9 @@ var (
 		`|allow|deny|satisfy|auth_.*|limit_.*|valid_referers|secure_link.*|add_header.*|more_(?:set|clear)_headers|expires|etag|if_modified_since` +
 		`|(?:access|error)_log|log_not_found|(?:recursive_)?error_pages?|types|default_type|charset(?:_types)?|gzip.*|brotli.*|sub_filter.*|ssi.*` +
 		`|sendfile.*|tcp_.*|aio|directio|open_file_cache.*|client_.*|keepalive_.*|server_tokens)$`)
-	endsRewriting = regexp.MustCompile(`^(?:last|break|redirect|permanent)$`)
-	namesLifetime = regexp.MustCompile(`(?i)\b(?:cache-control|expires)\b`)
+	endsRewriting   = regexp.MustCompile(`^(?:last|break|redirect|permanent)$`)
+	numberedCapture = regexp.MustCompile(`\$\{?[1-9]`)
+	namesLifetime   = regexp.MustCompile(`(?i)\b(?:cache-control|expires)\b`)
 )
 
 // pubPlace is a block that sends the files of pub.
@@ -115,6 +116,14 @@ func (s *Setup) judgePub(block *directive) (place rules.PubPlace, why string) {
 func whyNotPlainFiles(block *directive) string {
 	if OwnID(block.file) != "" {
 		return "twpc's own rules have this location already"
+	}
+	// Each pattern in twpc's rules resets those. The directives that rewrite have run by then.
+	for outer := block; outer != nil; outer = outer.parent {
+		for _, d := range outer.children {
+			if len(d.children) == 0 && !rewriting.MatchString(d.name) && slices.ContainsFunc(d.args, numberedCapture.MatchString) {
+				return d.name + " uses a capture such as $1; give it a name, as in (?<file>.*) and $file"
+			}
+		}
 	}
 	if block.name == "server" {
 		if len(childrenNamed(block, "try_files")) > 0 {

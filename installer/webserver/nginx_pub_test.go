@@ -21,6 +21,9 @@ func TestWhichNginxLocationsGetRulesForPub(t *testing.T) {
 		`location ~ \.css$ { expires 1d; }`:      "location: copies server: copies, lifetimes",
 		"location / { if ($a) { return 403; } }": "location: copies, lifetimes",
 
+		"location ~ ^/pub/(?<file>.*) { alias /w/pub/$file; }":   "location: copies, lifetimes",
+		"location ~ ^/pub/(.*) { alias /w/pub/$1; }":             "alias uses a capture",
+		"add_header A $1; location ~ ^/pub/(.*) { }":             "add_header uses a capture",
 		"try_files $uri =404;":                                   "has a try_files",
 		"location /pub/ { root /elsewhere; }":                    "does not lead to /w/pub",
 		"location /pub/ { proxy_pass http://a; }":                "what proxy_pass does",

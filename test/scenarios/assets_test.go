@@ -79,6 +79,8 @@ func TestApacheSendsStylesAndScriptsFromCopies(t *testing.T) {
 	sent := w.wantCopy(skin+"app.js", true).code(200).has(text("app.js")).header("X-Place", "pub").header("Vary", "Accept-Encoding").
 		header("Content-Type", before.Header.Get("Content-Type")).header("Last-Modified", before.Header.Get("Last-Modified"))
 	w.wantCopy(skin+"sub/imported.css", true)
+	w.wantCopy(skin+"app.js?version=2", true)
+	w.wantCopy(skin+"app.js?download", false)
 	w.wantCopy(skin+"office.js", true)
 	w.wantCopy(skin+"moved.js", true)
 	outsider := w.Visitor("127.0.0.3")

@@ -57,6 +57,7 @@ func TestNginxSendsStylesAndScriptsFromCopies(t *testing.T) {
 			w.part(skin+"app.js", gzipOK).header("Content-Encoding", "gzip").has(text(skin + "app.js"))
 			w.part(skin+"app.js", "Accept-Encoding: br;q=0, gzip;q=0").header("Content-Encoding", "").has(text(skin + "app.js"))
 			w.wantCopy(attached, true)
+			w.part(skin+"app.js", "Accept-Encoding: br", "Range: bytes=0-9").code(206).header("Content-Encoding", "").has("/* /pub")
 
 			// The site's own rules hold.
 			if r := w.do(w.Visitor("127.0.0.9"), "GET", skin+"app.js", "", browserCodings); r.Code < 400 || strings.Contains(r.Body, "app.js") {
@@ -86,6 +87,11 @@ func TestNginxSendsStylesAndScriptsFromCopies(t *testing.T) {
 			w.must(os.RemoveAll(w.cache("assets")))
 			w.wantCopy(skin+"app.js", false).code(200).has(text(skin + "app.js"))
 			w.wantQuietLog()
+			if name == "an alias" {
+				w.must(w.Visitor("127.0.0.1").Save(page, "second text"))
+				output, _ := w.Install("-u")
+				contains(t, output, "own address has pending edits", "pccl -s")
+			}
 			if !c.printed {
 				w.install("uninstall")
 				w.wantConfiguration(w.server.Dir, configuration)

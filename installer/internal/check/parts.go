@@ -1,11 +1,14 @@
 package check
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 
 	"twpc/installer/internal/console"
 )
+
+const shownParts = 10
 
 // checkParts names the parts of a page that slow a first visit. The site works all the same, so these are only notes.
 func (c *checkup) checkParts(path string) {
@@ -23,7 +26,7 @@ func (c *checkup) checkParts(path string) {
 		if part.Missing {
 			missing = append(missing, part.Path)
 		}
-		if part.RunsPerl {
+		if part.RunsPerl && !page.IsForAnEditor() {
 			perl = append(perl, part.Path)
 		}
 		if part.Uncompressed {
@@ -42,6 +45,9 @@ func (c *checkup) checkParts(path string) {
 		{perl, "run Perl for every guest", perlRemedy},
 		{plain, "go uncompressed", "have the web server compress their types (AddOutputFilterByType DEFLATE, gzip_types), or run " + c.reinstall + " --configure-server"},
 	} {
+		if count := len(note.paths); count > shownParts {
+			note.paths = append(note.paths[:shownParts], fmt.Sprintf("and %d more", count-shownParts))
+		}
 		if len(note.paths) > 0 {
 			console.Say(c.out, "note     these parts of %s %s:\n           %s\n         Remedy: %s", path, note.what, strings.Join(note.paths, "\n           "), note.remedy)
 		}

@@ -22,6 +22,7 @@ import (
 	"twpc/cache/edge"
 	"twpc/cache/pages"
 	"twpc/cache/wiki"
+	"twpc/cgi/render"
 	"twpc/cgi/reply"
 	"twpc/cgi/request"
 	"twpc/installer/internal/cachework"
@@ -197,4 +198,9 @@ func (p Prober) AcceleratorRemedy(a Answer) string {
 // PrintRulesCommand returns the command that prints the rules for a server.
 func (p Prober) PrintRulesCommand(server string) string {
 	return "./install --print-rules=" + server + " " + options.Quote(p.Bin)
+}
+
+// IsForAnEditor reports whether twpc took the request for a changer's or a bypasser's, by its address.
+func (a Answer) IsForAnEditor() bool {
+	return strings.HasSuffix(a.Status(), "="+string(render.Changer)) || strings.HasSuffix(a.Status(), "="+string(render.Bypasser))
 }

@@ -74,9 +74,14 @@ func BeforeRules(c *config.Config, f Findings, byHtaccess bool) (after func() er
 			v.before = append(v.before, slow)
 		}
 	}
+	script := c.PubURL + "/" + c.SystemWeb + "/PublicCachePlugin/forms.js"
+	sent, errSent := v.Get(c.Site(), script, nil)
 	return func() error {
 		if err := v.proveDirect(byHtaccess); err != nil {
 			return fmt.Errorf("could not have the web server send a page by itself, with its own access rules intact: %w", err)
+		}
+		if now, err := v.Get(c.Site(), script, nil); c.PubURL != "" && errSent == nil && err == nil && sent.Code == http.StatusOK && (now.Code != sent.Code || now.Body != sent.Body) {
+			return fmt.Errorf("under twpc's rules the web server answers %s with %d, and no longer with that file; install with --direct instead, and print the rules for pages alone", script, now.Code)
 		}
 		return nil
 	}, nil
@@ -129,6 +134,9 @@ func (v *rulesTest) proveDirect(byHtaccess bool) error {
 	}
 	for tries, deadline := 0, time.Now().Add(webserver.ReloadLimit); !slices.ContainsFunc(paths, isDirect); tries++ {
 		switch {
+		case last.IsForAnEditor():
+			return errors.New("someone at this machine's own address has pending edits or bypasses the cache, so the rules cannot be tried from here. " +
+				"Run " + v.Program(layout.Cleaner) + " -s, or end the bypass in pcad, and then this command again")
 		case byHtaccess && tries > 2:
 			return fmt.Errorf("with rules in .htaccess it answers %d (%s); they need AllowOverride FileInfo and mod_actions, so run this as root", last.Code, last.Status())
 		case time.Now().After(deadline):
