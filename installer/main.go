@@ -9,10 +9,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"syscall"
 
+	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/installer/internal/check"
+	"twpc/installer/internal/cli"
 	"twpc/installer/internal/console"
 	"twpc/installer/internal/privilege"
 	"twpc/installer/options"
@@ -40,8 +43,13 @@ const uninstallUsage = `Remove twpc from a wiki, and give back its files and the
   --version     show twpc's version
 `
 
-// Main runs "install" or "uninstall", which is the first argument.
+// Main runs "install" or "uninstall", which is the first argument. If that is "twpc" and no wiki's folder, it runs the one command.
 func Main(args []string) int {
+	if len(args) > 0 && args[0] == cli.Name {
+		if _, err := privilege.FindBin(cli.Name); err != nil || len(args) > 1 && !strings.HasPrefix(args[1], "-") {
+			return cli.Main(args[1:], Main)
+		}
+	}
 	if len(args) == 0 || args[0] != "install" && args[0] != "uninstall" {
 		args = append([]string{"install"}, args...)
 	}
@@ -55,7 +63,7 @@ func Main(args []string) int {
 	switch {
 	case err != nil:
 	case o.Help:
-		fmt.Print(usage)
+		fmt.Print(config.WithOwnCommands(usage))
 	case o.Version:
 		fmt.Println("twpc", layout.Version)
 	case o.Dir == "":

@@ -31,6 +31,9 @@ const (
 // TryWarmthFlag has the builder compare some pages, given in one argument, with and without workers. It prints what is wrong.
 const TryWarmthFlag = "--try-warmth"
 
+// QueryFlag has pcad answer the query that follows, in a shell.
+const QueryFlag = "query"
+
 // TryHeadersFlag has the builder print the headers that some pages have in common, percent-encoded.
 const TryHeadersFlag = "--try-headers"
 

@@ -114,7 +114,7 @@ func (c *call) clean(publishNow bool) error {
 		}
 	}
 	err := cleaner.Clean(c.store, publishNow)
-	if !c.wantsPage() { // a click does not show that cron is alive
+	if !c.wantsPage() && !c.inShell { // a click does not show that cron is alive
 		err = errors.Join(err, c.store.Tasks.RecordCleaning())
 	}
 	return err
@@ -211,7 +211,9 @@ func (c *call) build(all bool) error {
 		args, skipped = []string{"--all"}, nil
 	}
 	count, _ := prebuilder.Count(c.store.Topics, skipped) // the build reports a failure
-	if count == 0 && c.wantsPage() {
+	if count == 0 && c.inShell {
+		return fmt.Errorf("the wiki has no webs but %s; to build those too, add --all", strings.Join(skipped, ", "))
+	} else if count == 0 && c.wantsPage() {
 		c.notice = "Nothing was built, because the wiki has no webs but " + strings.Join(skipped, ", ") + ". “Build all webs” takes those too."
 		return nil
 	}

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"twpc/cache"
+	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/cgi/access"
 	"twpc/cgi/request"
@@ -21,6 +22,8 @@ const usage = `pcad is twpc's admin page, run by the web server. From the server
   wget -qO- http://localhost/bin/pcad?clear
   wget -qO- 'http://localhost/bin/pcad?action=topics;topiclist=Main.WebHome'
   wget -qO- 'http://localhost/bin/pcad?format=json'
+
+In a shell, as root or the web server's user: pcad --query 'clear'
 `
 
 // failure is an error that says which HTTP status and headers to reply with.
@@ -49,6 +52,8 @@ type call struct {
 	form    form
 	// headers holds the header lines that are added to any reply, even an error.
 	headers string
+	// inShell is set if there is no web server, and so no headers.
+	inShell bool
 	// notice, if an action sets it, says what that did.
 	notice string
 }
@@ -57,7 +62,9 @@ type call struct {
 func Main(args []string) int {
 	r := request.FromEnviron(os.Environ())
 	if r.Gateway == "" {
-		if slices.Contains(args, "--version") {
+		if len(args) == 2 && args[0] == "--"+layout.QueryFlag {
+			return serveShell(args[1])
+		} else if slices.Contains(args, "--version") {
 			fmt.Println("twpc", layout.Version)
 		} else {
 			fmt.Print(usage)
@@ -91,6 +98,10 @@ func (c *call) serve() (err error) {
 	if c.form.has("token") {
 		return c.signIn()
 	}
+	return c.answer()
+}
+
+func (c *call) answer() error {
 	name, act := c.findAction()
 	if err := c.authorise(name, act != nil); err != nil {
 		return err
@@ -155,6 +166,10 @@ func (c *call) redirect(path string) {
 }
 
 func (c *call) reply(status, contentType, body string) {
+	if body = config.WithOwnCommands(body); c.inShell {
+		fmt.Print(body)
+		return
+	}
 	if c.request.Method == "HEAD" {
 		body = ""
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"twpc/cache/changes"
+	"twpc/cache/config"
 	"twpc/cache/edge"
 	"twpc/cache/journal"
 	"twpc/cache/layout"
@@ -142,6 +143,11 @@ func (c *call) gather() *overview {
 	r.Suggestion = health.SuggestCopies(c.store.Config, health.LiveMembers(stats), reinstall)
 	r.Advice, r.Slowest, r.times, r.Uncounted = c.advise(stats, reinstall), slowestIn(&stats.Times), stats.Times, c.uncounted()
 	findings := health.NewChecker(c.store).Check(reinstall)
+	if packaged := config.PackagedVersion(); packaged != "" && packaged != layout.Version {
+		findings = append(findings, health.Finding{
+			State: health.Notice, Text: "this wiki has the programs of twpc " + layout.Version + ", and the system's package is " + packaged, Remedy: "as root, run " + reinstall,
+		})
+	}
 	for _, state := range []health.State{health.Problem, health.Notice} {
 		r.Health = append(r.Health, slices.DeleteFunc(slices.Clone(findings), func(f health.Finding) bool { return f.State != state })...)
 	}
@@ -233,10 +239,13 @@ func (c *call) show(notice string) error {
 			c.reply("200 OK", "application/json", string(text)+"\n")
 		}
 		return err
+	case "text":
+		c.reply("200 OK", "text/plain", c.gather().text())
+		return nil
 	case "prometheus":
 		c.reply("200 OK", "text/plain; version=0.0.4", c.gather().prometheus())
 		return nil
 	default:
-		return fail(badRequest, "There is no format %q. Use json or prometheus.", format)
+		return fail(badRequest, "There is no format %q. Use json, text or prometheus.", format)
 	}
 }

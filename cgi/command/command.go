@@ -10,10 +10,13 @@ import (
 	"github.com/spf13/pflag"
 
 	"twpc/cache"
+	"twpc/cache/config"
 	"twpc/cache/layout"
-	_ "twpc/cgi/internal/limits" // the entry that lifts a limit on memory
+	_ "twpc/cgi/internal/limits"
 	"twpc/cgi/reply"
 )
+
+// the entry that lifts a limit on memory
 
 // Run reads the flags, opens the cache, calls work, and returns the exit code. It refuses to run as a CGI script.
 func Run(flags *pflag.FlagSet, usage string, args []string, work func(*cache.Store) error) int {
@@ -48,7 +51,7 @@ func Run(flags *pflag.FlagSet, usage string, args []string, work func(*cache.Sto
 		err = work(s)
 	}
 	if err != nil {
-		fmt.Fprintf(os.Stderr, "%s: %s\n", flags.Name(), strings.ReplaceAll(err.Error(), "\n", "; "))
+		fmt.Fprintf(os.Stderr, "%s: %s\n", flags.Name(), config.WithOwnCommands(strings.ReplaceAll(err.Error(), "\n", "; ")))
 		return 1
 	}
 	return 0

@@ -338,6 +338,17 @@ func TestPackagesAndClones(t *testing.T) {
 		contains(t, shell(`"$2"/bin/`+program+` --help`), "twpc")
 	}
 	shell(`./twpc-*/uninstall --no-cron "$2"`)
+
+	// A package has no scripts of its own, so unpacking it in a scratch root is all that installing it does.
+	if listing := shell(`dpkg-deb --ctrl-tarfile dist/*_$3.deb | tar -t`); strings.Contains(listing, "inst") {
+		t.Errorf("the package has scripts: %s", listing)
+	}
+	const packaged = `export TWPC_PACKAGE=$PWD/root/usr/lib/twpc TWPC_RECORDS=$PWD/records PATH=$PWD/root/usr/bin:$PATH; cd "$2"; `
+	shell(`dpkg-deb -x dist/*_$3.deb root && zcat root/usr/share/man/man1/twpc.1.gz | grep -q '^.TH TWPC' && ls dist/*.x86_64.rpm dist/*.aarch64.rpm`)
+	contains(t, shell(packaged+`twpc install --refill=off --no-cron`), "twpc install -u --configure-server")
+	w.get(page).stored()
+	contains(t, shell(packaged+`echo newer >"$TWPC_PACKAGE/VERSION"; twpc status`), "the system's package is newer", "run twpc install -u")
+	shell(packaged + `twpc uninstall --no-cron`)
 	if site.Exists(filepath.Join(site.Checkout(), ".git")) {
 		shell(`git clone -q "file://$1" clone && clone/install --refill=off --no-cron "$2"`)
 		w.get(page).stored()

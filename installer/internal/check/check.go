@@ -2,9 +2,12 @@
 package check
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -75,6 +78,7 @@ func Run(out io.Writer, subject *privilege.Subject) error {
 		if !slices.ContainsFunc(findings, func(f health.Finding) bool { return f.Remedy == c.reinstall }) {
 			c.checkFiles()
 		}
+		c.checkPrograms()
 		now := *installed
 		now.Wiki = site.Wiki
 		changed := slices.Concat(subject.Corrected, installed.Differences(&now))
@@ -92,6 +96,15 @@ func Run(out io.Writer, subject *privilege.Subject) error {
 		return fmt.Errorf("problems found: %d", c.problems)
 	}
 	return nil
+}
+
+// checkPrograms compares the builder's bytes, since root must not run it to ask for its version.
+func (c *checkup) checkPrograms() {
+	own, errOwn := os.ReadFile(filepath.Join(config.OwnFolder(), layout.Builder))
+	installed, err := files.Read(c.Program(layout.Builder))
+	if errOwn == nil && err == nil && installed != nil && !bytes.Equal(own, installed.Data) {
+		c.report(health.Finding{State: health.Notice, Text: "this wiki has other programs than those of twpc " + layout.Version, Remedy: "to update them, run " + c.reinstall})
+	}
 }
 
 // describeBroken describes a wiki whose pc-config cannot be used.

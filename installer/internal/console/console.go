@@ -6,6 +6,8 @@ import (
 	"io"
 	"strings"
 	"unicode"
+
+	"twpc/cache/config"
 )
 
 // Say prints a line without control characters, so that text from the wiki cannot drive the terminal.
@@ -16,7 +18,7 @@ func Say(out io.Writer, format string, args ...any) {
 			return map[bool]rune{true: -1, false: '?'}[c == '\r']
 		}
 		return c
-	}, fmt.Sprintf(format, args...)))
+	}, config.WithOwnCommands(fmt.Sprintf(format, args...))))
 }
 
 // Notes are messages that are printed at the end, if all goes well.

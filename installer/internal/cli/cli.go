@@ -1,0 +1,161 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"twpc/cache/config"
+	"twpc/cache/layout"
+	"twpc/cache/tasks"
+	"twpc/installer/internal/console"
+	"twpc/installer/internal/privilege"
+	"twpc/installer/options"
+)
+
+// Name is what the installer is called when it is this command.
+const Name = "twpc"
+
+// misuse is an error in the command line.
+type misuse struct{ error }
+
+// Main returns the exit status. installer is the installer's own Main.
+func Main(args []string, installer func([]string) int) int {
+	status, err := run(args, installer)
+	if err == nil {
+		return status
+	}
+	if errors.As(err, new(misuse)) {
+		console.Say(os.Stderr, "twpc: %v; see twpc --help", err)
+		return 2
+	}
+	console.Say(os.Stderr, "twpc: %v", err)
+	return 1
+}
+
+func run(args []string, installer func([]string) int) (int, error) {
+	name := append(slices.Clone(args), "help")[0]
+	if text, isText := texts()[name]; isText {
+		fmt.Print(text())
+		return 0, nil
+	}
+	i := slices.IndexFunc(commands, func(c command) bool { return c.name == name })
+	switch {
+	case i < 0:
+		return 0, misuse{fmt.Errorf("there is no command %q", name)}
+	case commands[i].query != "":
+		return commands[i].ask(args[1:])
+	}
+	args, err := installerArguments(name, args[1:])
+	if err != nil {
+		return 0, err
+	}
+	return installer(args), nil
+}
+
+func texts() map[string]func() string {
+	return map[string]func() string{
+		"help": help, "--help": help, "-h": help, "manual": manual,
+		"--version": func() string { return "twpc " + layout.Version + "\n" },
+		"completion": func() string {
+			return completion(slices.Compact(slices.Sorted(slices.Values(regexp.MustCompile(`--\w[\w-]*`).FindAllString(options.Usage(), -1)))))
+		},
+	}
+}
+
+// installerArguments puts the wiki's folder where the installer takes it.
+func installerArguments(name string, given []string) (args []string, err error) {
+	if args = []string{name}; name == "check" {
+		args = []string{"install", "--check"}
+	}
+	for _, arg := range given {
+		if arg != "--wiki" {
+			args = append(args, strings.TrimPrefix(arg, "--wiki="))
+		}
+	}
+	// The installer reports a bad flag itself.
+	if o, err := options.Parse(nil, args[1:]); err == nil && o.Dir == "" && !o.Help && !o.Version {
+		bin, err := findWiki(name != "install" || o.Reuse)
+		return append(args, bin), err
+	}
+	return args, nil
+}
+
+// ask has the wiki's own pcad answer.
+func (c command) ask(args []string) (int, error) {
+	flags := pflag.NewFlagSet(c.name, pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	dir, json, all := flags.String("wiki", "", ""), new(bool), new(bool)
+	if c.reports {
+		json = flags.Bool("json", false, "")
+	}
+	if c.name == "build" {
+		all = flags.BoolP("all", "a", false, "")
+	}
+	err := flags.Parse(args)
+	query, names := c.query, url.QueryEscape(strings.Join(flags.Args(), " "))
+	switch {
+	case errors.Is(err, pflag.ErrHelp):
+		fmt.Printf("twpc %s\n  %s\n\n%s\n", c.usage(), c.summary, choosing)
+		return 0, nil
+	case err != nil:
+		return 0, misuse{err}
+	case c.name == "why" && flags.NArg() == 1:
+		query += ";page=" + names
+	case c.name == "clear" && flags.NArg() > 0:
+		query = "action=topics;topiclist=" + names
+	case c.name == "why" || flags.NArg() > 0:
+		return 0, misuse{errors.New("write twpc " + c.usage())}
+	case *all:
+		query = "build_all"
+	}
+	if c.reports {
+		query += ";format=" + map[bool]string{false: "text", true: "json"}[*json]
+	}
+	if *dir == "" {
+		if *dir, err = findWiki(true); err != nil {
+			return 0, err
+		}
+	}
+	return runAdmin(*dir, query)
+}
+
+// runAdmin runs pcad as the wiki's user, who may be able to replace it. That user is found as an install finds it, and not from pc-config.
+func runAdmin(dir, query string) (int, error) {
+	bin, err := privilege.FindBin(dir)
+	if err != nil {
+		return 0, err
+	}
+	subject, err := privilege.ForInstall(bin, nil, true)
+	if err != nil {
+		return 0, err
+	}
+	if subject.Previous == nil {
+		return 0, fmt.Errorf("twpc is not installed in %s; run ./install %[1]s", bin)
+	}
+	pcad := subject.Site.Owner().Command(subject.Site.Program(layout.Admin), "--"+layout.QueryFlag, query)
+	pcad.Dir, pcad.Stdout, pcad.Stderr = bin, os.Stdout, os.Stderr
+	pcad.Env = append(tasks.Environment(), config.PackageVariable+"="+os.Getenv(config.PackageVariable))
+	// An earlier release's pcad takes no query, and would only print its usage.
+	probe := subject.Site.Owner().Command(pcad.Path, "--help")
+	if probe.Env = pcad.Env; !takesQueries(probe) {
+		return 0, fmt.Errorf("%s has older programs than this command; run ./install -u %[1]s", bin)
+	}
+	if err := pcad.Run(); pcad.ProcessState == nil {
+		return 0, err
+	}
+	return pcad.ProcessState.ExitCode(), nil
+}
+
+func takesQueries(help *exec.Cmd) bool {
+	usage, _ := help.Output()
+	return strings.Contains(string(usage), "--"+layout.QueryFlag)
+}

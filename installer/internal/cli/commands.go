@@ -1,0 +1,82 @@
+// Package cli is the command twpc: one name for the installer and for the programs in a wiki.
+package cli
+
+import (
+	"fmt"
+	"strings"
+
+	"twpc/cache/layout"
+)
+
+// command is one word after twpc. It is the installer's if it has no query for pcad.
+type command struct {
+	name, arguments, summary string
+	query                    string
+	// reports says that it takes --json.
+	reports bool
+}
+
+var commands = []command{
+	{name: "install", arguments: "[OPTIONS]", summary: "put twpc in the wiki, or with -u update it; --help lists the options"},
+	{name: "check", summary: "find what is wrong, and change nothing"},
+	{name: "status", summary: "say whether the cache is working, and what would make it faster", query: "stats", reports: true},
+	{name: "why", arguments: "PAGE", summary: "say whether a topic or address is cached, and where its time goes", query: "measure", reports: true},
+	{name: "build", arguments: "[--all]", summary: "publish, and build the pages of the content webs, or of all webs", query: "build"},
+	{name: "publish", summary: "show pending edits to guests now", query: "publish"},
+	{name: "clear", arguments: "[PAGE...]", summary: "drop those pages, or all", query: "clear"},
+	{name: "off", summary: "clear the cache, and send every request to the wiki", query: "off"},
+	{name: "on", summary: "switch the cache on again", query: "on"},
+	{name: "uninstall", summary: "give back the wiki, the crontab and the server's files as they were"},
+}
+
+const examples = `  sudo twpc install --configure-server /var/www/twiki
+  sudo twpc status
+  sudo twpc why Main.WebHome
+  sudo twpc clear Main.WebHome Docs.Faq
+`
+
+const choosing = "twpc works on the wiki that --wiki=DIR names, or else on the one that you are in, or else on the only one below /var/www, /srv and /opt."
+
+func help() string {
+	text := "twpc is a page cache for TWiki and Foswiki.\n\n" + examples + "\n"
+	for _, c := range commands {
+		text += fmt.Sprintf("  %-22s %s\n", c.usage(), c.summary)
+	}
+	return text + "\n" + choosing + "\nFor shell completion: source <(twpc completion)\n"
+}
+
+func (c command) usage() string {
+	return strings.Join(strings.Fields(c.name+" "+c.arguments+map[bool]string{true: " [--json]"}[c.reports]), " ")
+}
+
+// manual returns the manual page, in roff.
+func manual() string {
+	escape := strings.NewReplacer("-", `\-`).Replace
+	text := fmt.Sprintf(".TH TWPC 1 \"\" \"twpc %s\"\n.SH NAME\ntwpc \\- a page cache for TWiki and Foswiki\n.SH SYNOPSIS\n.B twpc\nCOMMAND [\\-\\-wiki=DIR]\n.SH DESCRIPTION\n%s\n.SH COMMANDS\n",
+		layout.Version, escape(choosing))
+	for _, c := range commands {
+		text += ".TP\n.B " + escape(c.usage()) + "\n" + escape(c.summary) + "\n"
+	}
+	return text + ".SH EXAMPLES\n.nf\n" + escape(examples) + ".fi\n.SH SEE ALSO\nThe manual is in /usr/share/doc/twpc.\n"
+}
+
+// completion returns a script for bash, which zsh takes after bashcompinit.
+func completion(installFlags []string) string {
+	var names []string
+	for _, c := range commands {
+		names = append(names, c.name)
+	}
+	return fmt.Sprintf(`_twpc() {
+	local words=%q
+	case $COMP_CWORD:${COMP_WORDS[1]} in
+	1:*) ;;
+	*:install) words=%q ;;
+	*:status | *:why) words="--json --wiki" ;;
+	*:build) words="--all --wiki" ;;
+	*) words=--wiki ;;
+	esac
+	COMPREPLY=($(compgen -W "$words" -- "${COMP_WORDS[COMP_CWORD]}"))
+}
+complete -o dirnames -F _twpc twpc
+`, strings.Join(names, " "), strings.Join(installFlags, " "))
+}

@@ -1,0 +1,83 @@
+package scenarios
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"twpc/test/site"
+)
+
+// twpc runs the one command from outside the wiki, and has it search the site's own folder.
+func (w *wiki) twpc(args ...string) (string, error) {
+	command := exec.Command(filepath.Join(w.Programs, "install"), append([]string{"twpc"}, args...)...)
+	command.Dir, command.Env = "/", append(os.Environ(), "TWPC_SEARCH="+w.Dir, "TWPC_RECORDS="+filepath.Join(w.Dir, "records"))
+	return site.Run(command)
+}
+
+func TestOneCommandDoesItAll(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{notInstalled: true})
+	want := func(line string, wanted ...string) {
+		t.Helper()
+		output, err := w.twpc(strings.Fields(line)...)
+		w.must(err)
+		contains(t, output, wanted...)
+	}
+	refused := func(line, wanted string) {
+		t.Helper()
+		output, err := w.twpc(strings.Fields(line)...)
+		if contains(t, output, wanted); err == nil {
+			t.Errorf("twpc %s succeeded", line)
+		}
+	}
+	refused("status", "no wiki with twpc was found")
+	want("install --no-cron --refill=off --admin-allow=none", "is installed in "+w.Bin)
+	w.warm(page, "Lab/Other")
+	want("status", "Cached pages: ", "Slowest:")
+	want("why --json Lab.Page --wiki "+w.Root, `"cached": true`, "render_seconds")
+	want("clear Lab.Page Lab.Nothing", "Cleared: Lab.Page.", "No such topic: Lab.Nothing.")
+	w.save("Lab/Other", "second text")
+	want("publish", "Published: Lab.Other.")
+	want("off", "The cache is off")
+	refused("build", "switched off")
+	want("on", "The cache is on")
+	refused("why", "write twpc why PAGE")
+	refused("clean", `no command "clean"`)
+	refused("publish --json", "unknown flag")
+	w.must(errors.Join(os.Remove(w.Path("bin/pcbd")), w.Put("bin/pcbd", "an earlier release's")))
+	output, _ := w.twpc("check")
+	contains(t, output, "this wiki has other programs")
+	want("--help", "sudo twpc why Main.WebHome")
+
+	w.must(os.CopyFS(filepath.Join(w.Dir, "other/bin"), os.DirFS(w.Path("templates"))))
+	w.must(w.Put("../other/bin/setlib.cfg", ""))
+	refused("install", "several wikis")
+	want("uninstall --no-cron")
+	w.get(page).header("Cache-Status", "")
+}
+
+func TestTheCommandRunsNoProgramOfTheWikisAsRoot(t *testing.T) {
+	t.Parallel()
+	slowVariant(t)
+	needRoot(t)
+	w := start(t, setup{server: "none"})
+	w.must(w.Put("bin/pc-config", regexp.MustCompile(`(?m)^uid=.*`).ReplaceAllString(w.Read("bin/pc-config"), "uid=0")))
+	w.must(errors.Join(w.Put("bin/pcad", "#!/bin/sh\necho --query as $(id -u)\n"), os.Chmod(w.Path("bin/pcad"), 0o755)))
+	output, _ := w.twpc("status")
+	contains(t, output, fmt.Sprintln("as", w.Owner.UID))
+}
+
+func TestTheShellCompletesTheCommand(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	const script = `source <("$0" twpc completion); try() { COMP_WORDS=(twpc "$@"); COMP_CWORD=$#; _twpc; echo "${COMPREPLY[*]}"; }; try un; try install --conf; try why --j`
+	if output, err := site.Run(exec.Command("bash", "-c", script, filepath.Join(programs, "install"))); output != "uninstall\n--configure-server\n--json\n" {
+		t.Errorf("it offers %q: %v", output, err)
+	}
+}
