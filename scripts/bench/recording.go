@@ -69,7 +69,7 @@ func (f fixture) record(chromium *rod.Browser, pages ...string) (all []recording
 
 	visitor := *chromium
 	visitor.BrowserContextID = must(proto.TargetCreateBrowserContext{ProxyServer: proxy.URL, ProxyBypassList: "<-loopback>"}.Call(chromium)).BrowserContextID
-	defer visitor.Close()
+	defer func() { _ = visitor.Close() }()
 	tab := must(visitor.Page(proto.TargetCreateTarget{})).Timeout(2 * time.Minute)
 	for _, name := range pages {
 		check(tab.Navigate("http://" + f.Host + f.View(name)))
