@@ -121,6 +121,11 @@ func install(out io.Writer, s *privilege.Subject) error {
 	if copied := cachework.CopyAssets(c, page); copied != "" {
 		notes.Add("%s", copied)
 	}
+	for _, name := range c.TrustedPlugins {
+		if found, _ := filepath.Glob(filepath.Join(c.Lib, "*", "*", name+".pm")); found == nil {
+			notes.Add("Note: --trust-plugin=%s names no plugin in %s. Give the whole name, as in GaugePlugin.", name, c.Lib)
+		}
+	}
 	for _, pattern := range unmatched(c) {
 		notes.Add("Note: --exclude=%s matches no topic so far. Capitals matter.", pattern)
 	}

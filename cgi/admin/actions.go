@@ -110,7 +110,7 @@ func (c *call) clean(publishNow bool) error {
 	if publishNow {
 		c.notice = cmp.Or(strings.TrimSpace(c.publishing("Published")), c.notice)
 		if c.store.Changes.Schedule().Edits == 0 {
-			c.notice = "No edits were pending."
+			c.notice = "No edits were pending. Whatever has changed outside the wiki is shown now too."
 		}
 	}
 	err := cleaner.Clean(c.store, publishNow)
@@ -156,7 +156,12 @@ func (c *call) clearTopics() error {
 		c.notice += " Write Web.Topic, or paste the page's address."
 	}
 	defer cleaner.SendPurges(c.store)
-	return c.store.Changes.ClearPages(named, "cleared by hand")
+	err := c.store.Changes.ClearPages(named, "cleared by hand")
+	// wget has always had 200 for such a name.
+	if err == nil && len(unknown) > 0 && c.inShell {
+		return errors.New(c.notice)
+	}
+	return err
 }
 
 // sentence lists the first few names, or is empty if there are none.

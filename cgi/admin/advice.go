@@ -28,7 +28,7 @@ func (c *call) advise(stats *traffic.Stats, reinstall string) (advice []health.F
 	installed, _ := os.Stat(s.Program("pc-config"))
 	for _, dependency := range health.NewChecker(s).SharedDependencies(stats) {
 		page, isTopic := strings.CutPrefix(dependency, wiki.Topic)
-		if file, err := os.Stat(s.Topics.File(page)); isTopic && err == nil && installed != nil &&
+		if file, err := os.Stat(s.Topics.File(page)); isTopic && err == nil && !strings.HasSuffix(page, "Preferences") && installed != nil &&
 			file.ModTime().After(installed.ModTime()) && s.Now().Sub(file.ModTime()) < lately {
 			add(fmt.Sprintf("nearly every page reads %s, so its edit of %s dropped them", c.name(page), clock(file.ModTime())),
 				"if it changes often, move the part that changes to a page of its own, or have a script load that part")

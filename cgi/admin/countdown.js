@@ -14,3 +14,6 @@ if (building) setInterval(() => {
   const inputs = [...document.querySelectorAll("input:not([type=hidden])")];
   if (!inputs.some((input) => input.value || input === document.activeElement)) location.replace(building.dataset.reload);
 }, 5000);
+
+// A page that the back button has restored says how things were.
+addEventListener("pageshow", (event) => { if (event.persisted) location.reload(); });

@@ -9,6 +9,7 @@ import (
 	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
+	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/background"
 	"twpc/cgi/internal/verdict"
@@ -53,6 +54,11 @@ func (c *call) lookUp(name string) *lookup {
 		c.measure(page, l)
 	}
 	c.addRemarks(page, query, l)
+	for script := range traffic.ReadStats(c.store.Disk).Times.Scripts {
+		if script != layout.View && strings.Contains(name, c.store.Script(script)+"/") {
+			l.Answer += " All this is about the topic's view. The times of " + script + " are among the slowest pages and scripts."
+		}
+	}
 	for _, dependency := range c.store.Pages.Dependencies(page) {
 		l.Dependencies = append(l.Dependencies, c.store.Topics.ToURL(dependency))
 	}
@@ -77,6 +83,10 @@ func (c *call) measure(page string, l *lookup) {
 	}
 	if l.Answer == "" {
 		l.Answer = found
+	}
+	// The times of a login page, or of a render that was cut short, would mislead.
+	if v.Uncacheable.IsFailure() || v.Uncacheable == render.Redirect || v.Uncacheable == render.NotAView {
+		return
 	}
 	l.Seconds, l.Parts = took.Seconds(), v.Parts()
 	l.Parts = l.Parts[:min(len(l.Parts), shownPages)]

@@ -128,6 +128,9 @@ func size(bytes int64) string {
 	for ; n >= 1000 && unit < 3; unit++ {
 		n /= 1024
 	}
+	if unit > 0 {
+		n = max(n, 1)
+	}
 	return fmt.Sprintf("%.3g %cB", n, "KMGT"[unit])
 }
 

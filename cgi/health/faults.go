@@ -24,7 +24,7 @@ func (c Checker) checkTimeouts(f *findings, stats *traffic.Stats) {
 	if len(recent) > 0 {
 		*f = append(*f, Finding{
 			Problem, fmt.Sprintf("the wiki has taken too long for guests within the last hour, most recently for %s", strings.TrimSpace(recent[len(recent)-1].Name)),
-			"look that page up in pcad, and measure it; then make it quicker, keep crawlers from it, or raise --render-timeout",
+			"see the slowest pages in pcad; then simplify that topic, keep crawlers from that script, or raise --render-timeout",
 		})
 	}
 }

@@ -27,7 +27,7 @@ func (w *wiki) follow(r reply) reply {
 func TestTheLookUpGivesTheTrueReason(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{topics: topics{"Lab/Secret": protection, "Lab/Off": "   * Set CACHEABLE = off", "Lab/Finder": search}})
-	w.lookUp("Lab.Secret").has("It is not cached.").lacks("is built when")
+	w.lookUp("Lab.Secret").has("It is not cached.").lacks("is built when", "render_seconds")
 	w.lookUp("Lab.Off").has("Here CACHEABLE is")
 	w.lookUp("Lab.Finder").has("It can be cached", `"name": "%SEARCH%"`, "render_seconds")
 	if w.store().Pages.Has("Lab/Finder") {
@@ -112,7 +112,9 @@ func TestAPluginInEveryPageIsNamedAndCanBeTrusted(t *testing.T) {
 	read := func() { w.warm(page, "Lab/Other", "Lab/Part") }
 	read()
 	w.admin("").has("every edit drops nearly every page", "--trust-plugin=StrangerPlugin")
-	w.install("-u", "--trust-plugin=StrangerPlugin")
+	if w.install("-u", "--trust-plugin=StrangerPlugin,Stranger"); strings.Count(w.installed, "names no plugin") != 1 {
+		t.Errorf("the installer said %s", w.installed)
+	}
 	read()
 	w.admin("").lacks("every edit drops")
 	w.save("Lab/Attic", "more")

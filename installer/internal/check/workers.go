@@ -1,8 +1,10 @@
 package check
 
 import (
+	"cmp"
 	"fmt"
 
+	"twpc/cache/config"
 	"twpc/cgi/health"
 	"twpc/installer/internal/console"
 	"twpc/installer/webserver"
@@ -16,7 +18,7 @@ func (c *checkup) checkWorkers() {
 	gate := health.DescribeGate(c.Config)
 	changed := fmt.Sprintf("%s, but now number %d", gate, now.ServerWorkers)
 	switch {
-	case now.ServerWorkers == c.ServerWorkers && unknown == nil, c.MaxWaiting > 0 && (unknown != nil || c.ServerWorkers == 0):
+	case now.ServerWorkers == cmp.Or(c.ServerWorkers, config.UsualWorkers) && unknown == nil, now.ServerWorkers == c.ServerWorkers && unknown == nil, c.MaxWaiting > 0 && (unknown != nil || c.ServerWorkers == 0):
 		console.Say(c.out, "ok       %s", gate)
 	case unknown != nil:
 		console.Say(c.out, "note     %s, which cannot be checked, since %v; %s", gate, unknown, webserver.CountRemedy)

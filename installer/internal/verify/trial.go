@@ -203,7 +203,7 @@ func (t trial) tryHit(program, page string, miss *timedReply) error {
 	t.notes.Add("Verified with %s: a miss took %s, and a hit %s, without the web server.", page,
 		miss.took.Round(time.Millisecond), hit.took.Round(10*time.Microsecond))
 	if plugins := wiki.PluginsAmong(t.Pages.Dependencies(page)); plugins != nil {
-		t.notes.Add("Every edit will drop that page, and any like it, because twpc cannot see what these plugins read: %s. See docs/freshness.md.",
+		t.notes.Add("Every edit will drop that page, and any like it, because twpc cannot see what these plugins read: %s. If one reads only through the wiki, vouch for it with --trust-plugin.",
 			strings.Join(plugins, ", "))
 	}
 	return nil
