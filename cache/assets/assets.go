@@ -8,13 +8,13 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"time"
 
 	"twpc/cache/config"
 	"twpc/cache/disk"
 	"twpc/cache/layout"
+	"twpc/cache/lazy"
 	"twpc/cache/pages"
 	"twpc/cache/wiki"
 )
@@ -23,7 +23,7 @@ import (
 const Endings = "css|js|mjs|svg"
 
 // plainName matches a name that reads the same in a URL and on disk, and has no hidden part.
-var plainName = regexp.MustCompile(`^(?:/[\w~@+-][\w.~@+-]*)+\.(?:` + Endings + `)$`)
+var plainName = lazy.Regexp(`^(?:/[\w~@+-][\w.~@+-]*)+\.(?:` + Endings + `)$`)
 
 // ErrChanged means that a file changed while it was being copied.
 var ErrChanged = errors.New("it has just changed")
@@ -37,7 +37,7 @@ type Copies struct {
 // Source returns the path of the file in pub that a name stands for, or "" if that name can have no copy.
 func (c Copies) Source(name string) string {
 	rest, isBelow := strings.CutPrefix(name, c.Wiki.PubURL+"/")
-	if !isBelow || c.Wiki.PubURL == "" || c.Wiki.Pub == "" || !plainName.MatchString(name) {
+	if !isBelow || c.Wiki.PubURL == "" || c.Wiki.Pub == "" || !plainName().MatchString(name) {
 		return ""
 	}
 	return filepath.Join(c.Wiki.Pub, rest)

@@ -2,12 +2,11 @@ package changes
 
 import (
 	"os"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
+	"twpc/cache/lazy"
 	"twpc/cache/pages"
 	"twpc/cache/visitors"
 	"twpc/cache/wiki"
@@ -53,7 +52,7 @@ type Edit struct {
 	By string `json:"by"`
 }
 
-var topicAuthor = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\A%META:TOPICINFO\{[^\n]*\bauthor="([^"]*)"`) })
+var topicAuthor = lazy.Regexp(`\A%META:TOPICINFO\{[^\n]*\bauthor="([^"]*)"`)
 
 // PendingTopics lists each topic that awaits publication once, with its latest edit, the oldest first.
 func (g *Log) PendingTopics() (edits []Edit) {

@@ -7,9 +7,10 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
-	"regexp"
 	"strings"
 	"syscall"
+
+	"twpc/cache/lazy"
 )
 
 // credentials all come from one file of the admin's, including the API's address. So someone who can
@@ -19,8 +20,8 @@ type credentials struct{ url, id, token string }
 const maxCredentials = 4 << 10
 
 var (
-	validID    = regexp.MustCompile(`^[A-Za-z0-9]+$`)
-	validToken = regexp.MustCompile(`^[\w.~+/=-]+$`)
+	validID    = lazy.Regexp(`^[A-Za-z0-9]+$`)
+	validToken = lazy.Regexp(`^[\w.~+/=-]+$`)
 )
 
 // CheckFile reports what is wrong with the file of credentials.
@@ -61,7 +62,7 @@ func (c CDN) parse(text string) (credentials, error) {
 		}
 	}
 	id, token := values[api.idKey], values["token"]
-	if !validID.MatchString(id) || !validToken.MatchString(token) {
+	if !validID().MatchString(id) || !validToken().MatchString(token) {
 		return credentials{}, fmt.Errorf("%s lacks an id or a token; write the lines %s=ID and token=TOKEN, without quotes", c.File, api.idKey)
 	}
 	base := cmp.Or(values["api"], "https://"+api.host)

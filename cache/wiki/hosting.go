@@ -5,16 +5,14 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
-	"sync"
+
+	"twpc/cache/lazy"
 )
 
 const urlVariables = `script_(?:name|filename|url|uri)|request_uri|path_info|document_uri|redirect_url|context_prefix`
 
 // readsURL matches a line of Perl that takes a part of the request's URL, from the environment or from CGI.pm.
-var readsURL = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^[^#]*(?:ENV\s*\{\s*['"]?|->|CGI::)(?i:` + urlVariables + `)\b`)
-})
+var readsURL = lazy.Regexp(`^[^#]*(?:ENV\s*\{\s*['"]?|->|CGI::)(?i:` + urlVariables + `)\b`)
 
 // CheckSingleSite fails if the wiki may choose between several sites by the request's host or URL. A build would not reveal
 // that, since it always runs the view script for one URL, whichever engine and spelling of that URL a visitor uses.

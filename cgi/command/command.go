@@ -12,11 +12,8 @@ import (
 	"twpc/cache"
 	"twpc/cache/config"
 	"twpc/cache/layout"
-	_ "twpc/cgi/internal/limits"
 	"twpc/cgi/reply"
 )
-
-// the entry that lifts a limit on memory
 
 // Run reads the flags, opens the cache, calls work, and returns the exit code. It refuses to run as a CGI script.
 func Run(flags *pflag.FlagSet, usage string, args []string, work func(*cache.Store) error) int {

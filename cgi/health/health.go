@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -17,6 +16,7 @@ import (
 	"twpc/cache/edge"
 	"twpc/cache/edge/outbox"
 	"twpc/cache/layout"
+	"twpc/cache/lazy"
 	"twpc/cache/pages"
 	"twpc/cache/replies"
 	"twpc/cache/tasks"
@@ -127,7 +127,7 @@ func isMissing(path string) bool {
 	return err != nil || info.Size() == 0
 }
 
-var pluginSetting = regexp.MustCompile(`(?m)^[^#\n]*\{'?PublicCachePlugin'?\}\{'?Enabled'?\}\s*=\s*['"]?(\w*)`)
+var pluginSetting = lazy.Regexp(`(?m)^[^#\n]*\{'?PublicCachePlugin'?\}\{'?Enabled'?\}\s*=\s*['"]?(\w*)`)
 
 func (c Checker) checkFiles(f *findings, reinstall string) {
 	f.expect(bytes.Contains(read(c.Program(layout.View)), []byte("twpc/cgi/reader")), "view is twpc's reader",
@@ -148,7 +148,7 @@ func (c Checker) checkFiles(f *findings, reinstall string) {
 	}
 	missing := slices.DeleteFunc(needed, func(path string) bool { return !isMissing(path) })
 	f.expect(len(missing) == 0, "the programs and the plugin are in place", "missing: "+strings.Join(missing, ", "), reinstall)
-	settings := pluginSetting.FindAllSubmatch(read(c.SiteConfig), -1)
+	settings := pluginSetting().FindAllSubmatch(read(c.SiteConfig), -1)
 	if last := len(settings) - 1; last >= 0 && strings.Trim(string(settings[last][1]), "0") == "" {
 		*f = append(*f, Finding{Problem, "PublicCachePlugin is disabled, so nothing is stored", reinstall})
 	} else if slices.ContainsFunc(c.Pages.Timers(), func(t pages.Timer) bool { return t.Reason == string(render.NoPlugin) }) {

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"regexp"
 	"time"
 
 	"twpc/cache/account"
 	"twpc/cache/config"
+	"twpc/cache/lazy"
 	"twpc/cache/replies"
 	"twpc/cache/traffic"
 	"twpc/cgi/internal/sessions"
@@ -37,7 +37,7 @@ func SilentServers(c *config.Config, reinstall string) (problems []Finding) {
 }
 
 // obstacleName is a plugin's name, or a setting's in braces.
-var obstacleName = regexp.MustCompile(`^[\w{}]{1,100}$`)
+var obstacleName = lazy.Regexp(`^[\w{}]{1,100}$`)
 
 func (c Checker) checkReplies(f *findings, reinstall string) {
 	silent, trouble := SilentServers(c.Config, reinstall), c.Replies.Trouble()
@@ -57,7 +57,7 @@ func (c Checker) checkReplies(f *findings, reinstall string) {
 	case len(c.Memcached) > 0:
 		*f = append(*f, Finding{OK, "memcached answers", ""})
 	}
-	if name := (sessions.Notes{Disk: c.Disk}).Obstacle(); c.SignedInPrivate && obstacleName.MatchString(name) {
+	if name := (sessions.Notes{Disk: c.Disk}).Obstacle(); c.SignedInPrivate && obstacleName().MatchString(name) {
 		*f = append(*f, Finding{
 			Notice, "members get no copies of their own, because with " + name + " the wiki knows its users or groups in a way that twpc cannot watch",
 			"if the wiki needs that, run " + reinstall + " --signed-in=live",

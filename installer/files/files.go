@@ -36,6 +36,8 @@ type File struct {
 	Modified time.Time
 	// Owner may be nil, and then a file that is written gets its folder's owner.
 	Owner *account.Account
+	// Twin names a file in the same folder with the same contents and mode. Put makes a hard link to that if it can, to save space.
+	Twin string
 }
 
 // Same reports whether two files, which may be nil, have the same contents and mode.
@@ -139,6 +141,8 @@ func Put(path string, f *File) error {
 func create(folder *os.Root, name string, f *File, owner account.Account) (err error) {
 	var file *os.File
 	switch {
+	case f.Twin != "" && folder.Link(f.Twin, name) == nil:
+		return nil
 	case f.Link != "":
 		if err = folder.Symlink(f.Link, name); err == nil && os.Geteuid() == 0 {
 			err = folder.Lchown(name, owner.UID, owner.GID)

@@ -82,3 +82,25 @@ func TestTheShellCompletesTheCommand(t *testing.T) {
 		t.Errorf("it offers %q: %v", output, err)
 	}
 }
+
+func TestTheProgramsShareOneFile(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{suffix: ".pl"})
+	builder, err := os.Stat(w.Path("bin/pcbd"))
+	w.must(err)
+	for name, usage := range map[string]string{"pccl": "pccl ", "pcge": "pcge publishes", "pcad.pl": "pcad is"} {
+		if info, err := os.Lstat(w.Path("bin", name)); err != nil || !os.SameFile(info, builder) {
+			t.Errorf("%s is a file of its own: %v", name, err)
+		}
+		// An admin's link of another name runs the same program.
+		link := filepath.Join(w.Dir, "own-"+name)
+		w.must(os.Symlink(w.Path("bin", name), link))
+		output, err := site.Run(exec.Command(link, "--help"))
+		if w.must(err); !strings.HasPrefix(output, usage) {
+			t.Errorf("%s --help says %.60q", link, output)
+		}
+	}
+	w.admin("stats").code(200)
+	w.must(os.Remove(w.Path("bin/pcad.pl")))
+	w.get(page).stored()
+}

@@ -2,15 +2,16 @@ package copier
 
 import (
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
+
+	"twpc/cache/lazy"
 )
 
 var (
 	// loadingTag matches from the start of a tag up to a URL that the browser loads: one in an attribute, a style or a script.
-	loadingTag = regexp.MustCompile(`(?i)^<(?:(?:link|img)\s[^>]*$|(?:script|style)[\s>])`)
-	styleURL   = regexp.MustCompile(`(?i)(?:@import\s*["']|url\(\s*["']?)([^"')\s]+)`)
+	loadingTag = lazy.Regexp(`(?i)^<(?:(?:link|img)\s[^>]*$|(?:script|style)[\s>])`)
+	styleURL   = lazy.Regexp(`(?i)(?:@import\s*["']|url\(\s*["']?)([^"')\s]+)`)
 )
 
 // loadedByPage returns the paths below pubURL that a page loads. A link that a visitor must follow does not count.
@@ -30,7 +31,7 @@ func loadedByPage(html, pubURL string) (names []string) {
 		if length < 0 {
 			return names
 		}
-		if from = at + length; loadingTag.MatchString(html[tagAt:min(at, tagAt+longestTag)]) {
+		if from = at + length; loadingTag().MatchString(html[tagAt:min(at, tagAt+longestTag)]) {
 			names = append(names, html[at:from])
 		}
 	}
@@ -38,7 +39,7 @@ func loadedByPage(html, pubURL string) (names []string) {
 
 // loadedByStyle returns the paths that the style sheet of the given name imports or shows.
 func loadedByStyle(name, text string) (names []string) {
-	for _, match := range styleURL.FindAllStringSubmatch(text, -1) {
+	for _, match := range styleURL().FindAllStringSubmatch(text, -1) {
 		if target, err := (&url.URL{Path: name}).Parse(match[1]); err == nil && !slices.Contains(names, target.Path) {
 			names = append(names, target.Path)
 		}

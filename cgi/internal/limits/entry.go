@@ -16,17 +16,8 @@ var (
 	forBrowser = "Status: 503 Service Unavailable\r\nContent-Type: text/plain\r\nCache-Control: no-store\r\n\r\n" + refusal
 )
 
-// entry is a program's first instruction. If the hard limit is too low, it says so on standard error.
+// entry is a program's first instruction. It raises the soft limit and jumps to the runtime's own entry.
+// If the hard limit is too low, it says so: in a CGI reply under a web server, and otherwise on standard error.
 //
 //nolint:unused // named by the linker
 func entry()
-
-// cgiEntry is like entry, but reports a limit that is too low in a CGI reply.
-//
-//nolint:unused // named by the linker
-func cgiEntry()
-
-// lift raises the soft limit and jumps to the runtime's own entry. Registers hold the descriptor and the text for a refusal.
-//
-//nolint:unused // reached from the entries
-func lift()

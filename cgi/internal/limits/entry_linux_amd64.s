@@ -3,19 +3,12 @@
 
 #define RLIMIT_AS 9
 
+// The bytes of "GATEWAY_", with which a CGI script's GATEWAY_INTERFACE begins.
+#define GATEWAY 0x5f59415745544147
+
 GLOBL lifted<>(SB), NOPTR, $16
 
 TEXT ·entry(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
-	MOVL	$2, R8
-	LEAQ	·forShell(SB), R9
-	JMP	·lift(SB)
-
-TEXT ·cgiEntry(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
-	MOVL	$1, R8
-	LEAQ	·forBrowser(SB), R9
-	JMP	·lift(SB)
-
-TEXT ·lift(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVL	$RLIMIT_AS, DI
 	LEAQ	·found(SB), SI
 	MOVL	$97, AX // getrlimit
@@ -37,7 +30,23 @@ start:
 	JMP	_rt0_amd64_linux(SB)
 
 refuse:
-	MOVQ	R8, DI
+	MOVQ	0(SP), AX // argc
+	LEAQ	16(SP)(AX*8), BX // the environment
+	MOVQ	$GATEWAY, CX
+	MOVL	$2, DI
+	LEAQ	·forShell(SB), R9
+
+variable:
+	MOVQ	(BX), AX
+	TESTQ	AX, AX
+	JEQ	say
+	ADDQ	$8, BX
+	CMPQ	CX, (AX)
+	JNE	variable
+	MOVL	$1, DI
+	LEAQ	·forBrowser(SB), R9
+
+say:
 	MOVQ	(R9), SI
 	MOVQ	8(R9), DX
 	MOVL	$1, AX // write

@@ -3,19 +3,12 @@
 
 #define RLIMIT_AS 9
 
+// The bytes of "GATEWAY_", with which a CGI script's GATEWAY_INTERFACE begins.
+#define GATEWAY 0x5f59415745544147
+
 GLOBL lifted<>(SB), NOPTR, $16
 
 TEXT ·entry(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
-	MOVD	$2, R10
-	MOVD	$·forShell(SB), R11
-	JMP	·lift(SB)
-
-TEXT ·cgiEntry(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
-	MOVD	$1, R10
-	MOVD	$·forBrowser(SB), R11
-	JMP	·lift(SB)
-
-TEXT ·lift(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	MOVD	$RLIMIT_AS, R0
 	MOVD	$·found(SB), R1
 	MOVD	$163, R8 // getrlimit
@@ -39,7 +32,24 @@ start:
 	JMP	_rt0_arm64_linux(SB)
 
 refuse:
-	MOVD	R10, R0
+	MOVD	RSP, R4
+	MOVD	(R4), R5 // argc
+	ADD	R5<<3, R4
+	ADD	$16, R4 // the environment
+	MOVD	$GATEWAY, R6
+	MOVD	$2, R0
+	MOVD	$·forShell(SB), R11
+
+variable:
+	MOVD.P	8(R4), R5
+	CBZ	R5, say
+	MOVD	(R5), R5
+	CMP	R5, R6
+	BNE	variable
+	MOVD	$1, R0
+	MOVD	$·forBrowser(SB), R11
+
+say:
 	MOVD	(R11), R1
 	MOVD	8(R11), R2
 	MOVD	$64, R8 // write

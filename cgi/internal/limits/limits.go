@@ -1,7 +1,7 @@
 // Package limits lets twpc's programs start under a limit on address space, such
 // as Apache's RLimitMEM, which Go's runtime would otherwise die of.
 //
-// On linux/amd64 and linux/arm64, a program that is linked with entry or cgiEntry
+// On linux/amd64 and linux/arm64, a program that is linked with entry
 // first raises the soft limit to the hard one. If that is too low as well, it
 // says so and exits. The wiki's own Perl is always given the original limit back.
 package limits

@@ -18,15 +18,14 @@ import (
 	"fmt"
 	"net/url"
 	"os"
-	"regexp"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"twpc/cache/config"
 	"twpc/cache/disk"
 	"twpc/cache/layout"
+	"twpc/cache/lazy"
 	"twpc/cgi/request"
 )
 
@@ -43,8 +42,7 @@ type Session struct {
 	file string
 }
 
-// The pattern is compiled late, since most requests have no use for it.
-var sessionCookie = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\w*SID=[^;,\s]*`) })
+var sessionCookie = lazy.Regexp(`\w*SID=[^;,\s]*`)
 
 // Claim returns what the request shows to say who it is.
 func Claim(r *request.Request) string {

@@ -2,14 +2,13 @@ package validators
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"twpc/cache/config"
+	"twpc/cache/lazy"
 )
 
 // Page is a body whose time stamps are known. A time stamp is the render's own clock, in a place where only its
@@ -31,16 +30,12 @@ type Render struct{ Began, Ended time.Time }
 
 // These match from just after a "<". So a link that is only shown as text has no stamp.
 var (
-	link = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`^(?:a|link|form)\s(?:[^>]*?\s)?(?:href|action)=["']([^"'>?#\s]*)(\?[^"'>#\s]*)`)
-	})
+	link = lazy.Regexp(`^(?:a|link|form)\s(?:[^>]*?\s)?(?:href|action)=["']([^"'>?#\s]*)(\?[^"'>#\s]*)`)
 	// Foswiki gives its scripts the time among their preferences: in JSON, or before 2.0 in a tag.
-	preference = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?s)^(?:script [^>]*foswikiPreferences.*?"SERVERTIME" ?: ?|meta name="foswiki\.SERVERTIME" content=)"([^"]+)"`)
-	})
+	preference = lazy.Regexp(`(?s)^(?:script [^>]*foswikiPreferences.*?"SERVERTIME" ?: ?|meta name="foswiki\.SERVERTIME" content=)"([^"]+)"`)
 )
 
-var parameter = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`[?&;](?:_?t|nowysiwyg)=([^&;]+)`) })
+var parameter = lazy.Regexp(`[?&;](?:_?t|nowysiwyg)=([^&;]+)`)
 
 var (
 	linkLayouts = []string{"", "20060102150405"}

@@ -8,12 +8,11 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
 	"twpc/cache/layout"
+	"twpc/cache/lazy"
 	"twpc/cache/pages"
 	"twpc/cache/wiki"
 	"twpc/cgi/render"
@@ -171,9 +170,7 @@ func (v Verdict) ReadsTimeStamp() bool { return v.report.Has("stamp") }
 func (v Verdict) Wrote() bool { return v.report.Has("wrote") }
 
 // markup matches what the wikis emit in the order of Perl's hashes, and numbers, which are often times and made-up ids.
-var markup = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->|<[^>]*>|\d+|twpcarea\w+`)
-})
+var markup = lazy.Regexp(`(?is)<script\b.*?</script>|<style\b.*?</style>|<!--.*?-->|<[^>]*>|\d+|twpcarea\w+`)
 
 // Words returns the text of the reply, less the parts that differ from one render to the next.
 func (v Verdict) Words() []string { return strings.Fields(markup().ReplaceAllString(v.Body, " ")) }

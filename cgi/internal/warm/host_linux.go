@@ -4,9 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
 	"sync"
 	"syscall"
+
+	"twpc/cache/lazy"
 
 	"golang.org/x/sys/unix"
 )
@@ -18,9 +19,7 @@ const fewProcesses = 4096
 const madviseCall = unix.SYS_MADVISE
 
 // confinement matches the lines of /proc/self/status that say what a process may do.
-var confinement = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`(?m)^(?:[UG]id|Groups|Cap\w+|NoNewPrivs|Seccomp\w*|Cpus_allowed):.*`)
-})
+var confinement = lazy.Regexp(`(?m)^(?:[UG]id|Groups|Cap\w+|NoNewPrivs|Seccomp\w*|Cpus_allowed):.*`)
 
 // sandbox describes the confinement that a child of this process would inherit: its namespaces, root, control group,
 // security context, credentials and limits. A resident Perl serves only callers whose sandbox equals its own.

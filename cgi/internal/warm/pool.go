@@ -10,16 +10,15 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 
 	"twpc/cache/disk"
 	"twpc/cache/layout"
+	"twpc/cache/lazy"
 	"twpc/cache/lock"
 	"twpc/cgi/render"
 )
@@ -78,11 +77,9 @@ func (p Pool) checkFolder() error {
 }
 
 var (
-	perlLine = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`\A#!\s*((?:\S*/env\s+)?\S*perl[\d.]*(?:[ \t]+-[wTt]+)*)[ \t]*\r?\n`)
-	})
+	perlLine = lazy.Regexp(`\A#!\s*((?:\S*/env\s+)?\S*perl[\d.]*(?:[ \t]+-[wTt]+)*)[ \t]*\r?\n`)
 	// A script of either wiki ends with this call if the wiki can serve several requests in one process.
-	engineCall = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?m)^\$(?:TWiki|Foswiki)::engine->run\(\);`) })
+	engineCall = lazy.Regexp(`(?m)^\$(?:TWiki|Foswiki)::engine->run\(\);`)
 )
 
 // Interpreter returns the Perl and the switches on a script's first line, or an error if a worker cannot run the script.

@@ -14,8 +14,8 @@ import (
 type Programs struct {
 	// FastReader starts before the Go runtime. PlainReader is for a host on which that does not work.
 	FastReader, PlainReader []byte
-	// Others holds the remaining programs, by their names in the script folder.
-	Others map[string][]byte
+	// Builder is also the cleaner, the pre-builder and the admin page, under their names.
+	Builder []byte
 }
 
 // ReadPrograms reads the programs from a folder that scripts/build has filled.
@@ -27,10 +27,7 @@ func ReadPrograms(dir string) (p *Programs, err error) {
 		}
 		return data
 	}
-	p = &Programs{FastReader: read("pccr"), PlainReader: read("pccr-plain"), Others: map[string][]byte{}}
-	for _, name := range []string{layout.Builder, layout.Cleaner, layout.Prebuilder, layout.Admin} {
-		p.Others[name] = read(name)
-	}
+	p = &Programs{FastReader: read("pccr"), PlainReader: read("pccr-plain"), Builder: read(layout.Builder)}
 	return p, err
 }
 

@@ -3,11 +3,9 @@ package plan
 import (
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strings"
 	"time"
 
@@ -63,8 +61,12 @@ func (d *Draft) Programs(in Installation) {
 		d.Notes.Add("The 2008 PublicCacheAddOn was here. Its programs, its patches and its cached pages are gone, and twpc has taken its place.")
 	}
 	d.removeLegacyPatches(c.Lib)
-	for _, name := range slices.Sorted(maps.Keys(in.Programs.Others)) {
-		d.put(c.Program(name), parts.Executable(in.Script, in.Programs.Others[name]))
+	builder := parts.Executable(in.Script, in.Programs.Builder)
+	d.put(c.Program(layout.Builder), builder)
+	twin := *builder
+	twin.Twin = layout.Builder
+	for _, name := range []string{layout.Cleaner, layout.Prebuilder, layout.Admin} {
+		d.put(c.Program(name), &twin)
 	}
 	d.makeCache(c)
 	if in.Previous == nil || in.Previous.Bin != c.Bin {
