@@ -97,7 +97,10 @@ func (c Copier) checkCopy(file assets.Copy, codings string, own answer) error {
 		return err
 	}
 	want := map[string]string{"gzip": file.Gzip, "br": file.Brotli}[strings.Join(got.header.Values("Content-Encoding"), ",")]
-	if got.status != http.StatusOK || want == "" || got.body != want {
+	if got.status != http.StatusOK {
+		return fmt.Errorf("the server answers %d in place of the copy; see its error log, or keep the copies elsewhere with --cache-dir", got.status)
+	}
+	if want == "" || got.body != want {
 		return errors.New("the server's rules do not send the copy")
 	}
 	for _, name := range differences(own.header, got.header) {
