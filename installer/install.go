@@ -35,7 +35,7 @@ import (
 // configure makes a configuration from the wiki's settings and the options. It keeps the admin token, if there is one.
 func configure(s *privilege.Subject) *config.Config {
 	site, o := s.Site, s.Options
-	c := &config.Config{Wiki: site.Wiki, Options: o.Options, ID: privilege.ID(&site.Wiki)}
+	c := &config.Config{Wiki: site.Wiki, Options: o.Options, ID: privilege.ID(&site.Wiki), InstalledFrom: config.LaunchersFolder()}
 	if !o.SkipWebsGiven {
 		c.SkipWebs = []string{site.UsersWeb, "TWiki", "Sandbox", "Trash"}
 		if site.SystemWeb != "TWiki" {
@@ -323,7 +323,7 @@ func finish(out io.Writer, in plan.Installation, c *config.Config, notes console
 }
 
 // shapeNoPage are the settings of pc-config that can change under a cache which is kept.
-var shapeNoPage = []string{"token-hash", "server-workers", "server-files", "gated", "warm-problem"}
+var shapeNoPage = []string{"token-hash", "server-workers", "server-files", "gated", "warm-problem", "installed-from"}
 
 // unmatched returns the patterns of --exclude that name no topic.
 func unmatched(c *config.Config) []string {

@@ -33,6 +33,8 @@ type Config struct {
 	ServerEdits bool `key:"server-edits" omit:"empty"`
 	// ServerWorkers is how many requests for scripts the web server can hold at once, or 0 if the installer could not tell.
 	ServerWorkers int64 `key:"server-workers" omit:"empty"`
+	// InstalledFrom is the unpacked folder or the clone whose ./install was run, so that remedies can name that.
+	InstalledFrom string `key:"installed-from" omit:"empty"`
 }
 
 // Wiki holds facts about the wiki.
@@ -130,6 +132,8 @@ type Options struct {
 	// Memcached lists the servers that keep the replies, each as HOST:PORT or a socket's path. Without any, files do.
 	Memcached []string `key:"memcached" omit:"empty"`
 	Refill    bool     `key:"refill" omit:"empty"`
+	// WikiAdmins opens pcad to the wiki's own admins.
+	WikiAdmins bool `key:"wiki-admins" omit:"empty"`
 }
 
 // Program returns the path of one of the programs in the script folder.

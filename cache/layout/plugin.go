@@ -16,6 +16,8 @@ const (
 	TrustedVariable = "TWPC_TRUSTED"
 	// ProfileVariable has a build time its parts.
 	ProfileVariable = "TWPC_PROFILE"
+	// StandingVariable has the plugin print StandingHeader and the visitor's standing, and end the request.
+	StandingVariable = "TWPC_STANDING"
 	// RenderVariable holds a token, a space, and the wiki's hosts. The plugin sends the token in RenderHeader with any request to one of those.
 	RenderVariable = "TWPC_RENDER"
 )
@@ -47,6 +49,9 @@ const (
 	// ReportHeader is a query string of what was viewed and read.
 	ReportHeader = "X-Twpc-Page"
 )
+
+// StandingHeader is the answer to StandingVariable.
+const StandingHeader = "X-Twpc-Standing"
 
 // RenderHeader lets a render's own request to the site run on that render's slot.
 const RenderHeader = "Twpc-Render"

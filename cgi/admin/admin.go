@@ -98,6 +98,7 @@ func (c *call) serve() (err error) {
 	if c.form.has("token") {
 		return c.signIn()
 	}
+	c.who.Admin = c.who.Admin || !c.allowedByAddress() && c.isWikiAdmin()
 	return c.answer()
 }
 

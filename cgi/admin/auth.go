@@ -14,10 +14,11 @@ import (
 
 const forbidden = "403 Forbidden"
 
-const howToGetIn = `This is the admin page of the wiki's page cache. There are three ways in:
+const howToGetIn = `This is the admin page of the wiki's page cache. There are four ways in:
 
   - Open the sign-in link that twpc's ./install printed. If it is lost, ./install -u --new-token prints another.
     Scripts can send its token as "Authorization: Bearer TOKEN" or "X-Twpc-Token: TOKEN".
+  - Sign in to the wiki as one of its admins, if twpc was installed with --wiki-admins.
   - Ask from the server itself, with no proxy between, or from an address named by --admin-allow.
   - Log in to the web server as a user named by --admin-user. Under nginx, the location that checks
     the password must also have: fastcgi_param AUTH_TYPE Basic;`

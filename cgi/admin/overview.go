@@ -148,6 +148,11 @@ func (c *call) gather() *overview {
 			State: health.Notice, Text: "this wiki has the programs of twpc " + layout.Version + ", and the system's package is " + packaged, Remedy: "as root, run " + reinstall,
 		})
 	}
+	if c.store.InstallerIsGone() {
+		for _, list := range [][]health.Finding{findings, r.Advice} {
+			sayWhereTheInstallerIs(list)
+		}
+	}
 	for _, state := range []health.State{health.Problem, health.Notice} {
 		r.Health = append(r.Health, slices.DeleteFunc(slices.Clone(findings), func(f health.Finding) bool { return f.State != state })...)
 	}
@@ -173,6 +178,14 @@ func (c *call) gather() *overview {
 		r.Lookup = c.lookUp(name)
 	}
 	return r
+}
+
+func sayWhereTheInstallerIs(findings []health.Finding) {
+	for i, f := range findings {
+		if strings.Contains(f.Remedy, "./install") {
+			findings[i].Remedy += " (the folder that twpc was installed from is gone: unpack it again anywhere, or install its package)"
+		}
+	}
 }
 
 // uncounted names the views that never reach twpc's counters.

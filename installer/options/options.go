@@ -90,6 +90,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVar(&o.NoAddressRules, "no-address-rules", false, "the web server has no rule on visitors' addresses, so edges may keep pages although it sees them")
 	f.StringSliceVar(&t.adminAllow, "admin-allow", nil, "open pcad to this `ADDR_OR_CIDR` too, or with \"none\" to no address")
 	f.StringSliceVar(&o.AdminUsers, "admin-user", nil, "open pcad to this web-server `LOGIN`")
+	f.BoolVar(&o.WikiAdmins, "wiki-admins", false, "open pcad to anyone who is signed in to the wiki as one of its admins")
 	f.StringVar(&o.WebUser, "web-user", "", "the `USER` who runs the wiki's scripts (default: found from its files)")
 	f.StringArrayVar(&o.WikiFolders, "wiki-folder", nil, "as root, accept this `DIR` as one of the wiki's, wherever it lies; repeat for each")
 	f.BoolVar(&o.NoCron, "no-cron", false, "leave the crontab alone")

@@ -158,6 +158,27 @@ func TestWhoMayUseTheAdminPage(t *testing.T) {
 	w.do(browser, "GET", "/bin/pcad", "").code(403)
 }
 
+func TestTheWikisAdminsMayUseTheAdminPage(t *testing.T) {
+	t.Parallel()
+	w := start(t, setup{install: []string{"--admin-allow=none"}})
+	admin, user, copied := w.member(site.Admin, "127.0.0.3"), w.member(site.User, "127.0.0.4"), w.Visitor("127.0.0.3")
+	w.do(admin, "GET", "/bin/pcad", "").code(403).has("--wiki-admins")
+	w.install("-u", "--wiki-admins")
+	w.warm(page)
+	w.do(user, "GET", "/bin/pcad", "").code(403)
+	w.do(admin, "POST", "/bin/pcad", "action=clear", "Origin: http://elsewhere.example").code(403)
+	w.get(page).hit()
+	w.do(admin, "POST", "/bin/pcad", "action=topics&topiclist=Lab.Page").code(200)
+	w.do(admin, "GET", "/bin/pcad?format=json", "").code(200).has("hit_ratio")
+
+	// twpc's own cookie is not enough without the wiki's session.
+	w.do(copied, "GET", "/bin/pcad", "", "Cookie: twpc_user="+admin.Cookie("twpc_user")).code(403)
+	admin = w.member(site.Admin, "127.0.0.5")
+	w.do(admin, "GET", "/bin/pcad", "").code(200)
+	w.save(map[string]string{"TWiki": "Main/TWikiAdminGroup", "Foswiki": "Main/AdminGroup"}[w.Engine], "   * Set GROUP = "+site.User+"\n")
+	w.do(admin, "GET", "/bin/pcad", "").code(403)
+}
+
 // onlyWeb returns the -w that leaves out every other web.
 func (w *wiki) onlyWeb(kept string) string {
 	webs, _ := os.ReadDir(w.Path("data"))

@@ -104,3 +104,28 @@ func TestTheProgramsShareOneFile(t *testing.T) {
 	w.must(os.Remove(w.Path("bin/pcad.pl")))
 	w.get(page).stored()
 }
+
+func TestRemediesNameACommandThatIsThere(t *testing.T) {
+	t.Parallel()
+	sampleOnly(t)
+	w := start(t, setup{notInstalled: true})
+	folder := filepath.Join(w.Dir, "unpacked")
+	launcher, err := os.ReadFile(filepath.Join(site.Checkout(), "install"))
+	w.must(errors.Join(err, os.Mkdir(folder, 0o755), os.Symlink(programs, folder+"/programs"), os.WriteFile(folder+"/install", launcher, 0o755)))
+	install := exec.Command("sh", "install", "--no-cron", "--refill=off", w.Bin)
+	install.Dir, install.Env = folder, append(os.Environ(), "TWPC_RECORDS="+filepath.Join(w.Dir, "records"))
+	_, err = site.Run(install)
+	w.must(errors.Join(err, os.Remove(w.Path("bin/pcge"))))
+	status := func(packageFolder string) string {
+		pcad := w.tool(w.Owner, "pcad", "--query", "format=text")
+		pcad.Env = append(pcad.Env, "TWPC_PACKAGE="+packageFolder)
+		output, err := site.Run(pcad)
+		w.must(err)
+		return output
+	}
+	contains(t, status(folder), " "+folder+"/install -u "+w.Bin+"\n")
+	w.must(os.Remove(folder + "/install"))
+	contains(t, status(folder), " ./install -u "+w.Bin+" (the folder that twpc was installed from is gone")
+	w.must(os.WriteFile(folder+"/VERSION", []byte("9\n"), 0o644))
+	contains(t, status(folder), " twpc install -u "+w.Bin+"\n")
+}

@@ -9,7 +9,7 @@ use Digest::MD5 ();
 use PublicCache           ();
 use PublicCache::Link     ();
 use PublicCache::Protocol qw($ACCELERATED $BACKUP $BUILD_VARIABLE $COOKIE_PREFIX $FACT_USER $GUEST_VARIABLE $RENDER_VARIABLE $SIGNED_IN_FOLDER
-  $STANDING_ADMIN $STANDING_CHOOSER $STANDING_GUEST $STANDING_USER $USER_COOKIE $VIEW $WIKI);
+  $STANDING_ADMIN $STANDING_CHOOSER $STANDING_GUEST $STANDING_HEADER $STANDING_USER $STANDING_VARIABLE $USER_COOKIE $VIEW $WIKI);
 use PublicCache::Sessions ();
 use PublicCache::Stamps   ();
 use PublicCache::Tokens   ();
@@ -115,7 +115,20 @@ sub init {
     );
     $PublicCache::request{ready} = 1;
     PublicCache::Wiki::guarded( \&_note_user );
+    _tell_standing() if $ENV{$STANDING_VARIABLE};
     return 1;
+}
+
+# Returns nothing for a guest.
+sub _member_standing {
+    return if !PublicCache::Wiki::func('getContext')->{authenticated};
+    return PublicCache::Wiki::func('isAnAdmin') ? $STANDING_ADMIN : $STANDING_USER;
+}
+
+# pcad asks whether its visitor is one of the wiki's admins.
+sub _tell_standing {
+    print "$STANDING_HEADER: ", _member_standing() || $STANDING_GUEST, "\r\n\r\n";
+    exit 0;
 }
 
 # Requested by its own URL, the wiki's renamed view script would bypass the render gate and any login that guards view.
@@ -135,10 +148,7 @@ sub _note_user {
     my $note       = PublicCache::Link::slurp( PublicCache::Link::path("$SIGNED_IN_FOLDER/$visitor") ) || q{};
     my ( $standing, $report_again ) = $note =~ /^(\w+) (\d+)$/;
     my $recorded = $PublicCache::request{user} || $standing || ( $token eq $STANDING_CHOOSER ? $token : $token ? 'unknown' : $STANDING_GUEST );
-    my $actual   = !$by_address && PublicCache::Sessions::has_choices() ? $STANDING_CHOOSER : $STANDING_GUEST;
-    if ( PublicCache::Wiki::func('getContext')->{authenticated} ) {
-        $actual = PublicCache::Wiki::func('isAnAdmin') ? $STANDING_ADMIN : $STANDING_USER;
-    }
+    my $actual   = _member_standing() || ( !$by_address && PublicCache::Sessions::has_choices() ? $STANDING_CHOOSER : $STANDING_GUEST );
     return if $actual eq $recorded && !( $standing && time > $report_again );
     $PublicCache::request{user} = $actual;
     return if PublicCache::Link::report( [ $FACT_USER, $actual, $by_address ] ) || $actual eq $STANDING_GUEST || $actual eq $STANDING_CHOOSER;

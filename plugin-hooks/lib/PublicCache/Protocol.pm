@@ -18,6 +18,9 @@ our ( $SCRIPT_VARIABLE, $OFFER_VARIABLE, $TOKEN_VARIABLE ) = qw(TWPC_SCRIPT TWPC
 # A build prints these private headers ahead of the wiki's own.
 our ( $PLUGIN_HEADER, $VIEW_HEADER, $REPORT_HEADER ) = qw(X-Twpc-Plugin X-Twpc-View X-Twpc-Page);
 
+# With this variable, the plugin prints only this header, with the visitor's standing.
+our ( $STANDING_VARIABLE, $STANDING_HEADER ) = qw(TWPC_STANDING X-Twpc-Standing);
+
 # A render's own requests to the site have this header.
 our $RENDER_HEADER = 'Twpc-Render';
 
