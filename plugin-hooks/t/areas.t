@@ -19,12 +19,17 @@ sub Scratch::Func::expandCommonVariables {
     return "$web.$topic: $text";
 }
 
+my @facts;
+sub PublicCache::Build::fact { return push @facts, @_ }
+
 my $verbatim = '<verbatim><dirtyarea>kept</dirtyarea></verbatim>';
 my $text = my $original = qq(<dirtyarea WHO="the area">%WHO%\n%WHAT%</dirtyarea> $verbatim <dirtyarea>a<dirtyarea>b</dirtyarea>c</dirtyarea>);
 
 local $ENV{TWPC_BUILD} = 'whole';
 PublicCache::Areas::take_out( \$text, 'Web', 'Topic' );
 is $text, $original, 'a whole page keeps its areas';
+PublicCache::Areas::take_out( \$verbatim, 'Web', 'Topic' );
+is_deeply \@facts, [ dirty => 1 ], 'it reports them, unless they are verbatim text';
 
 local $ENV{TWPC_BUILD} = 'page';
 local @PublicCache::Areas::parameters = ('WHO="the include" WHAT="a \"quote\""');
