@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"twpc/cache/pages"
+	"twpc/cache/wiki"
 	"twpc/cgi/gate"
 	"twpc/cgi/internal/backend"
 	"twpc/cgi/internal/download"
@@ -101,7 +102,8 @@ func (v *visit) sendFile(part backend.Recalled, o outcome) bool {
 	}
 	defer file.Close()
 	v.locks.keepFor(done)
-	head, start, length := download.Answer(v.request, download.File{Size: info.Size(), Modified: info.ModTime(), Content: part.Entry.Content, Lifetime: part.Entry.Shared}, v.backend.Tasks.Disk.Now())
+	// A restore can set a file's modification time back, but not the time of its last change.
+	head, start, length := download.Answer(v.request, download.File{Size: info.Size(), Modified: wiki.ChangedAt(info), Content: part.Entry.Content, Lifetime: part.Entry.Shared}, v.backend.Tasks.Disk.Now())
 	write(o.statusHeader() + head)
 	_, _ = io.Copy(os.Stdout, io.NewSectionReader(file, start, length)) // an error only means that the client has gone
 	return true

@@ -61,6 +61,7 @@ func (t Traces) Remove(r *Running, wiki *config.Config) (*Setup, error) {
 	_ = s.place() // only to read the configuration, which may no longer have a place for the rules
 	clear(s.insertions)
 	clear(s.Own)
+	s.Notes = nil
 	return s, s.finish()
 }
 

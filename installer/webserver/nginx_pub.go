@@ -101,6 +101,10 @@ func (s *Setup) judgePub(block *directive) (place rules.PubPlace, why string) {
 		place.Lifetimes = place.Lifetimes && !namesLifetime.MatchString(d.text)
 		place.Copies = place.Copies && !strings.Contains(strings.ToLower(d.text), "content-encoding")
 	}
+	// The browsers that msie6 names can no longer reach a site.
+	for _, d := range inEffect(block, "gzip_disable") {
+		place.Copies = place.Copies && slices.Equal(d.args, []string{"msie6"})
+	}
 	for _, own := range [][2]string{{"gzip_static", ".gz"}, {"brotli_static", ".br"}} {
 		if setting := settingIn(block, own[0]); setting != "" && setting != "off" {
 			place.OwnEndings = append(place.OwnEndings, own[1])

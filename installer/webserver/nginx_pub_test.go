@@ -16,6 +16,8 @@ func TestWhichNginxLocationsGetRulesForPub(t *testing.T) {
 		"location /pub/ { alias /w/pub/; }":      "location: copies, lifetimes",
 		"location / { root $wiki; }":             "location: copies, lifetimes",
 		"expires off; location / { }":            "location: copies",
+		`gzip_disable "msie6";`:                  "server: copies, lifetimes",
+		"gzip_disable Broken;":                   "server: lifetimes",
 		"add_header cache-control x;":            "server: copies",
 		"location / { sub_filter a b; }":         "location: lifetimes",
 		`location ~ \.css$ { expires 1d; }`:      "location: copies server: copies, lifetimes",

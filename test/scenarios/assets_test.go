@@ -66,7 +66,7 @@ func TestApacheSendsStylesAndScriptsFromCopies(t *testing.T) {
 	w.must(os.Chmod(w.Path("bin/run"), 0o755))
 	w.serve("", site.Serving{Extra: site.Module("substitute") + "RewriteEngine On\n" +
 		"RewriteRule /script/run.js$ /bin/run [PT]\nRewriteCond %{REMOTE_ADDR} =127.0.0.3\nRewriteRule /moved.js$ /elsewhere [R]\n" +
-		"RewriteCond %{HTTP:Accept-Encoding} gzip\nRewriteRule ^/pub/.*/ready.js$ $0.gz [PT]\nAddEncoding gzip .gz\n" +
+		"RewriteCond %{HTTP:Accept-Encoding} gzip\nRewriteRule ^/pub/.*/ready.js$ $0.gz [PT]\nAddEncoding gzip .gz\nBrowserMatch Broken no-gzip\n" +
 		inside("Location", "/pub", "Header set X-Place pub") +
 		inside("Directory", `"{root}/pub"`, inside("Files", "office.js", "Require ip 127.0.0.1 127.0.0.2")) +
 		inside("Files", "said.js", "Header append Cache-Control no-cache") +
@@ -87,6 +87,7 @@ func TestApacheSendsStylesAndScriptsFromCopies(t *testing.T) {
 	w.do(outsider, "GET", skin+"office.js", "", browserCodings).code(403)
 	w.do(outsider, "GET", skin+"moved.js", "", browserCodings).code(302)
 	w.part("/working/public_cache/assets/br"+skin+"office.js", browserCodings).code(403)
+	w.part(skin+"app.js", browserCodings, "User-Agent: Broken").header("Content-Encoding", "").has(text("app.js"))
 	w.part(skin+"app.js", gzipOK).header("Content-Encoding", "gzip").has(text("app.js"))
 	w.part(skin+"app.js", "Accept-Encoding: br;q=0").header("Content-Encoding", "").has(text("app.js"))
 	w.part(skin+"app.js", browserCodings, "If-None-Match: "+sent.Header.Get("ETag")).code(304)

@@ -1,6 +1,7 @@
 package scenarios
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"net/url"
@@ -8,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"twpc/test/site"
 )
@@ -76,7 +78,14 @@ func TestAGuestsAttachmentsAndMissingFilesNeedNoWiki(t *testing.T) {
 	w.must(w.Put(name, "private, replaced"))
 	get(path, "Range: bytes=0-1", "If-Range: "+tag).code(200).has("replaced")
 	w.save("Lab/Other", "second text")
-	get(path).is(sent).has("replaced")
+	tag = get(path).is(sent).has("replaced").Header.Get("ETag")
+	// A restore brings other bytes with the same length and time, or an older time.
+	was, err := os.Stat(w.Path(name))
+	w.must(err)
+	w.must(errors.Join(w.Put(name, "PRIVATE, replaced"), os.Chtimes(w.Path(name), was.ModTime(), was.ModTime())))
+	get(path, "If-None-Match: "+tag).code(200).has("PRIVATE")
+	w.must(os.Chtimes(w.Path(name), time.Unix(1e9, 0), time.Unix(1e9, 0)))
+	get(path, "If-Modified-Since: Wed, 01 Jan 2020 00:00:00 GMT").code(200).has("PRIVATE")
 	if realWiki == "" {
 		for range 3 {
 			get(path + ";rev=1").is("").has("an earlier revision")
@@ -135,14 +144,16 @@ func TestCheckNamesThePartsThatSlowAVisit(t *testing.T) {
 	t.Parallel()
 	w := start(t, setup{topics: topics{"Main/WebHome": `<link rel="stylesheet" href="/pub/Lab/fine.css"> <script src="/pub/Lab/plain.js"></script>
 <img src="/bin/viewfile/Lab/Page?filename=kept.png"> <img src="/bin/viewfile/Lab/Page?filename=live.png` + sentByWiki + `">
-<link rel="alternate" href="/pub/Lab/feed.xml"> <!-- <img src="/pub/Lab/comment.png"> -->`}})
+<img src="/pub/Lab/.htimage.png"> <link rel="alternate" href="/pub/Lab/feed.xml"> <!-- <img src="/pub/Lab/comment.png"> -->`}})
 	padding := strings.Repeat(" ", 2000)
 	for name, text := range map[string]string{"fine.css": `@import url("gone.css"); @import "fine.css";` + padding, "plain.js": padding, "Page/kept.png": "pixels", "Page/live.png": "pixels"} {
 		w.must(w.Put("pub/Lab/"+name, text))
 	}
 	output, err := w.Install("--check")
 	w.must(err)
-	for what, want := range map[string]string{"are missing": "/pub/Lab/gone.css", "run Perl for every guest": "live.png", "go uncompressed": "/pub/Lab/plain.js"} {
+	for what, want := range map[string]string{
+		"are missing": "/pub/Lab/gone.css", "or fail": ".htimage.png", "run Perl for every guest": "live.png", "each time": "kept.png", "go uncompressed": "/pub/Lab/plain.js",
+	} {
 		_, note, _ := strings.Cut(output, what+":\n")
 		note, _, _ = strings.Cut(note, "Remedy: ")
 		if !strings.Contains(note, want) || strings.Count(note, "/Lab/") != 1 {

@@ -21,13 +21,19 @@ func (c *checkup) checkParts(path string) {
 		console.Say(c.out, "skipped  the parts of %s: %v", path, err)
 		return
 	}
-	var missing, perl, plain []string
+	var missing, refused, perl, handed, plain []string
 	for _, part := range parts {
 		if part.Missing {
 			missing = append(missing, part.Path)
 		}
 		if part.RunsPerl && !page.IsForAnEditor() {
 			perl = append(perl, part.Path)
+		}
+		if part.Refused {
+			refused = append(refused, part.Path)
+		}
+		if part.StartsPerl {
+			handed = append(handed, part.Path)
 		}
 		if part.Uncompressed {
 			plain = append(plain, part.Path)
@@ -42,7 +48,9 @@ func (c *checkup) checkParts(path string) {
 		what, remedy string
 	}{
 		{missing, "are missing", "put each file there, or take the link to it out of the skin, the preferences or the topic"},
+		{refused, "are refused to guests, or fail", "see the web server's error log, the files' modes and their topics' access settings"},
 		{perl, "run Perl for every guest", perlRemedy},
+		{handed, "go through viewfile, which starts Perl for a moment each time", "link to the file in pub, and have the web server send the system web's files by itself"},
 		{plain, "go uncompressed", "have the web server compress their types (AddOutputFilterByType DEFLATE, gzip_types), or run " + c.reinstall + " --configure-server"},
 	} {
 		if count := len(note.paths); count > shownParts {
@@ -52,7 +60,7 @@ func (c *checkup) checkParts(path string) {
 			console.Say(c.out, "note     these parts of %s %s:\n           %s\n         Remedy: %s", path, note.what, strings.Join(note.paths, "\n           "), note.remedy)
 		}
 	}
-	if len(missing)+len(perl)+len(plain) == 0 && len(parts) > 0 {
+	if len(missing)+len(refused)+len(perl)+len(handed)+len(plain) == 0 && len(parts) > 0 {
 		console.Say(c.out, "ok       the parts of %s are there, run no Perl, and are compressed", path)
 	}
 }

@@ -34,6 +34,10 @@ var (
 type Part struct {
 	Path                            string
 	Missing, RunsPerl, Uncompressed bool
+	// Refused means an error or a login page in its place.
+	Refused bool
+	// StartsPerl means that twpc answers, but only once one of the wiki's scripts has started and handed over.
+	StartsPerl bool
 }
 
 // LoadParts loads a page's styles, scripts and images, and what its styles import. It leaves out those of other sites.
@@ -72,8 +76,11 @@ func (p Prober) loadPart(path string) (part Part, a Answer, err error) {
 		// TWiki redirects to a page that says so.
 		part.Missing = part.Missing || a.Code == http.StatusNotFound || a.Code == http.StatusGone || strings.Contains(path, "def=no_such_attachment")
 		part.RunsPerl = part.RunsPerl || p.ranPerl(path, a)
+		part.Refused = part.Refused || a.Code >= http.StatusBadRequest || strings.HasPrefix(path, p.ScriptURL+"/login")
 		path = p.onSite(path, a.Header.Get("Location"))
 	}
+	part.Refused = part.Refused && !part.Missing
+	part.StartsPerl = !part.RunsPerl && !part.Missing && strings.HasSuffix(a.Status(), "detail="+string(render.Attachment))
 	part.Uncompressed = !part.Missing && a.Code == http.StatusOK && !a.Compressed && len(a.Body) >= worthCompressing && textType.MatchString(a.Header.Get("Content-Type"))
 	return part, a, nil
 }
