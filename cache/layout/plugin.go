@@ -16,7 +16,7 @@ const (
 	TrustedVariable = "TWPC_TRUSTED"
 	// ProfileVariable has a build time its parts.
 	ProfileVariable = "TWPC_PROFILE"
-	// StandingVariable has the plugin print StandingHeader and the visitor's standing, and end the request.
+	// StandingVariable has the plugin print StandingHeader and the visitor's standing, and render nothing.
 	StandingVariable = "TWPC_STANDING"
 	// RenderVariable holds a token, a space, and the wiki's hosts. The plugin sends the token in RenderHeader with any request to one of those.
 	RenderVariable = "TWPC_RENDER"

@@ -10,10 +10,10 @@ import (
 )
 
 // isWikiAdmin asks the wiki who the visitor is, so that signing out or leaving the admin group acts at once.
-// It asks only about a browser that has been an admin's, so that no guest can start Perl here.
+// It asks only about a browser that has signed in, so that no guest can start Perl here.
 func (c *call) isWikiAdmin() bool {
 	s := c.store
-	if !s.WikiAdmins || !c.who.WikiAdmin {
+	if !s.WikiAdmins || !c.who.SignedIn {
 		return false
 	}
 	// The later value of a variable wins. The wiki sees a plain view of its home page, with the visitor's cookies and address.

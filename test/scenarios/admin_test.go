@@ -168,8 +168,10 @@ func TestTheWikisAdminsMayUseTheAdminPage(t *testing.T) {
 	w.do(user, "GET", "/bin/pcad", "").code(403)
 	w.do(admin, "POST", "/bin/pcad", "action=clear", "Origin: http://elsewhere.example").code(403)
 	w.get(page).hit()
-	w.do(admin, "POST", "/bin/pcad", "action=topics&topiclist=Lab.Page").code(200)
+	w.do(admin, "POST", "/bin/pcad", "action=clear").code(200)
+	w.get(page).stored()
 	w.do(admin, "GET", "/bin/pcad?format=json", "").code(200).has("hit_ratio")
+	w.as(admin, page).live("signed-in")
 
 	// twpc's own cookie is not enough without the wiki's session.
 	w.do(copied, "GET", "/bin/pcad", "", "Cookie: twpc_user="+admin.Cookie("twpc_user")).code(403)
@@ -177,6 +179,7 @@ func TestTheWikisAdminsMayUseTheAdminPage(t *testing.T) {
 	w.do(admin, "GET", "/bin/pcad", "").code(200)
 	w.save(map[string]string{"TWiki": "Main/TWikiAdminGroup", "Foswiki": "Main/AdminGroup"}[w.Engine], "   * Set GROUP = "+site.User+"\n")
 	w.do(admin, "GET", "/bin/pcad", "").code(403)
+	w.do(user, "GET", "/bin/pcad", "").code(200)
 }
 
 // onlyWeb returns the -w that leaves out every other web.

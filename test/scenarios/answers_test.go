@@ -69,7 +69,7 @@ func TestAnActionInABrowserIsNeverRepeated(t *testing.T) {
 	w.follow(w.admin("publish", wantsHTML)).has("Published: Lab.Page.")
 	w.follow(w.admin("publish", wantsHTML)).has("No edits were pending.")
 	w.admin("nonsense", wantsHTML).code(400).has("viewport", "There is no action", "Back to the admin page")
-	w.do(w.guest, "GET", "/bin/pcad", "", wantsHTML, "X-Forwarded-For: 192.0.2.1").code(403).has("viewport", "three ways in", "Go to the wiki").lacks("Back to the admin page")
+	w.do(w.guest, "GET", "/bin/pcad", "", wantsHTML, "X-Forwarded-For: 192.0.2.1").code(403).has("viewport", "four ways in", "Go to the wiki").lacks("Back to the admin page")
 	if cookie := w.admin("sign_out", wantsHTML).has("signed out").Header.Get("Set-Cookie"); !strings.Contains(cookie, "twpc_admin=; Path=/; Max-Age=0") {
 		t.Errorf("signing out sets %q", cookie)
 	}

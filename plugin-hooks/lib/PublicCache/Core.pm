@@ -64,6 +64,7 @@ sub _hook {
     );
     PublicCache::Stamps::watch();
     PublicCache::Tokens::watch_view();
+    PublicCache::Wiki::before( "${engine}::UI", checkWebExists => \&_tell_standing ) if $ENV{$STANDING_VARIABLE};
     if ( $ENV{$GUEST_VARIABLE} && $ENV{REQUEST_METHOD} =~ /^(?:GET|HEAD)$/ ) {
         require PublicCache::Guest;
         PublicCache::Guest::watch();
@@ -115,7 +116,6 @@ sub init {
     );
     $PublicCache::request{ready} = 1;
     PublicCache::Wiki::guarded( \&_note_user );
-    _tell_standing() if $ENV{$STANDING_VARIABLE};
     return 1;
 }
 
@@ -127,8 +127,8 @@ sub _member_standing {
 
 # pcad asks whether its visitor is one of the wiki's admins.
 sub _tell_standing {
-    print "$STANDING_HEADER: ", _member_standing() || $STANDING_GUEST, "\r\n\r\n";
-    exit 0;
+    print "$STANDING_HEADER: ", _member_standing() || $STANDING_GUEST, "\r\n";
+    return PublicCache::Wiki::answer_with( "\n", undef, 'text/plain' );
 }
 
 # Requested by its own URL, the wiki's renamed view script would bypass the render gate and any login that guards view.

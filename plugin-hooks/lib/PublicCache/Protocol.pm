@@ -18,7 +18,7 @@ our ( $SCRIPT_VARIABLE, $OFFER_VARIABLE, $TOKEN_VARIABLE ) = qw(TWPC_SCRIPT TWPC
 # A build prints these private headers ahead of the wiki's own.
 our ( $PLUGIN_HEADER, $VIEW_HEADER, $REPORT_HEADER ) = qw(X-Twpc-Plugin X-Twpc-View X-Twpc-Page);
 
-# With this variable, the plugin prints only this header, with the visitor's standing.
+# With this variable, the plugin prints this header first, with the visitor's standing, and renders nothing.
 our ( $STANDING_VARIABLE, $STANDING_HEADER ) = qw(TWPC_STANDING X-Twpc-Standing);
 
 # A render's own requests to the site have this header.
