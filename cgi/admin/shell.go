@@ -52,8 +52,9 @@ func (r *overview) text() string {
 		}
 		return out.String()
 	}
-	if len(r.Health) == 0 {
-		say("The cache is working.")
+	say("%s", strings.TrimSpace(r.Headline()+" "+r.RefillNote()))
+	if r.Refill.IsAtWork() {
+		say("Refilled: %d of %d pages.", r.Refill.Done, r.Refill.Total)
 	}
 	for _, f := range append(r.Health, r.Advice...) {
 		say("%s: %s. To do: %s", f.State, f.Text, f.Remedy)
