@@ -48,6 +48,9 @@ func (v *visit) deliver(o outcome) outcome {
 	if v.class.Query.Stamped && v.target != nil && o.reason != render.OwnCopy && reply.ReadsTimeStamp(&o.Entry) {
 		return toShare(render.Parameters)
 	}
+	if v.config.Direct {
+		adoptServersTag(&o.Entry, v.request.IfNoneMatch)
+	}
 	v.client.count(o)
 	v.client.sendEntry(o)
 	return outcome{next: done}

@@ -125,12 +125,14 @@ func TestAnUnchangedPageKeepsItsValidatorsWhenServedDirectly(t *testing.T) {
 			first := w.cached(page, "hit; detail=direct")
 			w.awaitAge(page, 0)
 			w.admin("clear")
+			tag := "If-None-Match: " + first.Header.Get("ETag")
+			w.get(page, gzipOK, tag).stored().code(304).header("ETag", first.Header.Get("ETag"))
 			w.cached(page, "hit; detail=direct")
 			w.revalidates(page, first, 304)
 
 			w.must(w.Put("working/probe/rates", "new rates"))
 			w.admin("clear")
-			w.get(page).stored()
+			w.get(page, gzipOK, tag).stored().code(200)
 			w.revalidates(page, first, 200)
 		})
 	}
