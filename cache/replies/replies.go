@@ -40,6 +40,8 @@ type Reply struct {
 	Refusal string
 	// IsFile says that the entry's body is only the digest and the path of the file to send.
 	IsFile bool `json:",omitempty"`
+	// Logged is how the wiki logged the request that a visitor's own copy was made for.
+	Logged []byte `json:",omitempty"`
 	// Began is from before the render.
 	Began pages.Moment
 	Slots []uint16

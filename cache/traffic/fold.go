@@ -51,6 +51,8 @@ type view struct {
 	outcome, page, ending, client string
 	// user is empty for a guest.
 	user string
+	// logged is the action, the topic and the detail for the wiki's log, if it is not a plain view's.
+	logged []string
 	// when is zero if the view is to stay out of the wiki's log.
 	when time.Time
 }
@@ -155,7 +157,9 @@ func (f *folding) readSpool(path string) {
 		if f.stats.addSpecialLine(lines.Text()) {
 			continue
 		}
-		if v, ok := parseSpoolLine(lines.Text()); ok {
+		if v, ok := parseLogLine(lines.Text()); ok {
+			f.log.add(v)
+		} else if v, ok := parseSpoolLine(lines.Text()); ok {
 			f.add(v)
 			if f.options.AccessLog != "" && v.page != "" {
 				f.reached[f.matchKey(v)]++

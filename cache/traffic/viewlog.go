@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/url"
 	"os"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -63,7 +65,33 @@ func (l *viewLog) add(v view) {
 	} else if l.topics.IsFoswiki2() {
 		page = l.topics.ToURL(page) // Foswiki 2 logs in UTF-8, whatever its files use
 	}
-	l.lines = fmt.Appendf(l.lines, "| %s | %s | view | %s | %s | %s |\n", stamp, cmp.Or(asField.Replace(v.user), l.topics.Guest), page, extra, v.client)
+	action := "view"
+	if v.logged != nil {
+		action, page, extra = v.logged[0], v.logged[1], strings.TrimSpace(extra+" "+strings.TrimSpace(v.logged[2]))
+	}
+	l.lines = fmt.Appendf(l.lines, "| %s | %s | %s | %s | %s | %s |\n", stamp, cmp.Or(asField.Replace(v.user), l.topics.Guest), action, page, extra, v.client)
+}
+
+// maxLogged keeps a long search from filling the spool.
+const maxLogged = 1000
+
+// LogLine is a spool line that goes only to the wiki's log. logged is the action, the topic and the detail, split by tabs.
+func LogLine(now time.Time, ending, client, user, logged string) string {
+	fields := url.Values{"ending": {ending}, "client": {client}, "user": {user}, "logged": {logged[:min(len(logged), maxLogged)]}}
+	return fmt.Sprintf("log\t%d\t%s\n", now.Unix(), fields.Encode())
+}
+
+func parseLogLine(line string) (v view, ok bool) {
+	rest, isLog := strings.CutPrefix(line, "log\t")
+	if !isLog {
+		return v, false
+	}
+	stamp, query, _ := strings.Cut(rest, "\t")
+	seconds, errStamp := strconv.ParseInt(stamp, 10, 64)
+	fields, errQuery := url.ParseQuery(query)
+	v = view{outcome: Hit, when: time.Unix(seconds, 0), ending: fields.Get("ending"), client: asField.Replace(fields.Get("client")), user: fields.Get("user")}
+	v.logged = strings.SplitN(asField.Replace(fields.Get("logged")), "\t", 3)
+	return v, errStamp == nil && errQuery == nil && len(v.logged) == 3
 }
 
 // asField keeps a name within its field of a line, as the wikis do.

@@ -34,6 +34,8 @@ type client struct {
 	// user is the name for the wiki's log, if not the guest's. wikiHasLogged is set if the wiki has seen this very request.
 	user          string
 	wikiHasLogged bool
+	// logged is how the wiki logged the first request for a visitor's own copy.
+	logged string
 }
 
 func (c *client) codings() []string {
@@ -93,13 +95,16 @@ func (c *client) sendError(o outcome) {
 
 // count leaves a line for the cleaner, which adds it to the wiki's log unless the wiki has logged the view itself.
 func (c *client) count(o outcome) {
+	counter, address := sources[o.source].counter, c.class.Visitor.Address
+	if c.logged != "" && !c.config.Quiet {
+		c.spool.Log(o.Ending, address, c.user, c.logged)
+	}
 	if c.class.Script.Kind != policy.View {
 		return
 	}
-	counter, address := sources[o.source].counter, c.class.Visitor.Address
 	c.log.Trace("%s %s %s?%s: %s", address, c.request.Method, c.request.Path, c.request.Query, o.status())
 	var logged int64
-	if counter == traffic.Miss && !c.wikiHasLogged || !c.config.Quiet && (counter == traffic.Hit || counter == traffic.Stale) {
+	if counter == traffic.Miss && !c.wikiHasLogged || !c.config.Quiet && c.logged == "" && (counter == traffic.Hit || counter == traffic.Stale) {
 		logged = c.spool.Disk.Now().Unix()
 	}
 	c.spool.View(counter, logged, c.page, o.Ending, address, c.user, o.reason)

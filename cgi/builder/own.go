@@ -22,7 +22,7 @@ func (v *visit) recallOwn(o outcome) outcome {
 		case r.Unusable:
 			return toWiki(render.StoreInTrouble)
 		case r.Ending != "" && session.KeepAlive(v.sessions.Disk.Now()) == nil:
-			v.client.user = session.User
+			v.client.user, v.client.logged = session.User, r.Logged
 			return outcome{next: deliver, source: hit, reason: render.OwnCopy, Found: r.Found}
 		}
 	}

@@ -66,15 +66,23 @@ func TestEachMemberHasCopiesOfTheirOwn(t *testing.T) {
 	w.as(user, secretPage).is(ownCopy)
 	w.as(user, page).is(storedCopy).has("second part")
 
+	for range 2 {
+		w.do(user, "GET", "/bin/rdiff/Lab/Other", "")
+		w.as(user, "Lab/Nothing")
+	}
+	w.do(user, "GET", "/bin/rdiff/Lab/Other", "").is(ownCopy)
+	w.as(user, "Lab/Nothing").is(ownCopy)
 	w.run("pccl")
 	logs, _ := filepath.Glob(filepath.Join(w.store().LogDir, "*"))
-	logged := 0
+	var logged []byte
 	for _, log := range logs {
 		text, _ := os.ReadFile(log)
-		logged += strings.Count(string(text), "| "+site.User+" | view | Lab.Secret |")
+		logged = append(logged, text...)
 	}
-	if logged != 3 {
-		t.Errorf("the log has %d of the member's 3 views", logged)
+	for _, line := range []string{`view \| Lab.Secret \|`, `rdiff \| Lab.Other \|`, `view \| Lab.Nothing \|[^|]*\(not exist\)`} {
+		if found := regexp.MustCompile(`\| `+site.User+` \| `+line).FindAll(logged, -1); len(found) != 3 {
+			t.Errorf("the log has %d of the member's 3 lines like %s", len(found), line)
+		}
 	}
 	for _, name := range files(w.cache()) {
 		if text, _ := os.ReadFile(w.cache(name)); strings.Contains(string(text), "PRIVATE") {

@@ -23,6 +23,8 @@ type Recalled struct {
 	pages.Found
 	// IsFile says that the entry has the headers of an attachment, and that OpenFile has its bytes.
 	IsFile bool
+	// Logged is as in verdict.Verdict.
+	Logged string
 	// Refusal says why the reply cannot be stored, if that is known.
 	Refusal render.Reason
 	// Outdated says that there was one. Unusable says that the store is in trouble.
@@ -42,6 +44,7 @@ func (b Backend) Recall(key string, codings []string) (r Recalled) {
 		r.Entry, r.IsFile = stored.Entry, true
 	default:
 		r.Entry, r.Ending = compress.ForClient(&stored.Entry, codings)
+		r.Logged = string(stored.Logged)
 	}
 	return r
 }
@@ -82,7 +85,7 @@ func (b Backend) keep(key string, r recording, expiry verdict.Expiry, gzipped *e
 	if against.IsFailure() {
 		return false
 	}
-	kept, life := replies.Reply{Began: r.began, Refusal: string(against)}, int64(against.Holds()/time.Second)
+	kept, life := replies.Reply{Began: r.began, Refusal: string(against), Logged: []byte(r.Logged())}, int64(against.Holds()/time.Second)
 	if against == "" {
 		kept.Entry, kept.IsFile, life = *gzipped, r.Attachment() != "", expiry.Seconds
 	}

@@ -32,6 +32,11 @@ func (s Spool) View(counter string, logged int64, page, ending, address, user st
 	s.add(line.String())
 }
 
+// Log has a hit on a visitor's own copy logged as the wiki logged the first request for it.
+func (s Spool) Log(ending, address, user, logged string) {
+	s.add(traffic.LogLine(s.Disk.Now(), ending, address, user, logged))
+}
+
 // Gate counts what the gate did with the request.
 func (s Spool) Gate(script, result string) {
 	line := reply.Text{Buffer: make([]byte, 1024)}

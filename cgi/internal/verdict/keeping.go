@@ -44,3 +44,11 @@ func (v Verdict) Identity() string { return v.report.Get("identity") }
 
 // Obstacle returns the wiki's setting or plugin that hides who its users are, or "".
 func (v Verdict) Obstacle() string { return v.report.Get("login") }
+
+// Logged returns the action, the topic and the detail, split by tabs, with which the wiki logged a visitor's own request.
+func (v Verdict) Logged() string {
+	if !v.own {
+		return ""
+	}
+	return v.report.Get("logged")
+}

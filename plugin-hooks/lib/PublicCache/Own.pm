@@ -25,6 +25,12 @@ sub watch_tokens {
     return PublicCache::Wiki::around( $package, $function => sub { my $original = shift; push @tokens, scalar $original->(@_); return $tokens[-1] } );
 }
 
+# Notes the action, the topic and the detail of a line in the wiki's log, so that each hit on the copy can be logged alike.
+sub note_log_line {
+    my @fields = @_;
+    return PublicCache::Build::fact( logged => join "\t", map { defined() ? PublicCache::Wiki::to_bytes($_) : q{} } @fields );
+}
+
 # Writes the page as a guest's is written, with blanks for its tokens, unless it is already known to be unfit.
 sub write_page {
     my ( $write, $text, $content_type, $may_be_kept ) = @_;

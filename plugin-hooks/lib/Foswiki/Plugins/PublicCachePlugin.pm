@@ -102,12 +102,22 @@ sub _watch_tokens {
     );
 }
 
+# Before 2.0, the logger takes a list: the level, the user, and the fields.
+sub _note_log_line {
+    my ( undef, $line, undef, @fields ) = @_;
+    my ( $level, $action, $topic, $extra ) = ref $line eq 'HASH' ? @{$line}{qw(level action webTopic extra)} : ( $line, @fields );
+    my $wanted = $Foswiki::cfg{Log}{Action}{ $action || q{} };
+    return if ( $level || q{} ) ne 'info' || defined $wanted && !$wanted;
+    return PublicCache::Own::note_log_line( $action, $topic, $extra );
+}
+
 sub _watch_build {
     $PublicCache::Forms::add_field = \&_add_key_field if $Foswiki::cfg{Validation}{Method} ne 'none';
 
     PublicCache::Wiki::before( 'Foswiki', writeCompletePage => \&_add_strikeone );
     PublicCache::Own::watch_tokens( 'Foswiki::Validation', 'generateValidationKey' );
     PublicCache::Wiki::around( 'Foswiki::Users', getCGISession => sub { my $original = shift; $PublicCache::Forms::leaves_blanks ? undef : $original->(@_) } );
+    PublicCache::Wiki::before( ref $PublicCache::Wiki::session->logger, log => \&_note_log_line ) if !PublicCache::Wiki::is_anonymous();
 
     my $plugins = $Foswiki::cfg{Plugins};
     PublicCache::Steady::ids( 'Foswiki::Render::Zones',                  'addToZone' );

@@ -84,6 +84,7 @@ sub _watch_build {
     PublicCache::Own::watch_tokens( $manager, 'createCryptToken' );
     PublicCache::Wiki::around( $manager, addCryptTokeninForm => sub { my $original = shift; $PublicCache::Forms::leaves_blanks ? $_[1] : $original->(@_) } );
     PublicCache::Wiki::around( $manager, createCryptToken => sub { my $original = shift; $PublicCache::Forms::leaves_blanks ? $PublicCache::Tokens::BLANK : $original->(@_) } );
+    PublicCache::Wiki::before( 'TWiki', writeLog      => sub { PublicCache::Own::note_log_line( @_[ 1 .. 3 ] ) } );
     PublicCache::Wiki::before( 'TWiki', expandAllTags => sub { PublicCache::Areas::take_out( @_[ 1, 3, 2 ] ) } );
 
     my %reads = (

@@ -4,6 +4,8 @@ package TWiki;
 use strict;
 use warnings;
 
+use POSIX ();
+
 use TWiki::Func         ();
 use TWiki::LoginManager ();
 use TWiki::Plugin       ();
@@ -117,6 +119,15 @@ sub _expandTagOnTopicRendering {
 sub registerTagHandler {
     my ( $name, $handler ) = @_;
     return $TWiki::Plugins::SESSION->{macros}{$name} = $handler;
+}
+
+sub writeLog {
+    my ( $wiki, @fields ) = @_;
+    my $month = POSIX::strftime( '%Y%m', localtime );
+    open my $log, '>>', $TWiki::cfg{LogFileName} =~ s/%DATE%/$month/r or return;
+    my $user = $wiki->{context}{authenticated} ? $wiki->{user} : 'guest';
+    print {$log} join( ' | ', POSIX::strftime( '| %Y-%m-%d - %H:%M', localtime ), $user, @fields, $ENV{REMOTE_ADDR} ), " |\n";
+    return close $log;
 }
 
 sub writeCompletePage {

@@ -4,7 +4,6 @@ package TWiki::UI;
 use strict;
 use warnings;
 
-use POSIX                ();
 use TWiki                ();
 use TWiki::Engine        ();
 use TWiki::OopsException ();
@@ -59,7 +58,7 @@ sub _view {
     if ( !$wiki->{store}->topicExists( $web, $topic ) ) {
         ( $wiki->{context}{new_topic}, $text ) = ( 1, 'This topic does not exist yet.' );
     }
-    _log( $wiki, "$web.$topic" ) if $TWiki::cfg{Log}{view};
+    $wiki->writeLog( view => "$web.$topic", $wiki->{context}{new_topic} ? '(not exist)' : q{} ) if $TWiki::cfg{Log}{view};
     return page( $wiki, 'view', '<pre>' . TWiki::Render::escape($text) . '</pre>' ) if $wiki->{query}{raw};
     $wiki->{context}{body_text} = 1;
     $text = TWiki::Func::renderText( TWiki::Func::expandCommonVariables( $text, $topic, $web ), $web );
@@ -68,18 +67,10 @@ sub _view {
     return page( $wiki, 'view', $text );
 }
 
-sub _log {
-    my ( $wiki, $name ) = @_;
-    my $month = POSIX::strftime( '%Y%m', localtime );
-    open my $log, '>>', $TWiki::cfg{LogFileName} =~ s/%DATE%/$month/r or return;
-    my $user = $wiki->{context}{authenticated} ? $wiki->{user} : 'guest';
-    print {$log} POSIX::strftime( '| %Y-%m-%d - %H:%M', localtime ), " | $user | view | $name |  | $ENV{REMOTE_ADDR} |\n";
-    return close $log;
-}
-
 # There are no revisions, so the whole text is new.
 sub _rdiff {
     my ( $wiki, $web, $topic ) = @_;
+    $wiki->writeLog( rdiff => "$web.$topic", '1 1' );
     my $raw = $wiki->{store}->readTopicRaw( undef, $web, $topic );
     return $wiki->{response}->redirect( $wiki->url( login => $web, $topic ) ) if !$wiki->may_view( $web, $topic, $raw );
     return page( $wiki, undef, '<ins>' . TWiki::Render::escape($raw) . '</ins>' );
