@@ -66,12 +66,17 @@ func Main(args []string) int {
 		fmt.Print(config.WithOwnCommands(usage))
 	case o.Version:
 		fmt.Println("twpc", layout.Version)
+	case o.JSON && !o.Check:
+		err = errors.New("--json goes with --check")
 	case o.Dir == "":
 		err = fmt.Errorf("name the wiki's folder, as in ./%s /var/www/twiki/bin; see --help", name)
 	default:
 		status, err = 1, run(os.Stdout, name, args, o)
 	}
 	if err != nil {
+		if o != nil && o.Check {
+			name = "check"
+		}
 		console.Say(os.Stderr, "%s: %v", name, err)
 		return status
 	}

@@ -14,7 +14,7 @@ const (
 	GuestVariable = "TWPC_GUEST"
 	// TrustedVariable lists the plugins of --trust-plugin, split by spaces.
 	TrustedVariable = "TWPC_TRUSTED"
-	// ProfileVariable has a build time its parts.
+	// ProfileVariable has a build time its parts. It holds the Unix time at which to give up, and report those so far.
 	ProfileVariable = "TWPC_PROFILE"
 	// StandingVariable has the plugin print StandingHeader and the visitor's standing, and render nothing.
 	StandingVariable = "TWPC_STANDING"

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"slices"
 	"strings"
 	"time"
@@ -236,6 +237,17 @@ func (c *call) build(all bool) error {
 func (c *call) followBuild() {
 	list, err := os.Open(c.store.Disk.Path(prebuilder.BuildList))
 	c.reply("200 OK", "text/plain", "")
+	if c.inShell {
+		interrupts := make(chan os.Signal, 1)
+		signal.Notify(interrupts, os.Interrupt)
+		go func() {
+			<-interrupts
+			signal.Stop(interrupts)
+			if prebuilder.Stop(c.store.Disk) == nil {
+				fmt.Println("The build stops once its present pages are done.")
+			}
+		}()
+	}
 	for running := err == nil; running; time.Sleep(buildPoll) {
 		running = prebuilder.ProgressIn(c.store.Disk).Running
 		if _, err := io.Copy(os.Stdout, list); err != nil {

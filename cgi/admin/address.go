@@ -15,7 +15,7 @@ import (
 func (c *call) resolve(name string) (page, query string, ok bool) {
 	name, _, _ = strings.Cut(name, "#")
 	name, rest, _ := strings.Cut(name, "?")
-	name = c.afterScript(name)
+	name = c.split(name).rest
 	page, ok = c.store.Topics.Resolve(name)
 	for rest != "" {
 		var key, value string
@@ -33,27 +33,33 @@ func (c *call) resolve(name string) (page, query string, ok bool) {
 	return page, query, ok
 }
 
-// afterScript returns what follows the scheme, the host and the script in an address. It begins with a slash.
-func (c *call) afterScript(address string) string {
-	_, bare, hasScheme := strings.Cut(address, "://")
+// address is what an admin has pasted. Any part but rest may be empty.
+type address struct {
+	host, script string
+	// rest follows those, and begins with a slash.
+	rest string
+}
+
+func (c *call) split(pasted string) (a address) {
+	_, bare, hasScheme := strings.Cut(pasted, "://")
 	if !hasScheme {
-		bare = address
+		bare = pasted
 	}
 	host, rest, _ := strings.Cut(bare, "/")
-	if hasScheme || slices.Contains(c.store.Hosts, strings.ToLower(host)) {
-		bare = rest
+	if host = strings.ToLower(host); hasScheme || slices.Contains(c.store.Hosts, host) {
+		a.host, bare = host, rest
 	}
 	if decoded, err := url.PathUnescape(bare); err == nil {
 		bare = decoded
 	}
-	bare = "/" + strings.TrimPrefix(bare, "/")
-	if rest, isBelow := strings.CutPrefix(bare, c.store.ScriptURL+"/"); isBelow {
+	a.rest = "/" + strings.TrimPrefix(bare, "/")
+	if rest, isBelow := strings.CutPrefix(a.rest, c.store.ScriptURL+"/"); isBelow {
 		if script, topic, _ := strings.Cut(rest, "/"); script == layout.View+c.store.Suffix || c.store.ScriptURL != "" && !c.store.Topics.HasWeb(strings.Split(script, ".")[0]) {
-			return "/" + topic
+			return address{a.host, strings.TrimSuffix(script, c.store.Suffix), "/" + topic}
 		}
 	}
-	if rest, isBelow := strings.CutPrefix(bare, c.store.ViewURL+"/"); isBelow {
-		return "/" + rest
+	if rest, isBelow := strings.CutPrefix(a.rest, c.store.ViewURL+"/"); isBelow {
+		a.rest = "/" + rest
 	}
-	return bare
+	return a
 }

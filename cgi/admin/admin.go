@@ -54,6 +54,8 @@ type call struct {
 	headers string
 	// inShell is set if there is no web server, and so no headers.
 	inShell bool
+	// byWiki is set if only --wiki-admins lets the visitor in.
+	byWiki bool
 	// notice, if an action sets it, says what that did.
 	notice string
 }
@@ -98,7 +100,8 @@ func (c *call) serve() (err error) {
 	if c.form.has("token") {
 		return c.signIn()
 	}
-	c.who.Admin = c.who.Admin || !c.allowedByAddress() && c.isWikiAdmin()
+	c.byWiki = !c.isAdmin() && c.isWikiAdmin()
+	c.who.Admin = c.who.Admin || c.byWiki
 	return c.answer()
 }
 

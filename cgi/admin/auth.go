@@ -16,12 +16,10 @@ const forbidden = "403 Forbidden"
 
 const howToGetIn = `This is the admin page of the wiki's page cache. There are four ways in:
 
-  - Open the sign-in link that twpc's ./install printed. If it is lost, ./install -u --new-token prints another.
-    Scripts can send its token as "Authorization: Bearer TOKEN" or "X-Twpc-Token: TOKEN".
+  - Open the sign-in link that twpc's ./install printed. If it is lost, ./install -u --new-token prints another. Scripts can send its token as "Authorization: Bearer TOKEN" or "X-Twpc-Token: TOKEN".
   - Sign in to the wiki as one of its admins, if twpc was installed with --wiki-admins.
   - Ask from the server itself, with no proxy between, or from an address named by --admin-allow.
-  - Log in to the web server as a user named by --admin-user. Under nginx, the location that checks
-    the password must also have: fastcgi_param AUTH_TYPE Basic;`
+  - Log in to the web server as a user named by --admin-user. Under nginx, the location that checks the password must also have: fastcgi_param AUTH_TYPE Basic;`
 
 // signIn swaps the token in the URL for a cookie, so that it does not stay in the address bar.
 func (c *call) signIn() error {
@@ -89,6 +87,9 @@ func (c *call) isOwnAddress() bool {
 }
 
 func (c *call) signOut() error {
+	if c.byWiki {
+		c.notice = "You are here as an admin of the wiki. To leave, sign out of the wiki."
+	}
 	origin, _ := c.request.Origin(strings.Join(c.store.Hosts, " "), c.store.Proxies())
 	c.headers += "Set-Cookie: " + access.SetToken(c.request, request.AdminCookie, "", origin.Secure) + "\r\n"
 	return nil

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -9,7 +10,6 @@ import (
 	"twpc/cache/journal"
 	"twpc/cache/layout"
 	"twpc/cache/pages"
-	"twpc/cache/traffic"
 	"twpc/cache/wiki"
 	"twpc/cgi/internal/background"
 	"twpc/cgi/internal/verdict"
@@ -26,11 +26,25 @@ type lookup struct {
 	// Seconds and Parts are set if the page was rendered for the look-up.
 	Seconds float64        `json:"render_seconds,omitempty"`
 	Parts   []verdict.Part `json:"render_parts,omitempty"`
+	// CutShort says that those are the times of a render that was given up.
+	CutShort bool `json:"render_cut_short,omitempty"`
 	// CanMeasure says that there is a page to render.
 	CanMeasure bool `json:"-"`
 }
 
+// Measured says how long the render took.
+func (l *lookup) Measured() string {
+	if l.CutShort {
+		return "Rendering it for a guest was given up after " + took(l.Seconds) + ". These are the times until then."
+	}
+	return "Rendering it for a guest took " + took(l.Seconds) + " just now."
+}
+
 func (c *call) lookUp(name string) *lookup {
+	a := c.split(name)
+	if c.store.PubURL != "" && strings.HasPrefix(a.rest, c.store.PubURL+"/") {
+		return &lookup{Page: name, Answer: "That is a file, which the web server sends by itself. pccl -n says which styles and scripts have compressed copies."}
+	}
 	page, query, ok := c.resolve(name)
 	if !ok {
 		return &lookup{Page: name, Answer: render.UnusualPath.Explain()}
@@ -54,15 +68,16 @@ func (c *call) lookUp(name string) *lookup {
 		c.measure(page, l)
 	}
 	c.addRemarks(page, query, l)
-	for script := range traffic.ReadStats(c.store.Disk).Times.Scripts {
-		if script != layout.View && strings.Contains(name, c.store.Script(script)+"/") {
-			l.Answer += " All this is about the topic's view. The times of " + script + " are among the slowest pages and scripts."
-		}
+	if a.script != "" && a.script != layout.View {
+		l.Answer += " All this is about the topic's view, and not about " + a.script + "."
+	}
+	if a.host != "" && !slices.Contains(c.store.Hosts, a.host) {
+		l.Cached, l.Answer = false, "It is not cached at that address. "+render.UnknownHost.Explain()+" At "+c.store.Hosts[0]+": "+l.Answer
 	}
 	for _, dependency := range c.store.Pages.Dependencies(page) {
 		l.Dependencies = append(l.Dependencies, c.store.Topics.ToURL(dependency))
 	}
-	if drop, found := c.store.Pages.LastDrop(page); found {
+	if drop, found := c.store.Pages.LastDrop(page); found && l.CanMeasure {
 		drop.Text = c.store.Topics.ToURL(drop.Text)
 		l.LastDrop = &drop
 	}
@@ -84,12 +99,12 @@ func (c *call) measure(page string, l *lookup) {
 	if l.Answer == "" {
 		l.Answer = found
 	}
-	// The times of a login page, or of a render that was cut short, would mislead.
-	if v.Uncacheable.IsFailure() || v.Uncacheable == render.Redirect || v.Uncacheable == render.NotAView {
-		return
+	// The times of a login page, or of a render that failed, would mislead.
+	parts := v.Parts()
+	if l.CutShort = v.Uncacheable == render.TimedOut && parts != nil; l.CutShort ||
+		!v.Uncacheable.IsFailure() && v.Uncacheable != render.Redirect && v.Uncacheable != render.NotAView {
+		l.Seconds, l.Parts = took.Seconds(), parts[:min(len(parts), shownPages)]
 	}
-	l.Seconds, l.Parts = took.Seconds(), v.Parts()
-	l.Parts = l.Parts[:min(len(l.Parts), shownPages)]
 }
 
 func (c *call) addRemarks(page, query string, l *lookup) {

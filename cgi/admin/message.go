@@ -5,6 +5,8 @@ import (
 	"html/template"
 	"os"
 	"strings"
+
+	"twpc/cache/config"
 )
 
 // message is the data for message.html: an error, or a question.
@@ -21,7 +23,7 @@ type message struct {
 func isBrowser() bool { return strings.Contains(os.Getenv("HTTP_ACCEPT"), "text/html") }
 
 func (c *call) showMessage(status string, m message) {
-	m.Nonce, m.Text = rand.Text(), strings.ToValidUTF8(m.Text, "?")
+	m.Nonce, m.Text = rand.Text(), config.WithOwnCommands(strings.ToValidUTF8(m.Text, "?"))
 	if c.store != nil {
 		if m.Home = c.store.ViewURL + "/"; status != forbidden || c.who.Admin {
 			m.Self = c.self()

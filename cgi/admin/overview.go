@@ -50,7 +50,7 @@ type overview struct {
 	Reasons  []busy      `json:"not_hits"`
 	// PrivateHits counts the hits in Requests that were visitors' own copies.
 	PrivateHits int64            `json:"private_hits"`
-	Suggestion  string           `json:"suggestion,omitempty"`
+	Suggestion  string           `json:"suggestion"`
 	Advice      []health.Finding `json:"advice"`
 	// Uncounted names the views that are missing from these figures.
 	Uncounted []string `json:"uncounted"`

@@ -30,6 +30,8 @@ type page struct {
 	BackIsSafe        bool
 	// HasCookie says that the admin has signed in by the token.
 	HasCookie bool
+	// WikiSignOut is the URL that signs an admin of the wiki out of it, and so of this page.
+	WikiSignOut string
 	// Skipped names the webs that are no content webs.
 	Skipped         string
 	Bypassing       bool
@@ -142,6 +144,9 @@ func (c *call) showPage(r *overview, notice string) error {
 	}
 	p.Back, p.BackIsSafe = c.localPath(p.BackAsGiven)
 	p.HasCookie, p.Skipped = c.store.IsToken(c.request.Token(request.AdminCookie)), strings.Join(c.store.SkipWebs, ", ")
+	if c.byWiki {
+		p.WikiSignOut = p.Home + "?logout=1"
+	}
 	p.Bypassing = c.store.Visitors.Roles(c.who.Visitor).Has(visitors.Bypasser)
 	all, err := template.New("page.html").Funcs(template.FuncMap{
 		"clock": clock, "size": size,

@@ -45,7 +45,7 @@ func (r *overview) text() string {
 			say("Last dropped at %s: %s.", clock(l.LastDrop.Time), l.LastDrop.Text)
 		}
 		if l.Seconds > 0 {
-			say("Rendering it for a guest took %s.", took(l.Seconds))
+			say("%s", l.Measured())
 		}
 		for _, part := range l.Parts {
 			say("%9s  %s, %d×", took(part.Seconds), part.Name, part.Calls)
@@ -55,6 +55,9 @@ func (r *overview) text() string {
 	say("%s", strings.TrimSpace(r.Headline()+" "+r.RefillNote()))
 	if r.Refill.IsAtWork() {
 		say("Refilled: %d of %d pages.", r.Refill.Done, r.Refill.Total)
+	}
+	if r.Build.Running {
+		say("A build is running: %d of %d pages.", r.Build.Done, r.Build.Total)
 	}
 	for _, f := range append(r.Health, r.Advice...) {
 		say("%s: %s. To do: %s", f.State, f.Text, f.Remedy)

@@ -34,7 +34,7 @@ func Run(flags *pflag.FlagSet, usage string, args []string, work func(*cache.Sto
 		fmt.Fprintf(os.Stderr, "%s: %v; see %[1]s --help\n", flags.Name(), err)
 		return 2
 	case *help:
-		fmt.Print(usage, "\n", flags.FlagUsages())
+		fmt.Print(config.WithOwnCommands(usage), "\n", flags.FlagUsages())
 		return 0
 	case *version:
 		fmt.Println("twpc", layout.Version)

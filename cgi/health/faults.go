@@ -49,7 +49,7 @@ func (c Checker) checkPlugins(f *findings, stats *traffic.Stats, reinstall strin
 	if plugins := wiki.PluginsAmong(c.SharedDependencies(stats)); plugins != nil && !c.InvalidateAll {
 		*f = append(*f, Finding{
 			Notice, "every edit drops nearly every page, because twpc cannot see what these plugins read: " + strings.Join(plugins, ", "),
-			"disable those that you do not need. If one reads only through the wiki, vouch for it: run " + reinstall + " --trust-plugin=" +
+			"disable those that you do not need. If one reads only through the wiki, vouch for it; if it reads more, its pages could then show deleted or protected text. Run " + reinstall + " --trust-plugin=" +
 				strings.Join(append(slices.Clone(c.TrustedPlugins), plugins[0]), ","),
 		})
 	}

@@ -93,7 +93,7 @@ func (c Checker) Check(reinstall string) []Finding {
 	c.checkTimeouts(&f, stats)
 	c.checkPlugins(&f, stats, reinstall)
 	if c.Pages.IsOff() {
-		f = append(f, Finding{Problem, "the cache is switched off", "switch it on in pcad"})
+		f = append(f, Finding{Problem, "the cache is switched off", "switch it on in pcad, or run twpc on"})
 	}
 	if c.WarmProblem != "" {
 		f = append(f, Finding{Notice, "warm workers are off: " + c.WarmProblem, "if that has changed, run " + reinstall})

@@ -27,16 +27,16 @@ type Options struct {
 	SkipWebsGiven bool
 
 	// These apply to one run.
-	Reuse, DryRun, Check, NewToken, Forget, Help, Version bool
-	PrintRules                                            string
-	Dir                                                   string
+	Reuse, DryRun, Check, JSON, NewToken, Forget, Help, Version bool
+	PrintRules                                                  string
+	Dir                                                         string
 
 	// Remembered are the words to keep in pc-options.
 	Remembered []string
 }
 
 // oneRun are the flags that pc-options never holds.
-var oneRun = []string{"reuse", "dry-run", "check", "new-token", "forget", "help", "version", "print-rules", "compiled"}
+var oneRun = []string{"reuse", "dry-run", "check", "json", "new-token", "forget", "help", "version", "print-rules", "compiled"}
 
 // text holds the flags' values that need more parsing than pflag gives them.
 type text struct {
@@ -97,6 +97,7 @@ func flagSet(o *Options, t *text) *pflag.FlagSet {
 	f.BoolVar(&o.NewToken, "new-token", false, "replace the admin token")
 	f.BoolVar(&o.DryRun, "dry-run", false, "say what would be done, and change nothing")
 	f.BoolVar(&o.Check, "check", false, "diagnose the installation, and change nothing")
+	f.BoolVar(&o.JSON, "json", false, "with --check, print the results as JSON")
 	f.StringVar(&o.PrintRules, "print-rules", "", "print configuration for a `SERVER`: apache, apache-count, htaccess, nginx, nginx-location, nginx-named, nginx-pub, varnish or accelerator")
 	f.BoolVarP(&o.Forget, "forget", "p", false, "")
 	_ = f.MarkHidden("forget") // uninstall's

@@ -179,7 +179,10 @@ func TestTheWikisAdminsMayUseTheAdminPage(t *testing.T) {
 	w.do(admin, "GET", "/bin/pcad", "").code(200)
 	w.save(map[string]string{"TWiki": "Main/TWikiAdminGroup", "Foswiki": "Main/AdminGroup"}[w.Engine], "   * Set GROUP = "+site.User+"\n")
 	w.do(admin, "GET", "/bin/pcad", "").code(403)
-	w.do(user, "GET", "/bin/pcad", "").code(200)
+	w.do(user, "GET", "/bin/pcad?sign_out", "").has("sign out of the wiki")
+	link := regexp.MustCompile(`href="([^"]+)">Sign out`).FindStringSubmatch(w.do(user, "GET", "/bin/pcad", "").code(200).Body)
+	w.do(user, "GET", link[1], "")
+	w.do(user, "GET", "/bin/pcad", "").code(403)
 }
 
 // onlyWeb returns the -w that leaves out every other web.

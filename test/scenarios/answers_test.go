@@ -40,6 +40,10 @@ func TestTheLookUpGivesTheTrueReason(t *testing.T) {
 	} {
 		w.lookUp(address).has(`"page": "Lab.Page"`, "It is cached").lacks("is pending", "render_seconds")
 	}
+	w.lookUp("/bin/rdiff/Lab/Page").has("and not about rdiff")
+	w.lookUp("https://elsewhere.example/bin/view/Lab/Page").has("not cached at that address", "--host", `"cached": false`)
+	w.lookUp("http://" + w.Host + "/pub/Lab/Page/logo.png").has("That is a file")
+	w.lookUp("Lab.Nothing").has("no such topic").lacks("last_drop")
 	w.save(page, "second text")
 	w.lookUp("Lab.Page").has("is pending: guests see the older text")
 	w.admin("action=topics;topiclist="+url.QueryEscape("http://"+w.Host+"/bin/view/Lab/Page#a Lab.Artcle Article Lab")).code(200).
@@ -83,6 +87,9 @@ func TestTheAdminPageSaysWhereTheTimeGoes(t *testing.T) {
 	w.admin("format=prometheus").has("twpc_problems 0\n")
 	w.hold()
 	w.get("Lab/Stuck?" + neverStored).code(504)
+	if measured := w.lookUp("Lab.Stuck").has("render_cut_short").Body; !regexp.MustCompile(`"render_parts": \[\s*\{\s*"name": "%PROBE%"`).MatchString(measured) {
+		t.Errorf("the measure is %s", measured[strings.Index(measured, `"lookup"`):])
+	}
 	w.release()
 	var figures struct {
 		Slowest struct {
@@ -126,14 +133,15 @@ func TestAdviceComesFromTheSitesOwnFigures(t *testing.T) {
 	slowVariant(t)
 	sampleOnly(t)
 	shared := `%INCLUDE{"Part"}%`
-	w := start(t, setup{install: []string{"-t0"}, topics: topics{page: shared, "Lab/Other": shared, "Lab/Attic": shared}})
+	w := start(t, setup{topics: topics{page: shared, "Lab/Other": shared, "Lab/Attic": shared}})
 	read := func() { w.warm(page, "Lab/Other", "Lab/Attic") }
 	read()
 	w.admin("").lacks("What would make it faster")
 	w.save("Lab/Part", "second part")
-	read()
+	w.admin("").lacks("What would make it faster")
+	w.publish()
 	w.must(w.Put("working/public_cache/spool/at-test", strings.Repeat("hit\t0\tLab/Page\t.gz\t192.0.2.1\n", 1000)))
-	w.admin("").has("nearly every page reads Lab.Part", "--configure-server").lacks("too small")
+	w.admin("").has("an edit of Lab.Part dropped 3 of the", "--configure-server").lacks("too small")
 }
 
 func TestTheAdminPageStaysUsableDuringABuild(t *testing.T) {

@@ -8,16 +8,19 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 
 	"twpc/test/site"
 )
 
-// twpc runs the one command from outside the wiki, and has it search the site's own folder.
-func (w *wiki) twpc(args ...string) (string, error) {
+func (w *wiki) twpc(args ...string) (string, error) { return site.Run(w.twpcCommand(args...)) }
+
+// twpcCommand runs the one command from outside the wiki, and has it search the site's own folder.
+func (w *wiki) twpcCommand(args ...string) *exec.Cmd {
 	command := exec.Command(filepath.Join(w.Programs, "install"), append([]string{"twpc"}, args...)...)
 	command.Dir, command.Env = "/", append(os.Environ(), "TWPC_SEARCH="+w.Dir, "TWPC_RECORDS="+filepath.Join(w.Dir, "records"))
-	return site.Run(command)
+	return command
 }
 
 func TestOneCommandDoesItAll(t *testing.T) {
@@ -56,6 +59,10 @@ func TestOneCommandDoesItAll(t *testing.T) {
 	w.must(errors.Join(os.Remove(w.Path("bin/pcbd")), w.Put("bin/pcbd", "an earlier release's")))
 	output, _ := w.twpc("check")
 	contains(t, output, "this wiki has other programs")
+	w.must(w.Put("bin/pc-config", "junk"))
+	refused("status", "but damaged; run ./install -u")
+	refused("check --json", `"state": "problem"`)
+	want("check --help", "find what is wrong, and change nothing")
 	want("--help", "sudo twpc why Main.WebHome")
 
 	w.must(os.CopyFS(filepath.Join(w.Dir, "other/bin"), os.DirFS(w.Path("templates"))))
@@ -130,4 +137,24 @@ func TestRemediesNameACommandThatIsThere(t *testing.T) {
 	contains(t, status(folder), " ./install -u "+w.Bin+" (the folder that twpc was installed from is gone")
 	w.must(os.WriteFile(folder+"/VERSION", []byte("9\n"), 0o644))
 	contains(t, status(folder), " twpc install -u "+w.Bin+"\n")
+}
+
+func TestAnInterruptEndsTheCommandsBuild(t *testing.T) {
+	t.Parallel()
+	slowVariant(t)
+	sampleOnly(t)
+	w := start(t, setup{server: "none", topics: topics{"Lab/Aslow": slowPage, "Lab/Bslow": slowPage, "Lab/Cslow": slowPage}, install: []string{"--max-renders=2"}})
+	w.hold()
+	build := w.twpcCommand("build")
+	build.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	w.must(build.Start())
+	w.awaitHeld(1)
+	output, _ := w.twpc("status")
+	contains(t, output, "A build is running")
+	w.must(syscall.Kill(-build.Process.Pid, syscall.SIGINT))
+	w.awaitFile(w.cache("build-stop"))
+	w.release()
+	if w.must(build.Wait()); w.store().Pages.Has("Lab/Part") {
+		t.Error("the build went on")
+	}
 }

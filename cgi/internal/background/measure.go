@@ -1,6 +1,7 @@
 package background
 
 import (
+	"fmt"
 	"time"
 
 	"twpc/cache/layout"
@@ -11,6 +12,9 @@ import (
 // measureLimit is well within the time after which a web server gives up on the admin page.
 const measureLimit = 25 * time.Second
 
+// reportTime lets the plugin report on a render that it has cut short, at the next whole second.
+const reportTime = 2 * time.Second
+
 // Measure renders a page as a build would, with the plugin timing its parts, and stores nothing.
 func (b Builder) Measure(page string) (v verdict.Verdict, took time.Duration, err error) {
 	slot, err := b.enter(gate.Urgent)
@@ -20,8 +24,8 @@ func (b Builder) Measure(page string) (v verdict.Verdict, took time.Duration, er
 	defer slot.Leave()
 	t := b.Backend.UsualTarget(page)
 	job := b.Backend.Job(t, layout.BuildPage, b.Backend.Workers(t.Origin))
-	job.Environ, job.Timeout = append(job.Environ, layout.ProfileVariable+"=1"), min(job.Timeout, measureLimit)
-	started := time.Now()
+	started, limit := time.Now(), min(job.Timeout, measureLimit)
+	job.Environ, job.Timeout = append(job.Environ, fmt.Sprint(layout.ProfileVariable, "=", started.Add(limit).Unix()+1)), limit+reportTime
 	v, err = b.Backend.Run(t, job)
 	took = time.Since(started)
 	v.ApplySettings(&b.Backend.Config.Options, started)

@@ -77,6 +77,8 @@ func Judge(asked Asked, output []byte, err error) (v Verdict) {
 func (v Verdict) refuse(asked Asked) render.Reason {
 	missing, kind, isGuestsView := v.report.Get("exists") == "0", v.report.Get("type"), !asked.OtherScript && !asked.Own
 	switch {
+	case v.report.Has("cut"):
+		return render.TimedOut
 	case v.Crashed() && !v.report.Has("type"), v.Status >= 500, v.Truncated():
 		return render.Failing
 	case v.Get(layout.PluginHeader) == "":

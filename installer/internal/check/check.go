@@ -19,7 +19,6 @@ import (
 	"twpc/installer/crontab"
 	"twpc/installer/files"
 	"twpc/installer/inspect"
-	"twpc/installer/internal/console"
 	"twpc/installer/internal/parts"
 	"twpc/installer/internal/privilege"
 	"twpc/installer/internal/probe"
@@ -29,40 +28,17 @@ import (
 // checkup is one run of --check.
 type checkup struct {
 	*config.Config
-	subject   *privilege.Subject
-	health    health.Checker
-	prober    probe.Prober
-	out       io.Writer
-	problems  int
+	subject *privilege.Subject
+	health  health.Checker
+	prober  probe.Prober
+	*results
 	reinstall string
-}
-
-func (c *checkup) problem(text, remedy string) {
-	c.problems++
-	console.Say(c.out, "PROBLEM  %s\n         Remedy: %s", text, remedy)
-}
-
-func (c *checkup) expect(good bool, well, problem, remedy string) bool {
-	if good {
-		console.Say(c.out, "ok       %s", well)
-	} else {
-		c.problem(problem, remedy)
-	}
-	return good
-}
-
-func (c *checkup) report(f health.Finding) {
-	if f.State == health.Notice {
-		console.Say(c.out, "note     %s; %s", f.Text, f.Remedy)
-	} else {
-		c.expect(f.State == health.OK, f.Text, f.Text, f.Remedy)
-	}
 }
 
 // Run checks an installation, and prints each result. It returns an error if it has found a problem.
 func Run(out io.Writer, subject *privilege.Subject) error {
 	site, installed := subject.Site, subject.Previous
-	c := &checkup{Config: installed, subject: subject, out: out, reinstall: "./install -u " + options.Quote(site.Bin)}
+	c := &checkup{Config: installed, subject: subject, results: &results{out: out, asJSON: subject.Options.JSON}, reinstall: "./install -u " + options.Quote(site.Bin)}
 	_, err := config.Load(site.Bin)
 	if err = cmp.Or(err, subject.PreviousError); c.expect(err == nil, "pc-config is whole", describeBroken(site, err), c.reinstall) {
 		c.health, c.prober = health.NewChecker(cache.New(installed)), probe.New(installed, probe.LongTimeout)
@@ -92,10 +68,7 @@ func Run(out io.Writer, subject *privilege.Subject) error {
 		c.checkServerFiles()
 		c.checkWorkers()
 	}
-	if c.problems > 0 {
-		return fmt.Errorf("problems found: %d", c.problems)
-	}
-	return nil
+	return c.conclude()
 }
 
 // checkPrograms compares the builder's bytes, since root must not run it to ask for its version.
@@ -135,7 +108,7 @@ func (c *checkup) checkFiles() {
 func (c *checkup) checkPermissions() {
 	owner := c.Owner()
 	if self := account.Self(); self.UID != 0 && self.UID != owner.UID && !c.GroupWrites {
-		console.Say(c.out, "skipped  permissions: run this as %s or as root to check them", owner.Name())
+		c.skip("permissions: run this as %s or as root to check them", owner.Name())
 		return
 	}
 	var wrong []string

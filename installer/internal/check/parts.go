@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-
-	"twpc/installer/internal/console"
 )
 
 const shownParts = 10
@@ -18,7 +16,7 @@ func (c *checkup) checkParts(path string) {
 	}
 	parts, err := c.prober.LoadParts(path, page.Body)
 	if err != nil {
-		console.Say(c.out, "skipped  the parts of %s: %v", path, err)
+		c.skip("the parts of %s: %v", path, err)
 		return
 	}
 	var missing, refused, perl, handed, plain []string
@@ -57,10 +55,10 @@ func (c *checkup) checkParts(path string) {
 			note.paths = append(note.paths[:shownParts], fmt.Sprintf("and %d more", count-shownParts))
 		}
 		if len(note.paths) > 0 {
-			console.Say(c.out, "note     these parts of %s %s:\n           %s\n         Remedy: %s", path, note.what, strings.Join(note.paths, "\n           "), note.remedy)
+			c.note(fmt.Sprintf("these parts of %s %s:\n%s", path, note.what, strings.Join(note.paths, "\n")), note.remedy)
 		}
 	}
 	if len(missing)+len(refused)+len(perl)+len(handed)+len(plain) == 0 && len(parts) > 0 {
-		console.Say(c.out, "ok       the parts of %s are there, run no Perl, and are compressed", path)
+		c.pass("the parts of " + path + " are there, run no Perl, and are compressed")
 	}
 }

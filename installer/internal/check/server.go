@@ -36,7 +36,7 @@ func (c *checkup) checkServer() {
 		fast, err = c.prober.Get(c.Site(), paths[0], nil)
 	}
 	if probe.NothingListens(err) {
-		console.Say(c.out, "skipped  the web server, which cannot be reached from here: %v", err)
+		c.skip("the web server, which cannot be reached from here: %v", err)
 		return
 	} else if err != nil {
 		c.problem("the web server takes connections, but could not be checked: "+err.Error(),
@@ -55,7 +55,7 @@ func (c *checkup) checkServer() {
 		c.checkHost(host, paths)
 	}
 	if fast.Code != http.StatusOK && !fast.ThroughTwpc() {
-		console.Say(c.out, "skipped  the rest: the web server answers %d to %s from here", fast.Code, c.Site()+paths[0])
+		c.skip("the rest: the web server answers %d to %s from here", fast.Code, c.Site()+paths[0])
 		return
 	}
 	if !c.expect(fast.ThroughTwpc(), "the web server sends views through twpc",
@@ -100,7 +100,7 @@ func (c *checkup) checkHost(host string, paths []string) {
 			difference, err := p.Compare(path, header)
 			// A server may refuse an agent by closing the connection.
 			if err != nil && header["User-Agent"] == nil {
-				console.Say(c.out, "skipped  the host %s: %v", host, err)
+				c.skip("the host %s: %v", host, err)
 				return
 			} else if difference != "" && problem == "" {
 				problem = "for " + host + path + ", " + difference
@@ -148,11 +148,11 @@ func (c *checkup) checkDirect(fast probe.Answer) {
 	switch {
 	case !c.Direct:
 	case c.prober.WhyNotDirect() != "":
-		console.Say(c.out, "skipped  direct serving: %s", c.prober.WhyNotDirect())
+		c.skip("direct serving: %s", c.prober.WhyNotDirect())
 	case strings.Contains(fast.Status(), "fwd=bypass"):
-		console.Say(c.out, "skipped  direct serving: this request got a live page (%s)", fast.Status())
+		c.skip("direct serving: this request got a live page (%s)", fast.Status())
 	case c.ServerEdits && !fast.IsDirect():
-		console.Say(c.out, "note     the reader sends the pages that the web server edits, unless its own files have rules that were made since; as root, run %s --configure-server", c.reinstall)
+		c.note("the reader sends the pages that the web server edits, unless its own files have rules that were made since", "as root, run "+c.reinstall+" --configure-server")
 	default:
 		c.expect(fast.IsDirect(), "the rules for direct serving are in effect", "the rules for direct serving are not in effect",
 			"run "+c.reinstall+" --configure-server; or give the web server the output of "+c.prober.PrintRulesCommand("apache|htaccess|nginx|nginx-location")+
@@ -180,7 +180,7 @@ func (c *checkup) checkServerFiles() {
 	}
 	change, err := plan.FindServer(c.subject, c.Config, new(console.Notes))
 	if err != nil {
-		console.Say(c.out, "skipped  the web server's files: %v", err)
+		c.skip("the web server's files: %v", err)
 		return
 	}
 	stale := slices.DeleteFunc(slices.Sorted(maps.Keys(change.Texts)), func(path string) bool {
@@ -197,7 +197,7 @@ func (c *checkup) checkPurging() {
 	}
 	for _, err := range c.subject.TryEdges() {
 		if errors.Is(err, edge.ErrNoTags) && slices.Contains(c.health.Outbox.Listeners(), layout.Hook) {
-			console.Say(c.out, "note     %v; unless pc-hook purges the CDN, %s", err, edge.Remedy(err))
+			c.note(err.Error(), "unless pc-hook purges the CDN, "+edge.Remedy(err))
 		} else {
 			c.problem(err.Error(), edge.Remedy(err))
 		}

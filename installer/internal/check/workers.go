@@ -6,7 +6,6 @@ import (
 
 	"twpc/cache/config"
 	"twpc/cgi/health"
-	"twpc/installer/internal/console"
 	"twpc/installer/webserver"
 )
 
@@ -19,12 +18,12 @@ func (c *checkup) checkWorkers() {
 	changed := fmt.Sprintf("%s, but now number %d", gate, now.ServerWorkers)
 	switch {
 	case now.ServerWorkers == cmp.Or(c.ServerWorkers, config.UsualWorkers) && unknown == nil, now.ServerWorkers == c.ServerWorkers && unknown == nil, c.MaxWaiting > 0 && (unknown != nil || c.ServerWorkers == 0):
-		console.Say(c.out, "ok       %s", gate)
+		c.pass(gate)
 	case unknown != nil:
-		console.Say(c.out, "note     %s, which cannot be checked, since %v; %s", gate, unknown, webserver.CountRemedy)
+		c.note(fmt.Sprintf("%s, which cannot be checked, since %v", gate, unknown), webserver.CountRemedy)
 	case c.ServerWorkers > 0 && now.GatePlaces() < c.GatePlaces():
 		c.problem(changed, c.reinstall)
 	default:
-		console.Say(c.out, "note     %s; run %s", changed, c.reinstall)
+		c.note(changed, "run "+c.reinstall)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"os/signal"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,6 +17,7 @@ import (
 	"twpc/cache/config"
 	"twpc/cache/layout"
 	"twpc/cache/tasks"
+	"twpc/installer/files"
 	"twpc/installer/internal/console"
 	"twpc/installer/internal/privilege"
 	"twpc/installer/options"
@@ -51,6 +53,9 @@ func run(args []string, installer func([]string) int) (int, error) {
 	switch {
 	case i < 0:
 		return 0, misuse{fmt.Errorf("there is no command %q", name)}
+	case name == "check" && slices.ContainsFunc(args, func(arg string) bool { return arg == "--help" || arg == "-h" }):
+		commands[i].explain()
+		return 0, nil
 	case commands[i].query != "":
 		return commands[i].ask(args[1:])
 	}
@@ -104,7 +109,7 @@ func (c command) ask(args []string) (int, error) {
 	query, names := c.query, url.QueryEscape(strings.Join(flags.Args(), " "))
 	switch {
 	case errors.Is(err, pflag.ErrHelp):
-		fmt.Printf("twpc %s\n  %s\n\n%s\n", c.usage(), c.summary, choosing)
+		c.explain()
 		return 0, nil
 	case err != nil:
 		return 0, misuse{err}
@@ -138,8 +143,10 @@ func runAdmin(dir, query string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if subject.Previous == nil {
+	if !files.Exists(subject.Site.Program(layout.Config)) {
 		return 0, fmt.Errorf("twpc is not installed in %s; run ./install %[1]s", bin)
+	} else if subject.Previous == nil || !files.Exists(subject.Site.Program(layout.Admin)) {
+		return 0, fmt.Errorf("twpc is installed in %s, but damaged; run ./install -u %[1]s", bin)
 	}
 	pcad := subject.Site.Owner().Command(subject.Site.Program(layout.Admin), "--"+layout.QueryFlag, query)
 	pcad.Dir, pcad.Stdout, pcad.Stderr = bin, os.Stdout, os.Stderr
@@ -149,6 +156,8 @@ func runAdmin(dir, query string) (int, error) {
 	if probe.Env = pcad.Env; !takesQueries(probe) {
 		return 0, fmt.Errorf("%s has older programs than this command; run ./install -u %[1]s", bin)
 	}
+	// pcad gets an interrupt from the terminal too, and ends a build with it.
+	signal.Notify(make(chan os.Signal, 1), os.Interrupt)
 	if err := pcad.Run(); pcad.ProcessState == nil {
 		return 0, err
 	}

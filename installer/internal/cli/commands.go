@@ -18,7 +18,7 @@ type command struct {
 
 var commands = []command{
 	{name: "install", arguments: "[OPTIONS]", summary: "put twpc in the wiki, or with -u update it; --help lists the options"},
-	{name: "check", summary: "find what is wrong, and change nothing"},
+	{name: "check", summary: "find what is wrong, and change nothing", reports: true},
 	{name: "status", summary: "say whether the cache is working, and what would make it faster", query: "stats", reports: true},
 	{name: "why", arguments: "PAGE", summary: "say whether a topic or address is cached, and where its time goes", query: "measure", reports: true},
 	{name: "build", arguments: "[--all]", summary: "publish, and build the pages of the content webs, or of all webs", query: "build"},
@@ -49,6 +49,8 @@ func (c command) usage() string {
 	return strings.Join(strings.Fields(c.name+" "+c.arguments+map[bool]string{true: " [--json]"}[c.reports]), " ")
 }
 
+func (c command) explain() { fmt.Printf("twpc %s\n  %s\n\n%s\n", c.usage(), c.summary, choosing) }
+
 // manual returns the manual page, in roff.
 func manual() string {
 	escape := strings.NewReplacer("-", `\-`).Replace
@@ -71,7 +73,7 @@ func completion(installFlags []string) string {
 	case $COMP_CWORD:${COMP_WORDS[1]} in
 	1:*) ;;
 	*:install) words=%q ;;
-	*:status | *:why) words="--json --wiki" ;;
+	*:check | *:status | *:why) words="--json --wiki" ;;
 	*:build) words="--all --wiki" ;;
 	*) words=--wiki ;;
 	esac
