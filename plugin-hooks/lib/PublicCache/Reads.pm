@@ -42,7 +42,7 @@ sub file {
     return if $muted || !defined $path;
     my $cfg = $PublicCache::Wiki::cfg;
     return topic( $1, $2 ) if $path =~ m{^\Q$cfg->{DataDir}\E/+([^.]+)/([^./]+)[.]txt$};
-    return                 if $path =~ m{^\Q$cfg->{TemplateDir}\E/.*[.]tmpl$|^/(?:proc|dev)/|\n};
+    return                 if $path =~ m{^\Q$cfg->{TemplateDir}\E/.*[.]tmpl$|^/proc/|^/dev/(?!shm/)|\n};
     $path = PublicCache::Wiki::file_name($path);
     $files{$path} ||= _digest($path);
     return;
