@@ -78,7 +78,7 @@ func TestTheCommandRunsNoProgramOfTheWikisAsRoot(t *testing.T) {
 	needRoot(t)
 	w := start(t, setup{server: "none"})
 	w.must(w.Put("bin/pc-config", regexp.MustCompile(`(?m)^uid=.*`).ReplaceAllString(w.Read("bin/pc-config"), "uid=0")))
-	w.must(errors.Join(w.Put("bin/pcad", "#!/bin/sh\necho --query as $(id -u)\n"), os.Chmod(w.Path("bin/pcad"), 0o755)))
+	w.must(errors.Join(os.Remove(w.Path("bin/pcad")), w.Put("bin/pcad", "#!/bin/sh\necho --query as $(id -u)\n"), os.Chmod(w.Path("bin/pcad"), 0o755)))
 	output, _ := w.twpc("status")
 	contains(t, output, fmt.Sprintln("as", w.Owner.UID))
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"image"
 	"image/png"
-	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -139,9 +138,10 @@ func TestFeedsAndSumsOfTheClockExpire(t *testing.T) {
 	}
 	var settings []string
 	if hasPlugin("Headlines") {
-		texts["Lab/Feed"], settings = `%HEADLINES{"`+(&url.URL{Scheme: "http", Host: site.FreeAddress(), Path: "/feed"}).String()+`"}%`, []string{"$cfg{Plugins}{HeadlinesPlugin}{Enabled} = 1;"}
+		texts["Lab/Feed"], settings = `%HEADLINES{"%PUBURL%/feed.xml"}%`, []string{"$cfg{Plugins}{HeadlinesPlugin}{Enabled} = 1;"}
 	}
 	w := start(t, setup{install: []string{"-e1234"}, topics: texts, settings: settings})
+	w.must(w.Put("pub/feed.xml", `<rss version="2.0"><channel><title>News</title><item><title>One</title></item></channel></rss>`))
 	for name := range texts {
 		w.warm(name)
 		if got := w.lifetime(name); got != 1234 {

@@ -49,6 +49,7 @@ func TestADamagedCacheNeverBreaksTheWiki(t *testing.T) {
 	} {
 		w.warm(page)
 		w.awaitFile(w.cache("cache/Lab/Page.zst"))
+		w.awaitIdle()
 		damage()
 		w.get(page, gzipOK).code(200).has("text", "</html>")
 		w.save(page, "text after "+name)

@@ -283,6 +283,7 @@ func TestBackupsLeaveOutOnlyThePages(t *testing.T) {
 	if found, _ := exec.Command("grep", "-rlE", "</html>", restored).Output(); len(found) > 0 {
 		t.Errorf("pages were archived:\n%s", found)
 	}
+	w.awaitIdle()
 	w.must(errors.Join(os.RemoveAll(w.cache()), os.Rename(restored+"/working/public_cache", w.cache())))
 	contains(t, w.run("pccl", "-n"), "Pending edits: 1")
 	if found, _ := exec.Command("grep", "-rl", "^user ", w.cache("live")).Output(); len(found) == 0 {
