@@ -215,11 +215,13 @@ func TestHealthSaysWhyMembersGetNoCopies(t *testing.T) {
 	t.Parallel()
 	slowVariant(t)
 	w := start(t, membersSite())
-	const notice = "members get no copies of their own, because with {Sessions}{MapIP2SID}"
+	const notice = "members get no copies of their own, because with {LoginManager}"
 	user := w.member(site.User, "127.0.0.3")
 	w.keepCopy(user, page)
 	w.admin("stats").lacks("members get no copies")
-	w.must(w.Configure("$cfg{Sessions}{MapIP2SID} = 1;"))
+	manager := w.Engine + "::LoginManager::OwnManager"
+	w.must(w.Put("lib/"+w.Engine+"/LoginManager/OwnManager.pm", "package "+manager+"; use base '"+w.Engine+"::LoginManager::TemplateLogin'; 1;"))
+	w.must(w.Configure("$cfg{LoginManager} = '" + manager + "';"))
 	w.install("-u")
 	w.as(w.member(site.User, "127.0.0.4"), page).live("unknown-logins")
 	w.admin("stats").has(notice, "--signed-in=live")
