@@ -140,7 +140,8 @@ func (b *bench) visit() {
 	b.compareVisits("Apache", apache, earlierApache)
 	b.compareVisits("nginx", nginx, earlierNginx)
 	note("bytes of the limit's visit under Apache", "%.0f KB", float64(must(replay{limit, plain.Host, plain.Host}.once()))/1000)
-	row("renders caused by a first visit to a cached page with a missing file and a `viewfile` image", "none", renders == 0, "%d; %s: %d", renders, b.earlier, earlierRenders)
+	row("renders caused by a first visit to a cached page with a missing file and a `viewfile` image", "none", len(renders) == 0,
+		"%d %q; %s: %d", len(renders), renders, b.earlier, len(earlierRenders))
 	b.directPages(apache.fixture, earlierApache.fixture, plain)
 }
 
@@ -171,8 +172,8 @@ func (v visited) askedAgain() (uris []string) {
 	return uris
 }
 
-// rendersOfVisit counts the runs of Perl for a new visitor to the awkward page, after two others have seen it.
-func (f fixture) rendersOfVisit(chromium *rod.Browser) int {
+// rendersOfVisit lists the runs of the wiki for a new visitor to the awkward page, after three others have seen it.
+func (f fixture) rendersOfVisit(chromium *rod.Browser) []string {
 	f.cache(awkward)
 	seen := f.record(chromium, awkward)[0]
 	if !seen.has(missingPart) || !slices.ContainsFunc(seen, func(r recorded) bool { return r.uri == viewfileURL && r.contentType == "image/png" }) {
@@ -183,7 +184,7 @@ func (f fixture) rendersOfVisit(chromium *rod.Browser) int {
 	f.record(chromium, awkward)
 	before := f.Renders("")
 	f.record(chromium, awkward)
-	return f.Renders("") - before
+	return slices.Collect(strings.Lines(f.Read("working/probe/renders")))[before:]
 }
 
 // body returns a reply's bytes as they are sent to a client that accepts the coding.
