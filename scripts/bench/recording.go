@@ -45,7 +45,9 @@ func (f fixture) record(chromium *rod.Browser, pages ...string) (all []recording
 		active, lastActive = active+change, time.Now()
 	}
 	forward := httputil.ReverseProxy{
-		Rewrite: func(*httputil.ProxyRequest) {}, Transport: &http.Transport{DisableKeepAlives: true},
+		// The proxy would drop the parameters that semicolons split, as TWiki's are.
+		Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL.RawQuery = r.In.URL.RawQuery },
+		Transport: &http.Transport{DisableKeepAlives: true},
 		ModifyResponse: func(r *http.Response) error {
 			// From this header Chromium would guess a lifetime, and the result would depend on how old the wiki's files are.
 			r.Header.Del("Last-Modified")
