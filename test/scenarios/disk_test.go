@@ -75,7 +75,7 @@ func (w *wiki) storeMany(count int, prefix, dependency string) {
 
 func TestALargeWithdrawalIsInForceWhenTheSaveReturns(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{install: []string{"--direct"}, serving: site.Serving{Rules: "apache"}})
+	w := start(t, setup{install: []string{"--direct"}, topics: topics{"Lab/Many7": "text"}, serving: site.Serving{Rules: "apache"}})
 	w.warm(page)
 	w.awaitFile(w.cache("cache/Lab/Page.br"))
 	w.awaitIdle()
