@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	crowd = 50
-	page  = "Main/WebHome"
+	crowd   = 50
+	page    = "Main/WebHome"
+	waiting = "--max-waiting=100"
 )
 
 // Run serves the demo until the context ends.
@@ -42,17 +43,18 @@ func Run(ctx context.Context, out io.Writer) error {
 	if err := s.Chown(s.Root, account.Self()); err != nil {
 		return err
 	}
-	installed, err := s.Install()
-	if err != nil {
-		return err
-	}
 	listener, err := net.Listen("tcp", s.Host)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
 	go func() { _ = s.ServeCGI(listener) }()
-	say("$ ./install --no-cron %s\n%s", s.Bin, installed)
+	// The installer asks the running server for a page. It can count only Apache's and nginx's workers, so the limit is given.
+	installed, err := s.Install(waiting)
+	if err != nil {
+		return err
+	}
+	say("$ ./install --no-cron %s %s\n%s", waiting, s.Bin, installed)
 	if err := measure(s, say); err != nil {
 		return err
 	}
