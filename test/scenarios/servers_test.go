@@ -151,7 +151,7 @@ func (w *wiki) editCycle(plainHit string) {
 
 func (w *wiki) controlFiles() {
 	w.warm("Lab/Other")
-	paths := []string{"/bin/pc-config", "/bin/pc-options", "/bin/pc-direct/http-0/Lab/Other.twpc-tx", "/bin/pc-direct/../_index/table", "/bin/pc-pages/all/http-0/Lab/Other.tx/view"}
+	paths := []string{"/bin/pc-config", "/bin/pc-options", "/bin/pc-direct/http-0" + w.store().DirectSuffix() + "/Lab/Other.twpc-tx", "/bin/pc-direct/../_index/table", "/bin/pc-pages/all/http-0/Lab/Other.tx/view"}
 	for _, name := range files(w.cache()) {
 		if !strings.Contains(name, "_index/") && !strings.HasPrefix(name, "locks/") || strings.HasSuffix(name, "table") {
 			paths = append(paths, "/working/public_cache/"+name)

@@ -233,6 +233,6 @@ func TestBrotliThroughNginxAndVarnish(t *testing.T) {
 	}
 	w = start(t, setup{install: []string{"--direct"}, server: "nginx", serving: site.Serving{Rules: "nginx", BrotliModule: module}})
 	w.warm(page)
-	w.awaitFile(w.cache("cache/_direct/http-0/Lab/Page.twpc-tx.br"))
+	w.awaitFile(w.cache("cache/_direct/http-0" + w.store().DirectSuffix() + "/Lab/Page.twpc-tx.br"))
 	w.get(page, browser).is("hit; detail=direct").header("Content-Encoding", "br").has("first text")
 }
