@@ -295,8 +295,12 @@ func TestFoswikisOwnCacheCanBeOn(t *testing.T) {
 	}
 	w.must(w.Configure("$cfg{Cache}{Enabled} = 1; $cfg{Cache}{Implementation} = 'Foswiki::PageCache::DBI::SQLite';",
 		"$cfg{Cache}{RootDir} = $cfg{WorkingDir} . '/cache'; $cfg{Cache}{DBI}{SQLite}{Filename} = $cfg{WorkingDir} . '/sqlite.db';"))
+	// A guest's first request with parameters is live, and twpc stores the second.
 	w.get(page + "?x=1")
-	w.get(page+"?x=1").header("X-Foswiki-Pagecache", "1")
+	w.get(page + "?x=1").is(storedReply)
+	member := w.member(site.User, "127.0.0.3")
+	w.as(member, page)
+	w.as(member, page).header("X-Foswiki-Pagecache", "1")
 	w.get(page).stored().has("part text")
 	w.save("Lab/Part", "second part")
 	w.get(page).stored().has("second part")

@@ -16,7 +16,7 @@ import (
 	"twpc/test/site"
 )
 
-// The longer of these scenarios are not parallel, since beside other tests a refill gets almost none of the processor.
+// These scenarios are not parallel, since beside other tests a refill gets almost none of the processor.
 
 // startRead gives a wiki whose pages have been read, the first the most. A reinstall has then started the refill.
 func startRead(t *testing.T, o setup, read ...string) *wiki {
@@ -78,7 +78,6 @@ func (w *wiki) wantRefill(action, state string, rendered ...string) {
 }
 
 func TestRefillBringsBackWhatWasReadTheMostReadFirst(t *testing.T) {
-	t.Parallel()
 	read := []string{"Lab/Part", page, "Lab/Other"}
 	w := startRead(t, setup{}, read...)
 	w.awaitRefill("idle")
@@ -128,7 +127,6 @@ func TestRefillAfterAFirstInstallTakesHomePagesAndThenContentWebs(t *testing.T) 
 }
 
 func TestRefillKeepsNoVisitorWaiting(t *testing.T) {
-	t.Parallel()
 	const held = `%PROBE{"hold"}%`
 	w := startRead(t, setup{install: []string{"--max-renders=1"}, topics: topics{page: held}}, page, "Lab/Other")
 	w.awaitRefill("idle")

@@ -46,7 +46,7 @@ func TestAURLThatActsIsNeverAnsweredFromTheStore(t *testing.T) {
 	slowVariant(t)
 	w := start(t, setup{topics: topics{
 		"Lab/Counter": `%PROBE{"savefile"}%`, "Lab/Cookie": `%PROBE{"cookie"}%`, "Lab/Area": `<dirtyarea>%PROBE{"serial"}%</dirtyarea>`,
-		"Lab/Agent": `agent %HTTP{"Accept"}%`, "Lab/Off": "   * Set CACHEABLE = off",
+		"Lab/Agent": `agent %HTTP{"User-Agent"}%`, "Lab/Off": "   * Set CACHEABLE = off",
 	}})
 	for name, reason := range map[string]string{
 		"Lab/Counter": "writes", "Lab/Cookie": "changes-session", "Lab/Area": "dirty-area-with-parameters", "Lab/Agent": "shows-request", "Lab/Off": "preference",
@@ -57,7 +57,7 @@ func TestAURLThatActsIsNeverAnsweredFromTheStore(t *testing.T) {
 	}
 	w.wantRenders("Lab/Counter", 3)
 	for range 3 {
-		w.get("Lab/Agent?x=2", "Accept: mine").has("agent mine")
+		w.get("Lab/Agent?x=2", "User-Agent: mine").has("agent mine")
 	}
 
 	w.save("Lab/WebPreferences", "   * Set ALLOWWEBVIEW = "+site.User+"\n")

@@ -17,7 +17,7 @@ my %MACROS = (
     WEBLIST    => sub { join q{ }, map { "[[$_.WebHome][$_]]" } $_[0]{store}->getListOfWebs },
     TOPICLIST  => sub { join "\n", map { "   * [[$_]]" } $_[0]{store}->getTopicNames( $_[3] ) },
     LANGUAGE   => sub { $TWiki::cfg{UserInterfaceInternationalisation} && ( $ENV{HTTP_ACCEPT_LANGUAGE} || q{} ) =~ /^([a-z]+)/ ? $1 : 'en' },
-    HTTP       => sub { escape( $ENV{ 'HTTP_' . uc $_[1]{_DEFAULT} } || q{} ) },
+    HTTP       => sub { escape( $ENV{ 'HTTP_' . uc $_[1]{_DEFAULT} =~ tr/-/_/r } || q{} ) },
     SESSION_VARIABLE => sub {
         my ( $manager, $name, $value ) = ( $_[0]{users}{loginManager}, @{ $_[1] }{qw(_DEFAULT set)} );
         return escape( $manager->{_cgisession} && $manager->{_cgisession}->dataref->{$name} || q{} ) if !defined $value;
