@@ -142,7 +142,9 @@ func TestAGuestsAttachmentsAndMissingFilesNeedNoWiki(t *testing.T) {
 
 func TestCheckNamesThePartsThatSlowAVisit(t *testing.T) {
 	t.Parallel()
-	w := start(t, setup{topics: topics{"Main/WebHome": `<link rel="stylesheet" href="/pub/Lab/fine.css"> <script src="/pub/Lab/plain.js"></script>
+	// The skin's scripts are compressed, or they would crowd the topic's out of the list.
+	serving := site.Serving{Packaged: true, Extra: "SetEnvIf Request_URI /plain.js no-gzip"}
+	w := start(t, setup{serving: serving, topics: topics{"Main/WebHome": `<link rel="stylesheet" href="/pub/Lab/fine.css"> <script src="/pub/Lab/plain.js"></script>
 <img src="/bin/viewfile/Lab/Page?filename=kept.png"> <img src="/bin/viewfile/Lab/Page?filename=live.png` + sentByWiki + `">
 <img src="/pub/Lab/.htimage.png"> <link rel="alternate" href="/pub/Lab/feed.xml"> <!-- <img src="/pub/Lab/comment.png"> -->`}})
 	padding := strings.Repeat(" ", 2000)
