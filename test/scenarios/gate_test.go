@@ -487,13 +487,15 @@ func TestGatedScriptsSurviveWhateverHappensToTwpc(t *testing.T) {
 	w.install("--check")
 
 	for _, name := range []string{"pcbd", "pc-config", "pcgt", "pc-gate.cfg"} {
-		whole := w.Read("bin/" + name)
+		// The whole file is set aside, since a program that is running cannot be written to.
+		path := w.Path("bin", name)
+		whole, err := os.Stat(path)
+		w.must(errors.Join(err, os.Rename(path, path+".whole")))
 		for _, damaged := range []string{"", "garbage ("} {
-			w.awaitIdle()
-			w.must(w.Put("bin/"+name, damaged))
+			w.must(errors.Join(w.Put("bin/"+name, damaged), os.Chmod(path, whole.Mode())))
 			w.do(w.guest, "GET", editPage, "").code(200).has("first text")
 		}
-		w.must(w.Put("bin/"+name, whole))
+		w.must(os.Rename(path+".whole", path))
 	}
 	w.install("--gate=view")
 	if w.Read("bin/edit") != script || site.Exists(w.Path("bin/pcgt")) {
