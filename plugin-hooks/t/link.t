@@ -46,4 +46,19 @@ is PublicCache::Link::token('twpc_live'), 'SECOND', 'the rest of the request use
 Scratch::put( answer => q{} );
 ok !PublicCache::Link::report( [ fire => 'a' ] ), 'a report without "done" has failed';
 
+sub run_script {
+    my ( $script, $message ) = @_;
+    Scratch::put( 'bin/script' => "#!/bin/sh\n$script\n", '755' );
+    return PublicCache::Link::run( ['script'], {}, $message );
+}
+
+local $SIG{PIPE} = 'DEFAULT';
+my $long = 'x' x 3_000_000;
+is run_script( 'wc -c',     $long ), "3000000\n", 'a long message arrives whole';
+is run_script( 'echo deaf', $long ), "deaf\n",    'a program that reads nothing does not end the wiki';
+
+# FastCGI's library has a handler for SIGPIPE, which Perl could not put back.
+my ($handling) = PublicCache::Link::slurp("/proc/$$/status") =~ /^(SigIgn:.*\nSigCgt:.*\n)/m;
+is run_script( "grep -E '^Sig(Ign|Cgt)' /proc/$$/status", q{} ), $handling, "the wiki's signals are left alone";
+
 done_testing;

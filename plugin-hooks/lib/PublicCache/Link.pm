@@ -123,10 +123,10 @@ sub run {
     _settings();
     die "twpc is not fully installed; run its ./install -u\n" if !$bin;
     require POSIX;
-    local $SIG{PIPE} = 'IGNORE';
+    require Socket;
     local ( $/, $\, $, ) = ( undef, undef, undef );
-    pipe my $child_input, my $to_child     or die "pipe: $!\n";
-    pipe my $from_child,  my $child_output or die "pipe: $!\n";
+    socketpair my $child_input, my $to_child, Socket::AF_UNIX(), Socket::SOCK_STREAM(), 0 or die "socketpair: $!\n";
+    pipe my $from_child, my $child_output or die "pipe: $!\n";
     my $child = fork;
     die "fork: $!\n" if !defined $child;
 
@@ -145,12 +145,24 @@ sub run {
     close $child_input;
     close $child_output;
     binmode $_ for $to_child, $from_child;
-    print {$to_child} $message;
+    _send( $to_child, $message );
     close $to_child;
     my $answer = <$from_child>;
     close $from_child;
     waitpid $child, 0;
     return $answer || q{};
+}
+
+# A program that has died must not raise SIGPIPE here. Nor may $SIG{PIPE} be set for a while: Perl cannot
+# put back the handler that FastCGI's library set, and the next visitor to hang up would end the process.
+sub _send {
+    my ( $socket, $rest ) = @_;
+    while ( length $rest ) {
+        my $sent = send $socket, $rest, Socket::MSG_NOSIGNAL();
+        return if !defined $sent && $! != POSIX::EINTR();
+        substr $rest, 0, $sent || 0, q{};
+    }
+    return;
 }
 
 1;
